@@ -1,0 +1,1 @@
+"""Sources of raw I/Q, and the process that journals and publishes their sweeps."""

@@ -1,0 +1,1 @@
+"""A simulated bench: a circuit model, loads that change, and a digitiser."""

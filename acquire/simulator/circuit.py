@@ -1,0 +1,114 @@
+"""The bench as a circuit: what the detector gives for a load, before noise."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Complexes, Floats
+from ...core.settings import Gamma, Length, Settings
+
+
+class Impairments(Settings):
+    """How the bench departs from the ideal. The line's loss is the instrument's own key."""
+
+    sense: Literal["paper", "phasor"] = "paper"
+    reference_phase_deg: float = 40.0
+    iq_gain: float = Field(0.0, gt=-1, lt=1)
+    """Q's gain over I's, less one."""
+    iq_phase_deg: float = Field(0.0, gt=-45, lt=45)
+    dc_offset: Gamma = 0j
+    """Relative to the incident wave."""
+    probe_admittance: Gamma = 0j
+    """Normalised to the line."""
+    generator_mismatch: Gamma = 0j
+    connector: Gamma = 0j
+    """The reflection of a lossless connector between the line and the load."""
+    position_jitter: Length = Field(0.0, ge=0)
+    probe_spread: float = Field(0.0, ge=0, lt=1)
+    """Fixed probes differ by up to this in gain and in phase (radians), and their detectors too."""
+    bench_seed: int = Field(0, ge=0)
+    """Fixes how the probes differ."""
+
+
+def through_connector(gamma: Complexes, s11: complex) -> Complexes:
+    """The load as the line sees it behind a lossless, reciprocal two-port."""
+    seen: Complexes = (s11 + gamma) / (1 + np.conj(s11) * gamma)
+    return seen
+
+
+def carriage_field(
+    gamma: Complexes, positions_m: Floats, propagation: complex, bench: Impairments
+) -> Complexes:
+    """The voltage under one moving probe, (sweeps,) -> (sweeps, positions), per incident wave.
+
+    `positions_m` has shape (positions,) or (sweeps, positions).
+    """
+    length_m = positions_m.max()
+    y = bench.probe_admittance
+    behind = gamma[:, None] * np.exp(-2 * propagation * positions_m)
+    voltage, reflection = _shunt(behind, y)
+    to_generator = np.exp(-propagation * (length_m - positions_m))
+    incident = to_generator / (1 - bench.generator_mismatch * reflection * to_generator**2)
+    field: Complexes = incident * voltage
+    return field
+
+
+def probes_field(
+    gamma: Complexes, positions_m: Floats, propagation: complex, bench: Impairments
+) -> Complexes:
+    """The voltage under probes that all load the line at once, (sweeps,) -> (sweeps, probes)."""
+    field = np.empty((len(gamma), len(positions_m)), complex)
+    forward, backward = np.ones(len(gamma), complex), gamma.astype(complex)
+    here_m = 0.0
+    for probe in np.argsort(positions_m):
+        step = np.exp(propagation * (positions_m[probe] - here_m))
+        forward, backward, here_m = forward * step, backward / step, positions_m[probe]
+        field[:, probe] = forward + backward
+        current = bench.probe_admittance / 2 * field[:, probe]
+        forward, backward = forward + current, backward - current
+    generated = forward - bench.generator_mismatch * backward
+    field /= generated[:, None]
+    return field
+
+
+def _shunt(behind: Complexes, y: complex) -> tuple[Complexes, Complexes]:
+    """Voltage and reflection for a unit wave that meets admittance y, with `behind` after it."""
+    voltage = (1 + behind) / (1 + y / 2 * (1 + behind))
+    return voltage, voltage - 1
+
+
+def readings(
+    gamma: Complexes,
+    positions_m: Floats,
+    propagation: complex,
+    bench: Impairments,
+    *,
+    fixed_probes: bool,
+    drive: Complexes | None = None,
+    rng: np.random.Generator | None = None,
+) -> Complexes:
+    """I + jQ for a unit incident wave, (sweeps,) -> (sweeps, positions).
+
+    `drive` scales and turns each sweep's wave. `rng` jitters the carriage.
+    """
+    seen = through_connector(gamma, bench.connector)
+    if fixed_probes:
+        field = probes_field(seen, positions_m, propagation, bench)
+        draws = np.random.default_rng(bench.bench_seed).uniform(-1, 1, (6, len(positions_m)))
+        draws *= bench.probe_spread
+    else:
+        if bench.position_jitter and rng:
+            shape = (len(gamma), len(positions_m))
+            positions_m = positions_m + rng.normal(0, bench.position_jitter, shape)
+        field = carriage_field(seen, positions_m, propagation, bench)
+        draws = np.zeros((6, 1))
+    gain, phase, iq_gain, iq_phase, offset, offset_turn = draws
+    field *= (1 + gain) * np.exp(1j * (phase + np.radians(bench.reference_phase_deg)))
+    if drive is not None:
+        field *= drive[:, None]
+    z = field.conj() if bench.sense == "paper" else field
+    skew = np.radians(bench.iq_phase_deg) * (1 + iq_phase)
+    q = (1 + bench.iq_gain * (1 + iq_gain)) * (z.imag * np.cos(skew) + z.real * np.sin(skew))
+    iq: Complexes = z.real + 1j * q + bench.dc_offset * (1 + offset) * np.exp(1j * offset_turn)
+    return iq

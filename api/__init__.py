@@ -1,0 +1,1 @@
+"""The stages composed in one process, for scripts and notebooks."""

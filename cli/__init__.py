@@ -1,0 +1,1 @@
+"""The gammaline command and the supervisor."""

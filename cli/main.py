@@ -1,0 +1,71 @@
+"""The entry point: finds the command, and turns errors into one line."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..core.errors import GammalineError, describe
+from . import commands
+
+# Stages are parallel as processes; BLAS threads on top of that only fight for the cores.
+_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gammaline {version('gammaline')}")
+        raise typer.Exit
+
+
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure the complex reflection coefficient Γ with a probe and an I/Q detector."""
+
+
+def build(arguments: list[str]) -> typer.Typer:
+    """The application, with only the command that `arguments` names: imports cost start-up time."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [name for name in names if name in arguments[:1]] or names:
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        app.command(name, rich_help_panel=getattr(module, "PANEL", None))(module.command)
+    return app
+
+
+def main() -> None:
+    """Run the command line."""
+    for variable in _ONE_THREAD:
+        os.environ.setdefault(variable, "1")
+    try:
+        code = build(sys.argv[1:])(prog_name="gammaline", standalone_mode=False)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 141
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except GammalineError as error:
+        code = _fail(describe(error), error.exit_code)
+    except OSError as error:
+        code = _fail(describe(error), 1)
+    except Exception as error:
+        # Typer does not export the class of its usage errors.
+        if not hasattr(error, "format_message"):
+            raise
+        code = _fail(" ".join(error.format_message().split()), 2)
+    sys.exit(code)
+
+
+def _fail(message: str, code: int) -> int:
+    if message:
+        print(f"gammaline: {message}", file=sys.stderr)
+    return code

@@ -1,0 +1,88 @@
+"""An instrument's section of the plant file."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from .errors import InputError
+from .limits import Limits, Monitoring
+from .line import Line
+from .settings import Duration, FilePath, Frequency, Length, Settings, Size, validate
+from .setup import Direction, Method, Sense, Setup
+
+MAX_POSITIONS = 100_000
+MAX_FREQUENCIES = 10_001
+MAX_PART_SWEEPS = 10_001
+
+
+class Carriage(Settings):
+    """Evenly spaced stops of a moving probe."""
+
+    start: Length
+    stop: Length
+    points: int = Field(ge=2, le=MAX_POSITIONS)
+
+
+class _Band(Settings):
+    start: Frequency
+    stop: Frequency
+    points: int = Field(ge=2, le=MAX_FREQUENCIES)
+
+
+def _frequencies(value: Any) -> Any:
+    if isinstance(value, dict):
+        band = validate(_Band, value)
+        return np.linspace(band.start, band.stop, band.points).tolist()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class Instrument(Line):
+    """A line, its probes, and what is done with their readings."""
+
+    source: dict[str, Any]
+    frequency: Annotated[
+        tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_frequencies)
+    ] = ()
+    probes: tuple[Length, ...] = Field((), max_length=MAX_POSITIONS)
+    carriage: Carriage | None = None
+    direction: Direction = "from-load"
+    sense: Sense = "auto"
+    impedance: float = Field(50.0, gt=0)
+    method: Method = "fit"
+    calibration: FilePath | None = None
+    calibration_max_age: Duration | None = None
+    limits: Limits | None = None
+    monitoring: Monitoring | None = None
+    mode: Literal["continuous", "parts"] = "continuous"
+    part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
+    journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.probes and self.carriage:
+            raise InputError("has both probes and a carriage: keep one")
+        if self.wavelength and len(self.frequency) > 1:
+            raise InputError("one wavelength cannot serve several frequencies: give the velocity")
+        return self
+
+    def setup(self) -> Setup:
+        """The setup that this section states, without the calibration file's content."""
+        positions = self.probes
+        if carriage := self.carriage:
+            stops = np.linspace(carriage.start, carriage.stop, carriage.points)
+            positions = tuple(stops.round(12).tolist())
+        return Setup(
+            positions_m=positions,
+            fixed_probes=bool(self.probes),
+            frequencies_hz=self.frequency,
+            line=Line(**{name: getattr(self, name) for name in Line.model_fields}),
+            direction=self.direction,
+            sense=self.sense,
+            impedance_ohm=self.impedance,
+            method=self.method,
+            calibration_max_age_s=self.calibration_max_age,
+            limits=self.limits,
+            monitoring=self.monitoring,
+            mode=self.mode,
+        )

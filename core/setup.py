@@ -1,0 +1,80 @@
+"""A setup: all that a stage needs to read a block."""
+
+import hashlib
+import json
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .limits import Limits, Monitoring
+from .line import Line
+
+Detector = Literal["iq", "linear", "square", "db"]
+Sense = Literal["auto", "paper", "phasor"]
+Direction = Literal["from-load", "to-load"]
+Method = Literal["fit", "paper"]
+
+
+class Tone(BaseModel):
+    """The signal sits at `offset_hz` in the samples, not at DC."""
+
+    model_config = ConfigDict(frozen=True)
+
+    offset_hz: float
+    sample_rate_hz: float = Field(gt=0)
+
+
+class Setup(BaseModel):
+    """Geometry, frequency, calibration and limits, in SI units. Unknown keys are ignored."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    positions_m: tuple[float, ...] = ()
+    fixed_probes: bool = False
+    frequencies_hz: tuple[float, ...] = ()
+    line: Line = Field(default_factory=Line)
+    direction: Direction = "from-load"
+    """Which way the position scale grows."""
+    sense: Sense = "auto"
+    """`paper`: I + jQ is the conjugate of the field. `phasor`: it is the field."""
+    detector: Detector = "iq"
+    full_scale: float | None = None
+    """A sample this far from zero is clipped."""
+    tone: Tone | None = None
+    impedance_ohm: float = 50.0
+    method: Method = "fit"
+    calibration: dict[str, Any] | None = None
+    """The content of a calibration file."""
+    calibration_max_age_s: float | None = None
+    limits: Limits | None = None
+    monitoring: Monitoring | None = None
+    mode: Literal["continuous", "parts"] = "continuous"
+
+    @cached_property
+    def text(self) -> str:
+        """The JSON that travels on the bus and is stored."""
+        content = self.model_dump(mode="json", exclude_none=True)
+        return json.dumps(content, sort_keys=True, separators=(",", ":"))
+
+    @cached_property
+    def id(self) -> str:
+        """A hash of `text`."""
+        return setup_id(self.text)
+
+    @classmethod
+    def parse(cls, text: str) -> "Setup":
+        """Read `text`, keeping it as written so that the id holds across versions."""
+        setup = cls.model_validate(json.loads(text))
+        setup.__dict__["text"] = text
+        return setup
+
+    def replace(self, **changes: Any) -> "Setup":
+        """A checked copy with some fields changed, and so with its own id."""
+        fields = {name: getattr(self, name) for name in Setup.model_fields}
+        return Setup.model_validate(fields | changes)
+
+
+def setup_id(text: str) -> str:
+    """The first 16 hex digits of the text's SHA-256."""
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

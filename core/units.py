@@ -1,0 +1,110 @@
+"""Quantities as people type them, to SI numbers."""
+
+import cmath
+import math
+import re
+from collections.abc import Mapping
+
+from .errors import InputError
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+FREQUENCY = {"": 1.0, "Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
+LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "in": 0.0254, "mil": 25.4e-6}
+DURATION = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12} | {
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+    "days": 86400.0,
+}
+SIZE = {"": 1.0, "B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12} | {
+    "KiB": 2.0**10,
+    "MiB": 2.0**20,
+    "GiB": 2.0**30,
+}
+LOSS = {"dB/m": 1.0, "dB/cm": 100.0, "dB/ft": 1 / 0.3048, "Np/m": 20 / math.log(10)}
+VELOCITY = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "c": SPEED_OF_LIGHT, "%": SPEED_OF_LIGHT / 100}
+STANDARDS = {"short": -1 + 0j, "open": 1 + 0j, "load": 0j, "match": 0j}
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
+
+
+def parse_quantity(text: str, units: Mapping[str, float], what: str) -> float:
+    """A number and one of `units`, in any letter case. The unit "" allows a bare number."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    names = ", ".join(unit for unit in units if unit)
+    if not match:
+        raise InputError(
+            f"{text!r} is not {what}" + (f": write a number and {names}" * bool(names))
+        )
+    number, unit = match.groups()
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
+        raise InputError(f"{text!r} is ambiguous: write the number with a point or with no comma")
+    scale = {name.casefold(): value for name, value in units.items()}.get(unit.casefold())
+    if scale is None:
+        cause = f"has the unknown unit {unit!r}" if unit else "has no unit"
+        raise InputError(f"{text!r} {cause}: {what} takes {names or 'no unit'}")
+    value = float(f"{float(number.replace(',', '.')) * scale:.15g}")
+    if not math.isfinite(value):
+        raise InputError(f"{text!r} is too large")
+    return value
+
+
+def parse_frequency(text: str) -> float:
+    """Hertz."""
+    return parse_quantity(text, FREQUENCY, "a frequency")
+
+
+def parse_length(text: str) -> float:
+    """Metres. The unit is required."""
+    return parse_quantity(text, LENGTH, "a length")
+
+
+def parse_duration(text: str) -> float:
+    """Seconds."""
+    return parse_quantity(text, DURATION, "a duration")
+
+
+def parse_size(text: str) -> int:
+    """Bytes."""
+    return round(parse_quantity(text, SIZE, "a size"))
+
+
+def parse_loss(text: str) -> float:
+    """Decibels a metre."""
+    return parse_quantity(text, LOSS, "a loss")
+
+
+def parse_velocity(text: str) -> float:
+    """Metres a second. A bare number up to 1 is a velocity factor."""
+    value = parse_quantity(text, VELOCITY, "a velocity")
+    return value * SPEED_OF_LIGHT if value <= 1 and text.strip()[-1].isdigit() else value
+
+
+def parse_gamma(text: str) -> complex:
+    """`short`, `open`, `load`, `0.167@109` (modulus @ degrees) or `0.1+0.2j`."""
+    word = text.strip().casefold()
+    if word in STANDARDS:
+        return STANDARDS[word]
+    try:
+        modulus, at, degrees = word.replace("∠", "@").partition("@")
+        if at:
+            size = parse_quantity(modulus, {"": 1.0}, "a modulus")
+            angle = parse_quantity(degrees, {"": 1.0, "°": 1.0, "deg": 1.0}, "an angle")
+            value = cmath.rect(size, math.radians(angle)) if size >= 0 else complex("nan")
+        else:
+            value = complex(word.replace(" ", "").replace(",", "."))
+    except ValueError:
+        value = complex("nan")
+    if not cmath.isfinite(value):
+        raise InputError(
+            f"{text!r} is not a reflection coefficient: "
+            "write short, open, load, modulus@degrees (0.167@109) or 0.1+0.2j"
+        )
+    return value
+
+
+def format_frequency(frequency_hz: float) -> str:
+    """For example `1.5 GHz`."""
+    unit = next((u for u in ("THz", "GHz", "MHz", "kHz") if frequency_hz >= FREQUENCY[u]), "Hz")
+    return f"{frequency_hz / FREQUENCY[unit]:.9g} {unit}"

@@ -1,0 +1,1 @@
+"""Raw I/Q to amplitude and phase distributions."""

@@ -1,0 +1,1 @@
+"""Distributions to Γ: estimators, calibration, uncertainty and limits."""
