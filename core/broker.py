@@ -1,0 +1,91 @@
+"""The broker: an XSUB/XPUB proxy with no state."""
+
+import errno
+import socket
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from . import keys
+from .bus import open_socket
+from .errors import InputError
+from .logs import Troubles, log
+from .network import Address, BusSettings
+from .wire import MAX_MESSAGE_BYTES
+
+# Readers count and refuse what is merely oversized; this guards the broker's own memory. It is set
+# here alone, because a socket that connects never recovers from a frame past its limit.
+MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES
+
+
+class _AllowList:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._troubles = Troubles()
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        if not (allowed := keys.is_allowed(self._folder, key)):
+            self._troubles.note("refused a client whose key is not allowed", key=key.decode())
+        return allowed
+
+
+def run_broker(settings: BusSettings, stop: threading.Event) -> None:
+    """Forward every message until `stop` is set."""
+    options: dict[int, int | bytes] = {zmq.MAXMSGSIZE: MAX_FRAME_BYTES}
+    with ExitStack() as stack:
+        context = zmq.Context()
+        stack.callback(context.term)
+        if settings.keys:
+            options |= keys.broker_options(settings.keys)
+            authenticator = ThreadAuthenticator(context)
+            authenticator.start()
+            stack.callback(authenticator.stop)
+            authenticator.configure_curve_callback(credentials_provider=_AllowList(settings.keys))
+        sockets = []
+        for kind, endpoint in ((zmq.XSUB, settings.publish), (zmq.XPUB, settings.subscribe)):
+            sockets.append(stack.enter_context(open_socket(context, kind, options, endpoint)))
+            _bind(sockets[-1], endpoint, settings.bind)
+        inward, outward = sockets
+        # Publishers then send everything, so a reply cannot overtake the subscription to it.
+        inward.send(b"\x01")
+        control = stack.enter_context(context.socket(zmq.REP))
+        control.bind("inproc://control")
+        order = stack.enter_context(context.socket(zmq.REQ))
+        order.connect("inproc://control")
+        proxy = threading.Thread(
+            target=zmq.proxy_steerable, args=(inward, outward, None, control), daemon=True
+        )
+        proxy.start()
+        log.info("listening", publish=settings.publish, subscribe=settings.subscribe)
+        while proxy.is_alive() and not stop.wait(1):
+            pass
+        order.send(b"TERMINATE")
+        proxy.join()
+
+
+def _bind(listener: zmq.SyncSocket, endpoint: str, interface: str | None) -> None:
+    try:
+        if endpoint.startswith("tcp://"):
+            host, port = Address.parse(endpoint.removeprefix("tcp://"))
+            host = interface or host
+            endpoint = f"tcp://{Address(host if ':' in host else socket.gethostbyname(host), port)}"
+        else:
+            _refuse_if_served(endpoint.removeprefix("ipc://"))
+        listener.bind(endpoint)
+    except (zmq.ZMQError, OSError) as error:
+        cause = (
+            "the address is in use; is another plant running? Give this one its own [bus]"
+            if error.errno == errno.EADDRINUSE
+            else error.strerror
+        )
+        raise InputError(f"the broker cannot listen on {endpoint}: {cause}") from None
+
+
+def _refuse_if_served(path: str) -> None:
+    """ZeroMQ would take a socket file away from the broker that is using it."""
+    with socket.socket(socket.AF_UNIX) as probe, suppress(FileNotFoundError, ConnectionError):
+        probe.connect(path)
+        raise OSError(errno.EADDRINUSE, "in use")

@@ -1,0 +1,185 @@
+"""A connection to the broker: one socket to publish, one to subscribe."""
+
+import os
+import secrets
+import select
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from types import TracebackType
+from typing import Self
+
+import zmq
+
+from . import keys
+from .errors import GammalineError
+from .logs import Troubles
+from .network import BusSettings
+from .wire import Message, WireError, decode, encode, topic
+
+QUEUE_MESSAGES = 256
+RECEIVE_BYTES = 4 << 20
+_PING_S = 1.0
+_FIRST_PING_S = 0.02
+_SILENT_PINGS = 5
+
+SOCKET_OPTIONS: dict[int, int | bytes] = {
+    zmq.SNDHWM: QUEUE_MESSAGES,
+    zmq.RCVHWM: QUEUE_MESSAGES,
+    zmq.LINGER: 0,
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 30,
+    zmq.TCP_KEEPALIVE_INTVL: 10,
+    zmq.TCP_KEEPALIVE_CNT: 3,
+}
+
+# As plain numbers: arithmetic on pyzmq's enumerations costs more than sending a small frame.
+_MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+def open_socket(
+    context: zmq.SyncContext, kind: int, options: dict[int, int | bytes], endpoint: str
+) -> zmq.SyncSocket:
+    """A socket with bounded queues, ready to bind or connect to `endpoint`."""
+    socket = context.socket(kind)
+    for option, value in (SOCKET_OPTIONS | options | {zmq.IPV6: "[" in endpoint}).items():
+        socket.setsockopt(option, value)
+    return socket
+
+
+class Bus:
+    """Belongs to one thread, which calls `receive` at least every second. `wake` is for others.
+
+    ZeroMQ's own heartbeats abort a subscriber whose queue is full, so a connection checks itself:
+    it hears its own pings through the broker, and connects afresh when they stop coming back.
+    """
+
+    def __init__(self, settings: BusSettings, topics: Iterable[bytes] = ()) -> None:
+        self.troubles = Troubles()
+        self.connected = False
+        """Whether messages pass both ways."""
+        self._settings = settings
+        self._options = keys.client_options(settings.keys, settings.key) if settings.keys else {}
+        self._token = secrets.token_hex(8)
+        self._topics = {*topics, topic("ping", self._token)}
+        self._context = zmq.Context()
+        self._waker = os.pipe()
+        for end in self._waker:
+            os.set_blocking(end, False)
+        self._connect()
+
+    def _connect(self) -> None:
+        publish, subscribe = self._settings.publish, self._settings.subscribe
+        # IMMEDIATE: nothing waits for a broker that is away, to arrive when it is out of date.
+        self._out = open_socket(self._context, zmq.PUB, self._options | {zmq.IMMEDIATE: 1}, publish)
+        self._in = open_socket(self._context, zmq.SUB, self._options, subscribe)
+        for prefix in self._topics:
+            self._in.subscribe(prefix)
+        self._out.connect(publish)
+        self._in.connect(subscribe)
+        self._poll = select.poll()
+        self._poll.register(self._in.fileno(), select.POLLIN)
+        self._poll.register(self._waker[0], select.POLLIN)
+        self._next_ping, self._ping_gap, self._unanswered_s = 0.0, _FIRST_PING_S, 0.0
+
+    def subscribe(self, prefix: bytes) -> None:
+        """Receive these topics too. What is published after this call on this bus comes later."""
+        if prefix not in self._topics:
+            self._topics.add(prefix)
+            self._in.subscribe(prefix)
+
+    def unsubscribe(self, prefix: bytes) -> None:
+        """Undo `subscribe`."""
+        if prefix in self._topics:
+            self._topics.remove(prefix)
+            self._in.unsubscribe(prefix)
+
+    def publish(self, message: Message) -> None:
+        """Never waits, and so may drop the message."""
+        *frames, last = encode(message)
+        for frame in frames:
+            self._out.send(frame, _MORE, copy=False)
+        self._out.send(last, copy=False)
+
+    def receive(self, timeout_s: float) -> list[Message]:
+        """What has arrived, waiting for it until the timeout, a `wake` or the next ping."""
+        if not self._readable():
+            self._poll.poll(max(0, min(timeout_s, self._next_ping - time.monotonic())) * 1000)
+        with suppress(BlockingIOError):
+            os.read(self._waker[0], 4096)
+        messages, size = [], 0
+        for _ in range(QUEUE_MESSAGES):
+            if size > RECEIVE_BYTES or not self._readable():
+                break
+            frames = [self._in.recv(copy=False)]
+            while frames[-1].more:
+                frames.append(self._in.recv(copy=False))
+            size += sum(map(len, frames))
+            try:
+                message = decode([frame.buffer for frame in frames])
+            except WireError as error:
+                self.refuse(frames[0].bytes[:80].decode(errors="replace"), error)
+                continue
+            if message.kind != "ping":
+                messages.append(message)
+            elif message.name == self._token:
+                self.connected, self._unanswered_s = True, 0.0
+                self._ping_gap = _PING_S
+        self._ping(idle=size < RECEIVE_BYTES and len(messages) < QUEUE_MESSAGES // 2)
+        return messages
+
+    def refuse(self, where: str, error: WireError) -> None:
+        """Count and log a message that cannot be used."""
+        self.troubles.note(error.kind, topic=where, cause=str(error)[:200])
+
+    def wait_until_connected(self, timeout_s: float = 5.0) -> list[Message]:
+        """Returns what arrived meanwhile."""
+        deadline = time.monotonic() + timeout_s
+        messages: list[Message] = []
+        while not self.connected:
+            if (left := deadline - time.monotonic()) <= 0:
+                cause = ", and is this key allowed" * bool(self._options)
+                raise GammalineError(
+                    f"no broker answers at {self._settings.publish}: is the plant running{cause}?"
+                )
+            messages += self.receive(left)
+        return messages
+
+    def wake(self) -> None:
+        """Make `receive` return. Safe from any thread."""
+        with suppress(BlockingIOError):
+            os.write(self._waker[1], b"\0")
+
+    def _readable(self) -> bool:
+        return bool(self._in.get(_EVENTS) & _READABLE)  # type: ignore[operator]
+
+    def _ping(self, *, idle: bool) -> None:
+        if (now := time.monotonic()) < self._next_ping:
+            return
+        # Counting pings, not the clock, lets a process that was stopped or busy catch up first.
+        if self._unanswered_s >= _SILENT_PINGS * _PING_S and idle:
+            self.troubles.note("no answer from the broker", address=self._settings.publish)
+            self.connected = False
+            self._in.close()
+            self._out.close()
+            self._connect()
+        self.publish(Message("ping", self._token))
+        self._unanswered_s += self._ping_gap
+        self._next_ping = now + self._ping_gap
+        self._ping_gap = min(self._ping_gap * 1.15, _PING_S)
+
+    def close(self) -> None:
+        """Give what was published a moment to leave."""
+        self._in.close()
+        self._out.close(linger=500)
+        self._context.term()
+        for end in self._waker:
+            os.close(end)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""The sending half of delivery: the journal, and replay of what a sink lacks."""

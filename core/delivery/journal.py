@@ -1,0 +1,157 @@
+"""A sender's journal: every block until the durable sinks hold it, within a bound in bytes."""
+
+import re
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..blocks import Block
+from ..files import lock, sync, write_atomically
+from ..setup import Setup
+from .segment import Segment, record
+
+SEGMENT_BYTES = 16 << 20
+SYNC_AFTER_S = 1.0
+
+
+@dataclass
+class Run:
+    """A folder of segments and setups. Sweeps before `stop` were taken; not all are still here."""
+
+    folder: Path
+    stop: int = 0
+    segments: list[Segment] = field(default_factory=list)
+
+    @property
+    def first(self) -> int:
+        """The oldest sweep that may still be here."""
+        return self.segments[0].first if self.segments else self.stop
+
+
+class Journal:
+    """The runs of one sender, oldest first. One process has it open at a time."""
+
+    def __init__(self, folder: Path, max_bytes: int, holder: str) -> None:
+        self._lock = lock(folder / "lock", holder)
+        self._folder = folder
+        self._max_bytes = max_bytes
+        self._segment_bytes = min(SEGMENT_BYTES, max_bytes // 8)
+        self.runs = {path.name: _recover(path) for path in sorted(folder.glob("*/"))}
+        self.size = sum(s.size for run in self.runs.values() for s in run.segments)
+        self._unsynced: set[Path] = set()
+        self._closed = threading.Event()
+        self._syncer = threading.Thread(target=self._sync_forever, daemon=True)
+        self._syncer.start()
+
+    @property
+    def has_room(self) -> bool:
+        """Whether it is under half full."""
+        return 2 * self.size < self._max_bytes
+
+    def begin(self, name: str) -> None:
+        """Start a run."""
+        self.runs[name] = Run(self._folder / name)
+
+    def append(self, block: Block, setup: Setup | None) -> None:
+        """Keep the block, at the cost of the oldest ones if need be. May raise OSError."""
+        run = self.runs[block.run]
+        run.stop = block.stop
+        pieces = record(block)
+        self._make_room(sum(map(len, pieces)))
+        segment = run.segments[-1] if run.segments else None
+        if not (segment and segment.writable and segment.size < self._segment_bytes):
+            segment = self._roll(run, block.first)
+        if setup and not (path := run.folder / f"{setup.id}.json").exists():
+            write_atomically(path, setup.text)
+        before = segment.size
+        try:
+            segment.append(block, pieces)
+        finally:
+            self.size += segment.size - before
+        self._unsynced.add(segment.path)
+
+    def read(self, name: str, first: int) -> Iterator[Block]:
+        """The blocks still here, from the one that holds sweep `first`."""
+        for segment in self.runs[name].segments:
+            if segment.stop > first:
+                with suppress(FileNotFoundError):
+                    yield from segment.read(first)
+
+    def setup_text(self, key: str) -> str | None:
+        """The setup with this id, if a run used it."""
+        for run in self.runs.values() if re.fullmatch(r"[0-9a-f]+", key) else ():
+            with suppress(OSError):
+                return (run.folder / f"{key}.json").read_text(encoding="utf-8")
+        return None
+
+    def trim(self, name: str, before: int) -> None:
+        """Let go of the segments that hold only sweeps before this one."""
+        run = self.runs[name]
+        while len(run.segments) > 1 and run.segments[0].stop <= before:
+            self._drop(run)
+
+    def forget(self, name: str) -> None:
+        """Let go of a whole run."""
+        run = self.runs.pop(name)
+        while run.segments:
+            self._drop(run)
+        shutil.rmtree(run.folder, ignore_errors=True)
+
+    def close(self) -> None:
+        """Put everything on the disk."""
+        self._closed.set()
+        self._syncer.join()
+        for run in self.runs.values():
+            if run.segments and run.segments[-1].stop < run.stop:
+                with suppress(OSError):
+                    self._roll(run, run.stop)
+            for segment in run.segments:
+                segment.seal()
+        self._sync()
+        self._lock.close()
+
+    def _roll(self, run: Run, first: int) -> Segment:
+        if run.segments:
+            run.segments[-1].seal()
+            if run.segments[-1].stop == run.segments[-1].first:
+                self._drop(run, -1)
+        run.folder.mkdir(exist_ok=True)
+        run.segments.append(Segment.create(run.folder, first))
+        self._unsynced.update((run.folder, self._folder))
+        return run.segments[-1]
+
+    def _make_room(self, needed: int) -> None:
+        for run in self.runs.values():
+            while self.size + needed > self._max_bytes and any(s.size for s in run.segments):
+                if len(run.segments) == 1:
+                    # An empty segment's name keeps the count, so the gap outlives a restart.
+                    self._roll(run, run.segments[0].stop)
+                if run.segments[0].size or len(run.segments) > 1:
+                    self._drop(run)
+
+    def _drop(self, run: Run, index: int = 0) -> None:
+        segment = run.segments.pop(index)
+        segment.seal()
+        self.size -= segment.size
+        with suppress(OSError):
+            segment.path.unlink()
+
+    def _sync_forever(self) -> None:
+        while not self._closed.wait(SYNC_AFTER_S):
+            self._sync()
+
+    def _sync(self) -> None:
+        for path in self._unsynced.copy():
+            self._unsynced.discard(path)
+            with suppress(OSError):
+                sync(path)
+
+
+def _recover(folder: Path) -> Run:
+    paths = sorted(path for path in folder.glob("*.seg") if path.stem.isdigit())
+    stops = [*(int(path.stem) for path in paths[1:]), None]
+    segments = [Segment.recover(path, stop) for path, stop in zip(paths, stops, strict=False)]
+    return Run(folder, segments[-1].stop if segments else 0, segments)

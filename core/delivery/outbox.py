@@ -1,0 +1,195 @@
+"""A sender's side of delivery: journal, publish, and publish again until it is acknowledged."""
+
+import secrets
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..arrays import Array
+from ..blocks import Block, coalesce
+from ..bus import Bus
+from ..errors import describe
+from ..plant import Plant
+from ..setup import Setup
+from ..setups import setup_message
+from ..wire import Message, topic
+from .acks import Ack
+from .journal import Journal
+from .repair import Repair
+
+GUEST_PATIENCE_S = 60.0
+"""How long the journal is kept for a durable sink that the plant file does not name."""
+MAX_GUESTS = 64
+MAX_LISTED_RUNS = 16
+
+
+class Outbox:
+    """One run of an instrument, or of the monitor's events, and what earlier runs left over."""
+
+    def __init__(self, bus: Bus, plant: Plant, name: str, max_bytes: int, holder: str) -> None:
+        self.name = name
+        self.run = f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{secrets.token_hex(4)}"
+        self.head = 0
+        """The number of the next sweep."""
+        self.fault: str | None = None
+        self._bus = bus
+        self._declared = plant.durable_sinks()
+        # A file with no sinks describes a cell whose sinks are elsewhere: wait for one to appear.
+        self._needs_guest = not plant.sinks
+        self._heard: dict[str, float] = {}
+        self._journal = Journal(plant.data_dir / "journal" / name, max_bytes, holder)
+        self._journal.begin(self.run)
+        self._repairs: dict[str, dict[str, Repair]] = {run: {} for run in self._journal.runs}
+        self._setup: Setup | None = None
+        self._replayed = 0
+        self._lost = 0
+        self._lost_before: dict[str, int] = {}
+        for kind in ("ack", "ask"):
+            bus.subscribe(topic(kind, name))
+
+    def send(
+        self,
+        kind: str,
+        count: int,
+        arrays: Mapping[str, Array],
+        meta: Mapping[str, Any],
+        setup: Setup | None = None,
+    ) -> None:
+        """Number, journal and publish the next block."""
+        key = setup.id if setup else ""
+        block = Block(kind, self.name, self.run, self.head, count, key, arrays, meta)
+        self.head = block.stop
+        try:
+            self._journal.append(block, setup)
+            self.fault = None
+        except OSError as error:
+            self.fault = f"the journal cannot be written: {describe(error)}"
+            self._bus.troubles.note("journal write failed", name=self.name, cause=describe(error))
+        if setup and setup is not self._setup:
+            self._setup = setup
+            self._bus.publish(setup_message(self.name, setup.text))
+        self._bus.publish(block.message())
+
+    def handle(self, message: Message) -> None:
+        """Answer an `ack` or an `ask`. Raises WireError."""
+        if message.kind == "ack":
+            self._acknowledged(Ack.read(message))
+            return
+        key = message.get("id", str)
+        current = self._setup.text if self._setup and self._setup.id == key else None
+        if text := current or self._journal.setup_text(key):
+            self._bus.publish(setup_message(self.name, text))
+
+    def stored(self, run: str | None = None) -> int:
+        """How many of a run's sweeps every sink that is waited for holds."""
+        return self._held_by(self._awaited(), run or self.run)
+
+    @property
+    def backlog(self) -> int:
+        """Sweeps of all runs that some sink which is waited for does not hold yet."""
+        return sum(run.stop - self.stored(name) for name, run in self._journal.runs.items())
+
+    @property
+    def unheard(self) -> list[str]:
+        """The sinks that are waited for and have not answered lately."""
+        if not self._declared and self._needs_guest and not self._present():
+            return ["any durable sink"]
+        return sorted(self._declared - self._present())
+
+    @property
+    def has_room(self) -> bool:
+        """Whether a source that can wait should go on: it must never overflow the journal."""
+        return self._journal.has_room or self.stored() == self.head
+
+    def status(self) -> dict[str, Any]:
+        """Tidy up, and give this sender's share of a `status` message. Call once a heartbeat."""
+        for name in list(self._journal.runs):
+            self._trim(name)
+        runs = list(self._journal.runs.items())
+        listed = runs[:-1][:MAX_LISTED_RUNS] + runs[-1:]
+        return {
+            "run": self.run,
+            "runs": {name: run.stop for name, run in listed},
+            "sweeps": self.head,
+            "backlog": self.backlog,
+            "journal_bytes": self._journal.size,
+            "replayed": self._replayed,
+            "lost": self._lost,
+        }
+
+    def close(self) -> None:
+        """What is not acknowledged stays in the journal, for the next start to serve."""
+        for name, run in list(self._journal.runs.items()):
+            if self.stored(name) >= run.stop:
+                self._journal.forget(name)
+        self._journal.close()
+
+    def _present(self) -> set[str]:
+        since = time.monotonic() - GUEST_PATIENCE_S
+        return {sink for sink, heard in self._heard.items() if heard > since}
+
+    def _awaited(self) -> set[str] | frozenset[str]:
+        return self._declared or self._present()
+
+    def _held_by(self, sinks: set[str] | frozenset[str], name: str) -> int:
+        repairs = self._repairs[name]
+        nobody = 0 if self._needs_guest else self._journal.runs[name].stop
+        return min((repairs[s].stored if s in repairs else 0 for s in sinks), default=nobody)
+
+    def _acknowledged(self, ack: Ack) -> None:
+        now = time.monotonic()
+        if ack.sink not in self._heard and len(self._present()) >= MAX_GUESTS:
+            return
+        self._heard[ack.sink] = now
+        if (run := self._journal.runs.get(ack.run)) is None:
+            return
+        repair = self._repairs[ack.run].setdefault(ack.sink, Repair(now))
+        repair.note(ack, run.stop, now)
+        while wanted := repair.wanted(ack):
+            block = next(coalesce(self._again(ack.run, *wanted)))
+            if block.kind != "gap":
+                self._replayed += block.count
+            elif ack.sink in self._awaited():
+                self._count_lost(ack.run, block.first, block.stop)
+            self._bus.publish(replace(block, replay=True, meta=self._to(ack, block)).message())
+            repair.sent(block.stop)
+        self._trim(ack.run)
+
+    @staticmethod
+    def _to(ack: Ack, block: Block) -> Mapping[str, Any]:
+        """A gap is one sink's: another may be about to receive those very sweeps."""
+        return {"sink": ack.sink} if block.kind == "gap" else block.meta
+
+    def _again(self, name: str, first: int, stop: int) -> Iterator[Block]:
+        """Blocks that cover the range without a hole: from the journal, or else gaps."""
+        for block in self._journal.read(name, first):
+            if block.first > first:
+                break
+            # A part is judged as a whole, so it travels as one.
+            yield block if "part" in block.meta else block.between(first, stop)
+            if (first := block.stop) >= stop:
+                return
+        else:
+            block = Block("gap", self.name, name, stop, 1)
+        yield Block("gap", self.name, name, first, min(block.first, stop) - first)
+
+    def _trim(self, name: str) -> None:
+        run = self._journal.runs[name]
+        repairs = self._repairs[name]
+        # After a restart nothing is known of a sink until it speaks, so only its word counts.
+        if all(sink in repairs for sink in self._awaited()) or name == self.run:
+            self._count_lost(name, self.stored(name), run.first)
+        held = self._held_by(self._declared | self._present(), name)
+        if name != self.run and held >= run.stop:
+            self._journal.forget(name)
+            del self._repairs[name]
+            self._lost_before.pop(name, None)
+        else:
+            self._journal.trim(name, held)
+
+    def _count_lost(self, name: str, first: int, stop: int) -> None:
+        if (count := stop - max(first, self._lost_before.get(name, 0))) > 0:
+            self._lost += count
+            self._lost_before[name] = stop
+            self._bus.troubles.note("sweeps lost from the journal", name=self.name, lost=self._lost)

@@ -1,0 +1,129 @@
+"""One file of a journal: checksummed blocks of one run, in order.
+
+The file starts with MAGIC. A record is a header (payload length, first sweep, count, CRC-32 of
+those three and the payload), then the payload: the block's wire frames, each after its length.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..blocks import Block
+from ..errors import InputError
+from ..wire import MAX_MESSAGE_BYTES, Frame, WireError, decode, encode
+
+MAGIC = b"GLJOURN1"
+_PLACE = struct.Struct("<IQI")
+_WORD = struct.Struct("<I")
+_HEADER_BYTES = _PLACE.size + _WORD.size
+_INDEX_STRIDE_BYTES = 64 << 10
+
+
+def record(block: Block) -> list[Frame]:
+    """The pieces of a block's record."""
+    payload: list[Frame] = []
+    for frame in encode(block.message()):
+        payload += [_WORD.pack(len(frame)), frame]
+    place = _PLACE.pack(sum(map(len, payload)), block.first, block.count)
+    crc = zlib.crc32(place)
+    for piece in payload:
+        crc = zlib.crc32(piece, crc)
+    return [place, _WORD.pack(crc), *payload]
+
+
+@dataclass
+class Segment:
+    """Holds sweeps from `first`, which is also its name, to `stop` − 1."""
+
+    path: Path
+    first: int
+    stop: int
+    size: int = 0
+    _descriptor: int | None = None
+    _index: list[tuple[int, int]] = field(default_factory=list)
+    """The first sweep and the offset of every so many records."""
+
+    @classmethod
+    def create(cls, folder: Path, first: int) -> "Segment":
+        """A new, empty segment."""
+        segment = cls(folder / f"{first:016d}.seg", first, first)
+        segment._descriptor = os.open(segment.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
+        return segment
+
+    @classmethod
+    def recover(cls, path: Path, stop: int | None) -> "Segment":
+        """A segment of an earlier run. Unless the next one tells its `stop`, it is read through."""
+        with path.open("rb") as file:
+            magic = file.read(len(MAGIC))
+        if magic != MAGIC and magic[:-1] == MAGIC[:-1]:
+            raise InputError(f"{path}: this journal is from a newer release of Gammaline")
+        first = int(path.stem)
+        segment = cls(path, first, first if stop is None else stop, path.stat().st_size)
+        if stop is None:
+            segment.stop = max((block.stop for block in segment.read(first)), default=first)
+        return segment
+
+    @property
+    def writable(self) -> bool:
+        """Whether records can still be appended."""
+        return self._descriptor is not None
+
+    def append(self, block: Block, pieces: list[Frame]) -> None:
+        """Hand the record to the operating system. After an OSError the segment is sealed."""
+        assert self._descriptor is not None
+        offset = self.size or len(MAGIC)
+        pieces = pieces if self.size else [MAGIC, *pieces]
+        try:
+            written = os.writev(self._descriptor, pieces)
+            self.size += written
+            if written < sum(map(len, pieces)):
+                raise OSError(0, "the disk is full", str(self.path))
+        except OSError:
+            self.seal()
+            raise
+        self._note(block.first, offset)
+        self.stop = block.stop
+
+    def seal(self) -> None:
+        """Write no more."""
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def read(self, first: int) -> Iterator[Block]:
+        """The blocks from the one that holds sweep `first`. Damaged records are passed over."""
+        offset = max((at for sweep, at in self._index if sweep <= first), default=len(MAGIC))
+        with self.path.open("rb") as file:
+            file.seek(offset)
+            while len(header := file.read(_HEADER_BYTES)) == _HEADER_BYTES:
+                length, start, count = _PLACE.unpack_from(header)
+                if not count or length > 2 * MAX_MESSAGE_BYTES:
+                    return
+                if start + count <= first:
+                    file.seek(length, os.SEEK_CUR)
+                elif block := _block(header, memoryview(file.read(length))):
+                    self._note(start, offset)
+                    yield block
+                offset += _HEADER_BYTES + length
+
+    def _note(self, sweep: int, offset: int) -> None:
+        if not self._index or offset - self._index[-1][1] >= _INDEX_STRIDE_BYTES:
+            self._index.append((sweep, offset))
+
+
+def _block(header: bytes, payload: memoryview) -> Block | None:
+    (crc,) = _WORD.unpack_from(header, _PLACE.size)
+    if zlib.crc32(payload, zlib.crc32(header[: _PLACE.size])) != crc:
+        return None
+    frames: list[Frame] = []
+    while payload:
+        end = _WORD.size + _WORD.unpack_from(payload)[0]
+        frames.append(payload[_WORD.size : end])
+        payload = payload[end:]
+    try:
+        return Block.read(decode(frames))
+    except WireError:
+        return None

@@ -1,0 +1,95 @@
+"""The loop of a stateless stage: blocks of one kind in, blocks of the next kind out."""
+
+import zlib
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from threading import Event
+
+from .blocks import Block, coalesce
+from .bus import Bus
+from .errors import describe
+from .health import Heartbeat
+from .network import BusSettings
+from .setup import Setup
+from .setups import SetupCache
+from .wire import Message, WireError, topic
+
+Transform = Callable[[Block, Setup], Block]
+
+
+@dataclass(frozen=True)
+class Share:
+    """Which instruments a worker serves: the named ones, else shard `index` of `count`."""
+
+    names: Collection[str] = ()
+    index: int = 0
+    count: int = 1
+
+    def includes(self, instrument: str) -> bool:
+        """A shard is a hash of the name, so it also covers instruments that join later."""
+        if self.names:
+            return instrument in self.names
+        return zlib.crc32(instrument.encode()) % self.count == self.index
+
+    def __str__(self) -> str:
+        return ",".join(self.names) or (f"{self.index + 1}/{self.count}" if self.count > 1 else "")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`fallback` flags the sweeps of a block that `transform` fails on: each needs its result."""
+
+    role: str
+    reads: str
+    transform: Transform
+    fallback: Transform
+
+    def run(self, settings: BusSettings, share: Share, stop: Event) -> None:
+        """Serve until `stop` is set."""
+        # An instrument announces its setup before its first block, which is a shard's cue.
+        whole = share.names or ([""] if share.count == 1 else [])
+        topics = [topic("setup"), *(topic(self.reads, name) for name in whole)]
+        if not whole:
+            topics.append(topic("status"))
+        with Bus(settings, topics) as bus:
+            setups = SetupCache(bus)
+            heartbeat = Heartbeat(bus, self.role, str(share))
+            while not stop.is_set():
+                messages = bus.receive(min(heartbeat.left_s, 0.25))
+                messages = [message for message in messages if share.includes(message.name)]
+                if not whole:
+                    for message in messages:
+                        bus.subscribe(topic(self.reads, message.name))
+                self._serve(messages, bus, setups, heartbeat)
+                heartbeat.beat()
+
+    def _serve(
+        self, messages: list[Message], bus: Bus, setups: SetupCache, heartbeat: Heartbeat
+    ) -> None:
+        # Blocks that queued up are computed together, so a stage gets faster as it falls behind.
+        queued: dict[str, list[Block]] = {}
+        named: dict[str, Setup] = {}
+        for message in messages:
+            try:
+                for block, setup in setups.feed(message) if message.kind != "status" else ():
+                    _check_times(block)
+                    queued.setdefault(block.instrument, []).append(block)
+                    named[block.setup] = setup
+            except WireError as error:
+                bus.refuse(f"{message.kind}.{message.name}.", error)
+        for blocks in queued.values():
+            for block in coalesce(blocks):
+                try:
+                    bus.publish(self.transform(block, named[block.setup]).message())
+                except Exception as error:
+                    cause = describe(error)
+                    bus.troubles.note("unusable block", instrument=block.instrument, cause=cause)
+                    bus.publish(self.fallback(block, named[block.setup]).message())
+                heartbeat.handled(block.count, int(block.arrays["time_ns"][-1]))
+
+
+def _check_times(block: Block) -> None:
+    for name, dtype in (("time_ns", "<i8"), ("frequency_hz", "<f8")):
+        array = block.arrays.get(name)
+        if array is None or array.ndim != 1 or array.dtype != dtype:
+            raise WireError(f"a {block.kind} block needs the column {name}")
