@@ -29,6 +29,11 @@ STANDARDS = {"short": -1 + 0j, "open": 1 + 0j, "load": 0j, "match": 0j}
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
 
 
+def tidy(value: float) -> float:
+    """Without the last bit's error from a change of unit, so that 1.1 GHz equals 1100 MHz."""
+    return float(f"{value:.15g}")
+
+
 def parse_quantity(text: str, units: Mapping[str, float], what: str) -> float:
     """A number and one of `units`, in any letter case. The unit "" allows a bare number."""
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
@@ -44,7 +49,7 @@ def parse_quantity(text: str, units: Mapping[str, float], what: str) -> float:
     if scale is None:
         cause = f"has the unknown unit {unit!r}" if unit else "has no unit"
         raise InputError(f"{text!r} {cause}: {what} takes {names or 'no unit'}")
-    value = float(f"{float(number.replace(',', '.')) * scale:.15g}")
+    value = tidy(float(number.replace(",", ".")) * scale)
     if not math.isfinite(value):
         raise InputError(f"{text!r} is too large")
     return value

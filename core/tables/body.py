@@ -1,0 +1,124 @@
+"""The rows below the header, as arrays."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..text import UNREADABLE
+from .columns import Law, detector_law, is_unit_row, numeric_columns
+from .format import TableFormat
+from .header import Header
+from .names import Role
+from .numbers import Numbers, is_number
+from .rows import Row, is_remark
+
+_BATCH_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Body:
+    """A table's data in SI units. Every array has shape (rows,)."""
+
+    lines: Ints
+    numbers: dict[Role, Floats]
+    law: Law
+    scan: Ints
+    """Each row's place in `labels`; zero if there is no scan column."""
+    labels: list[str] | None
+
+
+def read_body(header: Header, table: TableFormat) -> Body:
+    """Convert in batches, so that the cells of a long table never exist all at once."""
+    rows = _data_rows(header)
+    unit_row, first = None, next(rows, None)
+    if first and is_unit_row(header, first[1]):
+        unit_row, first = first, next(rows, None)
+    if not first:
+        raise InputError(f"{header.grid.name}: has a header but no data")
+    columns = numeric_columns(header, unit_row, first, table)
+    law = detector_law(header, columns, table)
+
+    numbers = Numbers(header.grid, {"point": ".", "comma": ",", None: None}[table.decimal])
+    values: dict[Role, list[Floats]] = {role: [] for role in columns}
+    all_lines, codes = [], []
+    labels: dict[str, int] = {}
+    rows = chain([first], rows)
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        lines = [line for line, _ in batch]
+        all_lines.append(np.array(lines))
+        for role, at in header.places.items():
+            cells = [row[at] for _, row in batch]
+            if role == "scan":
+                codes.append(np.array([labels.setdefault(c.strip(), len(labels)) for c in cells]))
+            else:
+                values[role].append(numbers.read(columns[role], cells, lines))
+    numbers.settle()
+
+    line_of = np.concatenate(all_lines)
+    scan = np.concatenate(codes) if codes else np.zeros(len(line_of), int)
+    arrays = {role: np.concatenate(values.pop(role)) for role in columns}
+    return Body(line_of, arrays, law, scan, _labels(header, list(labels), scan, line_of))
+
+
+def _data_rows(header: Header) -> Iterator[Row]:
+    """Rows of the header's width, without blank rows and comments."""
+    width = len(header.cells)
+    while not header.cells[width - 1].strip() and width > max(header.places.values()) + 1:
+        width -= 1
+    for line, cells in header.grid.after(header.line):
+        usual = len(cells) == width and cells[0][-1:].isdigit() and cells[0][0] not in "#%!/"
+        if usual:
+            yield line, cells
+        elif is_remark(cells):
+            _check_remark(header, line, cells)
+        else:
+            yield line, _fitted(header, width, line, cells)
+
+
+def _check_remark(header: Header, line: int, cells: list[str]) -> None:
+    at = header.places["position"]
+    names_scan = header.places.get("scan") == 0 and at < len(cells) and is_number(cells[at])
+    if names_scan and re.match(r"[#%!]\S", cells[0]):
+        raise header.grid.error(
+            line,
+            f"{cells[0][:40]!r} may be a scan's name or a comment: "
+            f"remove the {cells[0][0]}, or put a space after it to skip the row",
+        )
+
+
+def _fitted(header: Header, width: int, line: int, cells: list[str]) -> list[str]:
+    """The row padded to `width`; refused where its cells may have slipped to other columns."""
+    at = header.places["position"]
+    if at < len(cells) and cells[at].strip().lstrip("\ufeff") == header.cells[at].strip() != "":
+        raise header.grid.error(
+            line, "the header comes again: keep one table a file, and name its scans in a column"
+        )
+    if len(cells) == width:
+        return cells
+    # A sheet's cells cannot slip, and people keep notes beside a table.
+    extra = [cell for cell in cells[width:] if cell.strip()] if header.grid.separator else []
+    if (extra and not is_remark(extra)) or (header.grid.aligned and len(cells) < width):
+        hint = "; a decimal comma needs ; or a tab between the cells" * (
+            bool(extra) and header.grid.separator == "," and extra[0].strip().isdigit()
+        )
+        count = width + len(extra) if extra else len(cells)
+        raise header.grid.error(line, f"has {count} cells where the table has {width}{hint}")
+    return cells + [""] * (width - len(cells))
+
+
+def _labels(header: Header, labels: list[str], scan: Ints, lines: Ints) -> list[str] | None:
+    for code, label in enumerate(labels):
+        if not label or UNREADABLE in label:
+            cause = "is unreadable: state --encoding" if label else "has no value"
+            raise header.grid.error(
+                lines[np.argmax(scan == code)], f"{header.title('scan')} {cause}"
+            )
+    # Programs that hold every column as a float write scan 3 as 3.0.
+    if all(re.fullmatch(r"\d+[.,]0", label) for label in labels):
+        labels = [label[:-2] for label in labels]
+    return labels or None
