@@ -1,0 +1,88 @@
+"""Kit files, and what a user's name for a standard means."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+from ...core import units
+from ...core.errors import InputError
+from ...core.line import Line
+from ...core.settings import nearest
+from ...core.toml_file import TomlFile
+from ...core.touchstone import is_touchstone
+from .definition import Definition, Stated
+from .sections import VERSION, KitFile
+from .tabulated import Tabulated
+
+_UNCERTAIN = re.compile(r"(.+)[~±]([^~±/\\]*)")
+
+
+@dataclass(frozen=True)
+class Kit:
+    """A set of standards, by name."""
+
+    name: str
+    standards: Mapping[str, Definition]
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Kit":
+        """Read the file and those that it names, or raise InputError."""
+        file = TomlFile.read(Path(path))
+        if str(file.data.get("version", VERSION)) != str(VERSION):
+            with file.at("version"):
+                raise InputError(f"this release reads kit files of version {VERSION}")
+        kit = file.validate(KitFile, file.data)
+        stated = kit.model_dump(include={"velocity", "waveguide"}, exclude_none=True)
+        medium = file.validate(Line, stated) if stated else None
+        title = kit.name or file.path.stem
+        standards: dict[str, Definition] = {}
+        for name, section in kit.standards.items():
+            with file.at("standards", name):
+                if _key(name) in map(_key, standards):
+                    raise InputError("another standard has this name, or a synonym of it")
+                model = section.model(name, kit.impedance, medium)
+            uncertainty = kit.uncertainty if section.uncertainty is None else section.uncertainty
+            standards[name] = Definition(name, model, uncertainty, title)
+        if not standards:
+            raise InputError(f"{file.path}: has no standards")
+        return cls(title, standards)
+
+
+def definition(what: str, kit: Kit | None = None) -> Definition:
+    """A kit's standard, `short`, `open`, `load`, a value such as `1@90`, or a Touchstone file.
+
+    A closing `~0.002` or `±0.002` is the standard uncertainty of each of Re Γ and Im Γ.
+    """
+    what = what.strip()
+    if is_touchstone(what) or not (uncertain := _UNCERTAIN.fullmatch(what)):
+        return _named(what, kit)
+    uncertainty = units.parse_quantity(uncertain[2], {"": 1.0}, "an uncertainty")
+    if not 0 <= uncertainty < 1:
+        raise InputError(f"{what!r}: an uncertainty is from 0 to below 1, such as ~0.002")
+    return replace(_named(uncertain[1].strip(), kit), uncertainty=uncertainty)
+
+
+def _named(what: str, kit: Kit | None) -> Definition:
+    standards = kit.standards if kit else {}
+    for name, standard in standards.items():
+        if _key(name) == _key(what):
+            return standard
+    if is_touchstone(what):
+        return Definition(what, Tabulated.read(Path(what).expanduser()))
+    try:
+        value = units.parse_gamma(what)
+    except InputError:
+        if not what[:1].isalpha():
+            raise
+        hint = nearest(what, {*standards, "short", "open", "load"})
+        raise InputError(
+            f"{what!r} is not {'a standard of ' + kit.name if kit else 'an ideal standard'}, "
+            f"a value such as 1@90, or a Touchstone file; {hint}"
+        ) from None
+    return Definition(what.casefold() if what.isalpha() else what, Stated(value))
+
+
+def _key(name: str) -> str:
+    return "load" if name.casefold() == "match" else name.casefold()

@@ -1,0 +1,76 @@
+"""A standard defined by a Touchstone file."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.errors import InputError
+from ...core.line import Line
+from ...core.touchstone import OnePortData, read_touchstone
+from ...core.units import format_frequency
+from .definition import need_frequency, renormalise
+
+_SAME_FREQUENCY = 1e-9
+"""Relative. Files round their frequencies to about ten digits."""
+_NEAR_MATCH = 0.1
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """Γ at the file's frequencies, and between them."""
+
+    path: Path
+    data: OnePortData
+
+    @classmethod
+    def read(cls, path: Path) -> "Tabulated":
+        """Read the file, or raise InputError."""
+        return cls(path, read_touchstone(path))
+
+    def gamma(self, frequency_hz: Floats, line: Line, impedance_ohm: float) -> Complexes:
+        """Shape (frequencies,) -> (frequencies,). Outside the file's band is refused."""
+        need_frequency(frequency_hz)
+        low, high = self.data.frequency_hz[[0, -1]]
+        within = frequency_hz.clip(low, high)
+        if (outside := np.abs(frequency_hz - within) > _SAME_FREQUENCY * within).any():
+            band = " to ".join(format_frequency(edge) for edge in sorted({low, high}))
+            asked = format_frequency(frequency_hz[outside.argmax()])
+            raise InputError(f"{asked} is outside {self.path.name}, which covers {band}")
+        return renormalise(self._between(within), self.data.impedance_ohm, impedance_ohm)
+
+    def _between(self, frequency_hz: Floats) -> Complexes:
+        """In modulus and phase: a chord would cut the circle that an offset standard follows.
+
+        Near a match the phase may jump, and there the chord is right.
+        """
+        known_hz, known, _ = self.data
+        place = np.interp(frequency_hz, known_hz, np.arange(len(known)))
+        nearest = place.round().astype(int)
+        exact = np.abs(known_hz[nearest] - frequency_hz) <= _SAME_FREQUENCY * frequency_hz
+        place = np.where(exact, nearest, place)
+        left, right, share = known[place.astype(int)], known[np.ceil(place).astype(int)], place % 1
+        turn_rad = np.angle(right * left.conj())
+        small = np.maximum(np.abs(left), np.abs(right)) < _NEAR_MATCH
+        if (coarse := (np.abs(turn_rad) > np.pi / 2) & ~small).any():
+            raise InputError(
+                f"{self.path.name} is too coarse at {format_frequency(frequency_hz[coarse][0])}: "
+                "its phase turns by more than 90° between two points"
+            )
+        modulus = np.abs(left) + share * (np.abs(right) - np.abs(left))
+        arc = modulus * np.exp(1j * (np.angle(left) + share * turn_rad))
+        return np.where(exact | small, left + share * (right - left), arc)
+
+    def describe(self) -> dict[str, Any]:
+        """Plain JSON. The hash is of the values, so it tells when a file has been replaced."""
+        frequency_hz, gamma, impedance_ohm = self.data
+        return {
+            "type": "touchstone",
+            "file": self.path.name,
+            "band_hz": frequency_hz[[0, -1]].tolist(),
+            "impedance_ohm": impedance_ohm,
+            "sha256": hashlib.sha256(frequency_hz.tobytes() + gamma.tobytes()).hexdigest(),
+        }
