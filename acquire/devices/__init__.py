@@ -1,0 +1,1 @@
+"""Real instruments: digitisers, carriages, generators, and the rig that combines them."""

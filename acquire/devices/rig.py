@@ -1,0 +1,167 @@
+"""Any digitiser with any carriage and generator, as one source of sweeps."""
+
+import math
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from threading import Event
+from typing import Protocol
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.clock import NS
+from ...core.errors import InputError
+from ...core.logs import log
+from ...core.setup import Setup
+from ..source import Capture, DeviceLostError, Source
+from .grbl import GrblCarriage, GrblOptions
+from .hand import HandCarriage
+from .intake import Intake, Timing
+from .scpi import ScpiGenerator
+from .stream import StoppedError, Stream
+from .windows import Cutter, Windows
+from .wiring import RigOptions, Wiring, described
+
+_BATCH_VALUES = 250_000
+_SWEEP_ATTEMPTS = 3
+
+
+class Carriage(Protocol):
+    """Moves the probe. It outlives its connections."""
+
+    def connect(self, stop: Event) -> None:
+        """Open the device and find out where the probe is."""
+
+    def move(self, point: int) -> None:
+        """Return once the probe is at rest at that one of the setup's positions."""
+
+    def check(self) -> None:
+        """Raise unless the probe is still where it was put."""
+
+    def close(self) -> None:
+        """Stop and release the device, also after a failed `connect`."""
+
+
+class Rig(Source):
+    """A digitiser's source adds its options and `open`."""
+
+    options: RigOptions
+
+    def __init__(self, options: RigOptions, setup: Setup) -> None:
+        super().__init__(options, described(setup, options))
+        self.wiring = Wiring.of(options, setup)
+        self.status.update(missed=0, restarts=0)
+        self._left = options.count or math.inf
+        self._carriage: Carriage | None = None
+        if isinstance(options.carriage, GrblOptions):
+            self._carriage = GrblCarriage(options.carriage, setup.positions_m)
+        elif options.carriage:
+            self._carriage = HandCarriage(options.carriage, setup.positions_m)
+
+    @abstractmethod
+    def open(self) -> Stream:
+        """Connect to the digitiser, or raise DeviceLostError."""
+
+    def captures(self, stop: Event) -> Iterator[Capture]:
+        """See `Source`."""
+        options = self.options
+        with suppress(StoppedError), ExitStack() as devices:
+            stream = devices.enter_context(closing(self.open()))
+            timing = Timing(options.sample_rate, options.latency, options.timeout)
+            intake = devices.enter_context(closing(Intake(stream, timing, stop, self.status)))
+            cutter = Cutter(intake, options.samples, options.timeout)
+            # Nothing radiates or moves until the digitiser has shown that it works.
+            self._check_digitiser(cutter.one_after(-math.inf))
+            generator = None
+            if options.generator:
+                generator = devices.enter_context(closing(ScpiGenerator(options.generator, stop)))
+                generator.prepare(self.setup.frequencies_hz)
+            if self._carriage:
+                devices.callback(self.status.pop, "progress", None)
+                devices.enter_context(closing(self._carriage)).connect(stop)
+            for capture in self._sweeps(cutter, generator, stop):
+                self._left -= len(capture.samples)
+                yield capture
+                if not self._left:
+                    return
+
+    def _check_digitiser(self, window: Windows) -> None:
+        self.wiring.split(window.values)
+        phase_from_count = self.setup.tone and self.setup.detector == "iq" and self._carriage
+        if phase_from_count and not self.wiring.reference and not window.counted:
+            raise InputError(
+                "this stream does not number its samples, so a loss would turn the tone's phase "
+                "unseen: add a reference channel, or send binary frames or GNU Radio's tags"
+            )
+
+    def _sweeps(
+        self, cutter: Cutter, generator: ScpiGenerator | None, stop: Event
+    ) -> Iterator[Capture]:
+        frequencies_hz = self.setup.frequencies_hz
+        period_s = 1 / self.options.rate if self.options.rate else 0.0
+        stepping = len(frequencies_hz) > 1
+        batch = 1 if period_s or stepping else self._batch()
+        due_s, step = -math.inf, 0
+        while True:
+            frequency_hz = frequencies_hz[step % len(frequencies_hz)] if generator else None
+            if generator and frequency_hz and (stepping or not step):
+                generator.tune(frequency_hz)
+            if stepping or not step:
+                due_s = max(due_s, time.monotonic())
+            if self._carriage:
+                if stop.wait(max(0, due_s - time.monotonic())):
+                    return
+                windows = self._scan(self._carriage, cutter)
+            else:
+                cutter.discard_before(due_s)
+                windows = [cutter.take(int(min(batch, self._left)))]
+            if generator:
+                generator.check()
+            yield self._capture(windows, frequency_hz)
+            step += 1
+            if period_s:
+                due_s = max(due_s + period_s, windows[0].earliest_s)
+
+    def _batch(self) -> int:
+        return max(1, _BATCH_VALUES // (self.options.samples * self.wiring.channels))
+
+    def _scan(self, carriage: Carriage, cutter: Cutter) -> list[Windows]:
+        """One window at each stop, all within one epoch of the stream."""
+        points = len(self.setup.positions_m)
+        for _ in range(_SWEEP_ATTEMPTS):
+            windows: list[Windows] = []
+            for point in range(points):
+                self.status["progress"] = f"{point + 1}/{points}"
+                carriage.move(point)
+                windows.append(cutter.one_after(time.monotonic()))
+                if windows[-1].epoch != windows[0].epoch:
+                    log.warning("the digitiser lost count of its samples: the sweep starts again")
+                    break
+            else:
+                carriage.check()
+                return windows
+        raise DeviceLostError(
+            f"the digitiser lost count of its samples in {_SWEEP_ATTEMPTS} sweeps in a row: "
+            "lower its sample rate, or take load off this machine"
+        )
+
+    def _capture(self, stops: Sequence[Windows], frequency_hz: float | None) -> Capture:
+        """Join the stops of a carriage, or the fixed probes' one run of windows."""
+        probes, references = zip(*(self.wiring.split(w.values) for w in stops), strict=True)
+        samples = np.concatenate(probes, axis=1)
+        extra: dict[str, Array] = {}
+        if self.setup.tone:
+            index = np.stack([windows.index for windows in stops], axis=1)
+            extra["sample_index"] = np.broadcast_to(index, samples.shape[:2]).copy()
+        if self.wiring.reference:
+            extra["reference"] = np.concatenate(references, axis=1)
+        utc_ns = time.time_ns() - time.monotonic_ns()
+        return Capture(
+            samples,
+            frequency_hz,
+            time_ns=utc_ns + (stops[-1].ended_s * NS).astype(np.int64),
+            started_ns=utc_ns + int(stops[0].earliest_s * NS),
+            extra=extra,
+        )
