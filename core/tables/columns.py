@@ -22,7 +22,7 @@ def numeric_columns(
     header: Header, unit_row: Row | None, first: Row, table: TableFormat
 ) -> dict[Role, Column]:
     """Every column but the scan's name. `first` is the first row of data."""
-    columns = {
+    columns: dict[Role, Column] = {
         role: _column(header, role, unit_row, first, table)
         for role in header.places
         if role != "scan"

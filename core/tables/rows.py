@@ -68,7 +68,7 @@ def text_grids(path: Path, text: str) -> Iterator[Grid]:
 
 
 def _split(path: Path, text: str, separator: str, skip: int, *, strict: bool) -> Iterator[Row]:
-    lines = islice(_lines(text), skip, None)
+    lines: Iterator[str] = islice(_lines(text), skip, None)
     if separator == " ":
         yield from enumerate(map(_words, lines), skip + 1)
         return

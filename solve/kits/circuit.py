@@ -59,7 +59,7 @@ class Circuit:
         length_m = self.length_m or self.delay_s * medium.velocity
         # An analyser's file may start at 0 Hz, where coax has no wavelength.
         per_m = [medium.propagation(f) if f or medium.waveguide else 0j for f in frequency_hz]
-        return length_m * np.array(per_m)
+        return np.multiply(length_m, per_m)
 
     def _coax(self, frequency_hz: Floats, lossless_ohm: Array) -> tuple[Array, Array]:
         """γl and the characteristic impedance, with the skin effect to first order.

@@ -62,7 +62,7 @@ class Tabulated:
             )
         modulus = np.abs(left) + share * (np.abs(right) - np.abs(left))
         arc = modulus * np.exp(1j * (np.angle(left) + share * turn_rad))
-        return np.where(exact | small, left + share * (right - left), arc)
+        return np.asarray(np.where(exact | small, left + share * (right - left), arc))
 
     def describe(self) -> dict[str, Any]:
         """Plain JSON. The hash is of the values, so it tells when a file has been replaced."""
