@@ -1,0 +1,150 @@
+"""A block of distributions to its results. Files and the stream both come through here."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Ints
+from ..core.distribution import Distributions
+from ..core.errors import InputError
+from ..core.flags import Flag
+from ..core.results import Results
+from ..core.setup import Setup
+from .curves import curves
+from .fit import is_conjugate
+from .model import Model, build_model
+from .plan import Plan, plan_for
+from .power import to_power
+from .sweeps import SHARES, Solution, solve_sweeps
+from .wavelength import Estimate, estimate
+
+_CHUNK_READINGS = 50_000
+"""Few enough for the processor's cache."""
+_CHUNK_SWEEPS = 4_096
+
+
+def prepare(setup: Setup) -> None:
+    """Do the setup's own work ahead of its first block. Raises InputError if it is unsolvable."""
+    with np.errstate(all="ignore"):
+        if obstacles := plan_for(setup).obstacles():
+            raise InputError(obstacles[0])
+
+
+def solve(setup: Setup, sweeps: Distributions) -> Results:
+    """One result a sweep, whatever the data. A sweep that cannot be solved has flags and no Γ."""
+    try:
+        plan = plan_for(setup)
+    except InputError:
+        return _unsolved(sweeps).results
+    return solve_with(plan, sweeps).results
+
+
+def profile(
+    setup: Setup, sweeps: Distributions, results: Results, index: int
+) -> dict[str, Any] | None:
+    """Plain numbers for drawing one sweep against theory, or None if there is nothing to draw."""
+    try:
+        return profile_with(plan_for(setup), sweeps, results, index)
+    except InputError:
+        return None
+
+
+def solve_with(plan: Plan, sweeps: Distributions, line: Estimate | None = None) -> Solution:
+    """`solve`, with the budget. `line` replaces the setup's own for every sweep."""
+    count, positions = len(sweeps), len(plan.geometry.distance_m)
+    if (
+        not count
+        or sweeps.amplitude.shape[1:] != (positions,)
+        or (sweeps.phase_rad is not None) != plan.geometry.has_phase
+    ):
+        return _unsolved(sweeps)
+    size = min(max(1, _CHUNK_READINGS // positions), _CHUNK_SWEEPS)
+    with np.errstate(all="ignore"):
+        sweeps = arranged(plan, sweeps)
+        if count <= size:
+            return _chunk(plan, sweeps, line)
+        starts = range(0, count, size)
+        return _joined([_chunk(plan, sweeps.take(slice(s, s + size)), line) for s in starts])
+
+
+def profile_with(
+    plan: Plan, sweeps: Distributions, results: Results, index: int, line: Estimate | None = None
+) -> dict[str, Any] | None:
+    """`profile`, for `solve_with`."""
+    if not np.isfinite(results.gamma[index]):
+        return None
+    sense = ("none", "paper", "phasor")[results.sense[index]]
+    with np.errstate(all="ignore"):
+        sweep = arranged(plan, sweeps.take(np.array([index])))
+        if line is None and plan.estimates_line(sweep.frequency_hz)[0]:
+            line = estimate_line(plan, sweep)
+        return curves(plan, _model(plan, sweep, sense, line), sweep, sense)
+
+
+def arranged(plan: Plan, sweeps: Distributions) -> Distributions:
+    """With the positions ascending, and the setup's one frequency where a sweep has none."""
+    if plan.order is not None:
+        columns = {n: a[:, plan.order] for n, a in sweeps.arrays().items() if a.ndim == 2}
+        sweeps = replace(sweeps, **columns)
+    if len(plan.frequencies_hz) == 1 and (missing := np.isnan(sweeps.frequency_hz)).any():
+        frequency_hz = np.where(missing, plan.frequencies_hz, sweeps.frequency_hz)
+        sweeps = replace(sweeps, frequency_hz=frequency_hz)
+    return sweeps
+
+
+def linear_values(plan: Plan, sweeps: Distributions) -> Array:
+    """What the model is linear in: I + jQ, or else the power."""
+    if sweeps.phase_rad is None:
+        return to_power(np.asarray(sweeps.amplitude, float), plan.setup.detector)[0]
+    return sweeps.iq
+
+
+def estimate_line(plan: Plan, sweeps: Distributions) -> Estimate:
+    """What the setup leaves open about the line, from arranged sweeps of one frequency."""
+    alpha, beta = plan.unknowns(float(sweeps.frequency_hz[0]))
+    return estimate(plan.geometry, linear_values(plan, sweeps), alpha=alpha, beta=beta)
+
+
+def _chunk(plan: Plan, sweeps: Distributions, line: Estimate | None) -> Solution:
+    if line is None and plan.estimates_line(sweeps.frequency_hz).any():
+        return _joined(list(_one_by_one(plan, sweeps)))
+    if plan.sense != "auto":
+        return solve_sweeps(plan, _model(plan, sweeps, plan.sense, line), sweeps, plan.sense, line)
+    model = _model(plan, sweeps, "paper", line)
+    phasor = is_conjugate(model, sweeps.iq) < 0
+    if not phasor.any():
+        return solve_sweeps(plan, model, sweeps, "paper", line)
+    if phasor.all():
+        return solve_sweeps(plan, _model(plan, sweeps, "phasor", line), sweeps, "phasor", line)
+    parts = [_chunk(plan, sweeps.take(chosen), line) for chosen in (~phasor, phasor)]
+    return _joined(parts, np.argsort(np.argsort(phasor, kind="stable")))
+
+
+def _one_by_one(plan: Plan, sweeps: Distributions) -> Iterator[Solution]:
+    for index in range(len(sweeps)):
+        sweep = sweeps.take(slice(index, index + 1))
+        try:
+            line = estimate_line(plan, sweep) if plan.estimates_line(sweep.frequency_hz) else None
+        except (InputError, np.linalg.LinAlgError):
+            yield _unsolved(sweep)
+        else:
+            yield _chunk(plan, sweep, line)
+
+
+def _model(plan: Plan, sweeps: Distributions, sense: str, line: Estimate | None) -> Model:
+    if line is None:
+        return plan.model(sweeps.frequency_hz, sense)
+    return build_model(plan.geometry, np.array([line.propagation]))
+
+
+def _joined(parts: list[Solution], order: Ints | slice = slice(None)) -> Solution:
+    results = Results.concatenate([part.results for part in parts])
+    return Solution(results.take(order), np.concatenate([part.budget for part in parts])[order])
+
+
+def _unsolved(sweeps: Distributions) -> Solution:
+    flags = sweeps.flags | np.uint32(Flag.UNSOLVED)
+    results = Results.blank(sweeps.frequency_hz, sweeps.time_ns, flags)
+    return Solution(results, np.full((len(sweeps), len(SHARES)), np.nan))

@@ -1,0 +1,151 @@
+"""A calibration's error terms over frequency, and how they correct a reading."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Complexes, Floats, Ints
+from ..rows import take, times
+
+SAME_FREQUENCY = 1e-9
+"""Relative."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The front end at each frequency: a load Γ reads as drive·(p + Γ·q) on its channels.
+
+    The channels are fixed probes, or the incident and reflected waves of a fit, or (1, m) for a
+    raw reflection m. Before that, a reading v becomes v − imbalance·conj(v) − offset.
+    """
+
+    frequency_hz: Floats
+    """Ascending, shape (frequencies,) like every column that states no other; or one NaN."""
+    propagation: Complexes
+    """NaN where the calibration needs no line."""
+    p: Complexes
+    """Shape (frequencies, channels), as is `q`."""
+    q: Complexes
+    offset: Complexes
+    """Shape (frequencies, detectors), as is `imbalance`."""
+    imbalance: Complexes
+    covariance: Floats
+    """Of the weights of `features`, real parts first; shape (frequencies, 3, 2n, 2n).
+
+    The three are the error in Γ from the standards' noise, that from their definitions, and the
+    residual that the terms' own errors leave in a sound sweep.
+    """
+    noise: Floats
+    """The standard deviation of one reading of a standard, or NaN."""
+    dof: Floats
+    """Behind `noise`."""
+    misfit: Floats
+    """The relative residual of the standards, beyond their noise."""
+    paper: Complexes
+    """What refers the paper's two estimates to the short, shape (frequencies, 2)."""
+
+    @cached_property
+    def forms(self) -> Complexes:
+        """`covariance` as `spread` reads it, shape (frequencies, n, 4n)."""
+        n = self.covariance.shape[-1] // 2
+        xx, xy = self.covariance[..., :n, :n], self.covariance[..., :n, n:]
+        yy = self.covariance[..., n:, n:]
+        hermitian = xx + yy + 1j * (xy.mT - xy)
+        pseudo = (xx - yy + 1j * (xy.mT + xy))[:, :2].sum(axis=1)
+        return np.concatenate([*hermitian.swapaxes(0, 1), pseudo], axis=-1)
+
+    def locate(self, frequency_hz: Floats) -> tuple[Ints, Bools, Bools]:
+        """Each frequency's nearest row, whether it is that row's, and whether it is in the band."""
+        known = self.frequency_hz
+        if np.isnan(known[0]):
+            everywhere = np.ones(len(frequency_hz), bool)
+            return np.zeros(len(frequency_hz), int), everywhere, everywhere
+        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, frequency_hz)
+        exact = np.abs(frequency_hz - known[nearest]) <= SAME_FREQUENCY * known[nearest]
+        return nearest, exact, exact | ((frequency_hz > known[0]) & (frequency_hz < known[-1]))
+
+    def at(self, frequency_hz: Floats, probes_m: Floats | None = None) -> "Terms":
+        """The terms at other frequencies. Outside the band they are those of its nearer end.
+
+        `probes_m` are the distances of the channels, where those are fixed probes.
+        """
+        if np.array_equal(frequency_hz, self.frequency_hz):
+            return self
+        nearest, exact, inside = self.locate(frequency_hz)
+        terms = take(self, nearest)
+        if (between := inside & ~exact).any():
+            for name, rows in self._between(frequency_hz[between], probes_m).items():
+                getattr(terms, name)[between] = rows
+        return replace(terms, frequency_hz=frequency_hz)
+
+    def _between(self, frequency_hz: Floats, probes_m: Floats | None) -> dict[str, Array]:
+        above = np.searchsorted(self.frequency_hz, frequency_hz)
+        low, high = take(self, above - 1), take(self, above)
+        share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
+        rows = {
+            name: _linear(getattr(low, name), getattr(high, name), share)
+            for name in ("propagation", "offset", "imbalance", "covariance", "noise", "misfit")
+        }
+        # β² is linear in f², in a TEM line and in a waveguide.
+        squares = share * (frequency_hz + low.frequency_hz) / (high.frequency_hz + low.frequency_hz)
+        beta = np.sqrt(_linear(low.propagation.imag**2, high.propagation.imag**2, squares))
+        rows["propagation"].imag = beta
+        rows["paper"] = _polar(low.paper, high.paper, share)
+        # The line's own phase is known, and may turn too fast to interpolate: take it out.
+        distance_m = np.zeros(1) if probes_m is None else probes_m
+        ours, below, over = (
+            np.nan_to_num(propagation)[:, None]
+            for propagation in (rows["propagation"], low.propagation, high.propagation)
+        )
+        for name, path_m in (("p", distance_m - distance_m[0]), ("q", -distance_m - distance_m[0])):
+            start = getattr(low, name) * np.exp((ours - below) * path_m)
+            rows[name] = _polar(start, getattr(high, name) * np.exp((ours - over) * path_m), share)
+        return rows
+
+
+def correct(p: Complexes, q: Complexes, raw: Complexes) -> tuple[Complexes, Complexes]:
+    """Γ behind a raw reflection, and dΓ/d(raw); `p` and `q` have shape (rows or 1, 2)."""
+    scale = 1 / (q[:, 1] - raw * q[:, 0])
+    gamma = (raw * p[:, 0] - p[:, 1]) * scale
+    return gamma, (p[:, 0] + gamma * q[:, 0]) * scale
+
+
+def features(gamma: Complexes, drive: Complexes | None, count: int) -> Complexes:
+    """The functions whose weighted sum is any small error of the terms, shape (sweeps, count).
+
+    1, Γ, Γ² for the one-port terms; with w = conj(drive)/drive, then w, wΓ, w·conj(Γ), w|Γ|²
+    for the imbalance; and 1/drive, Γ/drive for the offset.
+    """
+    columns = np.empty((count, len(gamma)), complex)
+    columns[0], columns[1], columns[2] = 1, gamma, gamma * gamma
+    if count > 3 and drive is not None:
+        inverse = 1 / drive
+        columns[3] = drive.conj() * inverse
+        columns[5] = columns[3] * gamma.conj()
+        columns[4], columns[6] = columns[3] * gamma, columns[5] * gamma
+        if count > 7:
+            columns[7], columns[8] = inverse, inverse * gamma
+    return np.ascontiguousarray(columns.T)
+
+
+def spread(forms: Complexes, gamma: Complexes, drive: Complexes | None) -> tuple[Floats, Complexes]:
+    """The three variances of `Terms.covariance`, shape (sweeps, 3), and E[δΓ²], (sweeps,)."""
+    count = forms.shape[1]
+    values = features(gamma, drive, count)
+    halves = times(values, forms).reshape(len(gamma), 4, count)
+    variances = np.vecdot(values[:, None], halves[:, :3]).real
+    return np.maximum(variances, 0), np.vecdot(values.conj(), halves[:, 3])
+
+
+def _linear(low: Array, high: Array, share: Floats) -> Array:
+    between: Array = low + share.reshape(-1, *[1] * (low.ndim - 1)) * (high - low)
+    return between
+
+
+def _polar(low: Complexes, high: Complexes, share: Floats) -> Complexes:
+    """Along an arc for the large terms, which a delay turns; straight for those near zero."""
+    size = np.minimum(np.abs(low), np.abs(high))
+    large = size > 0.3 * size.max(axis=1, keepdims=True)
+    ratio = np.divide(high, low, out=np.ones_like(low), where=large)
+    return np.where(large, low * ratio ** share[:, None], _linear(low, high, share))

@@ -1,0 +1,97 @@
+"""The linear fit of I and Q: E(l) = a·e^{+γl} + b·e^{−γl} + c, and Γ = b/a."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, Bools, Complexes, Floats
+from .calibration.terms import spread
+from .model import Model
+from .noise import Noise, settle
+from .rows import squared, times
+
+ROUNDING = 1e-30
+"""No sum of squares is known better than this share of the readings' own."""
+DETECTED = 25.0
+"""A signal is this many times the variance that noise alone would give it."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a fit found in each sweep. Shape (sweeps,), unless stated."""
+
+    gamma: Complexes
+    drive: Complexes | None
+    """The incident wave; None without a phase."""
+    variance: Floats
+    """E|δΓ|² from the sweep's noise."""
+    pseudo: Complexes | float
+    """E[δΓ²] from the sweep's noise."""
+    terms_spread: tuple[Floats, Complexes] | None
+    """The calibration's `spread`."""
+    noise: Noise
+    fitted: Array
+    """The model's readings, shape (sweeps, positions), as is `rest`."""
+    rest: Array
+    residual: Floats
+    """RMS of `rest`, relative to the signal."""
+    signal: Floats
+    """RMS of the waves."""
+    silent: Bools
+    """Whether the waves are lost in the noise."""
+    saturated: Bools | bool = False
+    """Whether an amplitude scan is modulated to a depth of one or more."""
+
+
+def is_conjugate(model: Model, iq: Complexes) -> Floats:
+    """From −1, surely the phasor, to +1, surely its conjugate: the load is passive."""
+    power = squared(times(iq, model.waves))
+    evidence: Floats = (power[:, 1] - power[:, 0]) / (power[:, 1] + power[:, 0])
+    return evidence
+
+
+def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) -> Fit:
+    """Fit readings in the phasor's sense, shape (sweeps, positions), as is `noise`."""
+    terms, positions = model.terms, field.shape[1]
+    if terms is not None:
+        field = field - terms.imbalance * field.conj()
+        field -= terms.offset
+    coefficients = times(field, model.inverse)
+    fitted = times(coefficients, model.basis)
+    rest = field - fitted
+    drive, gamma = coefficients[:, 0], coefficients[:, 1] / coefficients[:, 0]
+    power, modulus2, gram = squared(drive), squared(gamma), model.gram
+    signal2 = power * (gram[:, 0] + modulus2 * gram[:, 1] + 2 * gamma * gram[:, 2]).real
+    squares = np.vecdot(rest, rest).real
+    squares += ROUNDING * positions * np.vecdot(coefficients, coefficients).real
+    errors = None if terms is None else spread(terms.forms, gamma, drive)
+    settled = settle(
+        squares,
+        model.dof,
+        sampled=times(noise * noise, model.moments),
+        sampled_dof=noise_dof * model.effective,
+        unit=model.moments.sum(axis=1),
+        usual=None if terms is None else (terms.noise, terms.dof),
+        scatter=0.0 if errors is None else errors[0][:, 2] * power,
+    )
+    aa, bb, ab_re, ab_im = settled.moments.T[:4]
+    variance = 2 * (bb + modulus2 * aa - 2 * (gamma.real * ab_re - gamma.imag * ab_im)) / power
+    return Fit(
+        gamma=gamma,
+        drive=drive,
+        variance=variance,
+        pseudo=0.0,
+        terms_spread=errors,
+        noise=settled,
+        fitted=fitted,
+        rest=rest,
+        residual=np.sqrt(squares / (positions * signal2)),
+        signal=np.sqrt(signal2),
+        silent=~(signal2 > 0) | lost(signal2 * positions / 2, settled, model),
+    )
+
+
+def lost(energy: Floats, noise: Noise, model: Model) -> Bools:
+    """Whether noise alone could give this much. A few probes' misfit is no measure of noise."""
+    trusted = (model.dof >= 10) | (noise.sampled & ~(noise.excess > 3))
+    return trusted & (energy < DETECTED * noise.variance)

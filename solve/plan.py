@@ -1,0 +1,189 @@
+"""All that follows from a setup alone: checked once, computed once, and kept."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Complexes, Floats
+from ..core.clock import NS
+from ..core.errors import InputError
+from ..core.flags import Calibrated
+from ..core.line import NEPER_PER_DB, Line
+from ..core.setup import Setup
+from ..core.units import format_frequency
+from .calibration.document import Calibration
+from .calibration.match import check_band, check_match
+from .geometry import Geometry
+from .model import Model, build_model
+from .rows import take
+
+_MAX_TABLE = 100_000
+"""Frequencies × positions. Past it, models are built for each block."""
+_MAX_KEPT = 1_000_000
+"""The same over all plans, with a plan itself counted as 500: some 250 MB."""
+
+
+class Plan:
+    """How to solve the sweeps of one setup. Raises InputError if they cannot be."""
+
+    def __init__(self, setup: Setup, calibration: Calibration | None = None) -> None:
+        if setup.calibration is not None:
+            calibration = Calibration.parse(setup.calibration)
+        if not setup.positions_m:
+            raise InputError("there are no positions: give the probes or the carriage")
+        self.setup, self.calibration = setup, calibration
+        self.line, self.sense = setup.line, setup.sense if setup.detector == "iq" else "none"
+        self.frequencies_hz = np.unique(setup.frequencies_hz)
+        self.expires_ns: int | None = None
+        direction, fixed_probes = setup.direction, setup.fixed_probes
+        if calibration:
+            check_match(calibration, setup)
+            header = calibration.header
+            self.line, direction, fixed_probes = header.line, header.direction, header.fixed_probes
+            self.sense = self.sense if calibration.sense == "auto" else calibration.sense
+            if not setup.frequencies_hz:
+                self.frequencies_hz = calibration.any_terms.frequency_hz
+            ages_s = [
+                age for age in (setup.calibration_max_age_s, header.max_age_s) if age is not None
+            ]
+            if ages_s:
+                self.expires_ns = min(
+                    calibration.time_ns + round(min(*ages_s, 1e10) * NS), 2**63 - 1
+                )
+        if not len(self.frequencies_hz):
+            self.frequencies_hz = np.full(1, np.nan)
+        positions_m = np.array(setup.positions_m)
+        order = np.argsort(positions_m, kind="stable")
+        self.order = None if (np.diff(order) == 1).all() else order
+        sign = 1 if direction == "from-load" else -1
+        self.geometry = Geometry(sign * positions_m[order], setup.detector == "iq", fixed_probes)
+        self.per_probe = bool(calibration and calibration.header.model == "probes")
+        self.size = len(self.frequencies_hz) * (len(positions_m) + 50 * bool(calibration))
+        self._tables: dict[str, Model] = {}
+
+    def unknowns(self, frequency_hz: float) -> tuple[float | None, float | None]:
+        """α and β, with None for one that each scan has to show."""
+        wavelength_m, loss = self.line.wavelength_m(frequency_hz), self.line.loss
+        return (
+            None if loss == "auto" else loss * NEPER_PER_DB,
+            None if wavelength_m is None else 2 * np.pi / wavelength_m,
+        )
+
+    def estimates_line(self, frequency_hz: Floats) -> np.typing.NDArray[np.bool_]:
+        """Which of these sweeps have to show their own wavelength or loss."""
+        if self.calibration or (self.line.wavelength and self.line.loss != "auto"):
+            return np.zeros(len(frequency_hz), bool)
+        return np.isnan(frequency_hz) | (self.line.loss == "auto")
+
+    def model(self, frequency_hz: Floats, sense: str) -> Model:
+        """A row for each sweep, or one row if they share a frequency."""
+        if self.calibration is None or sense not in self.calibration.terms:
+            sense = ""
+        known = self.frequencies_hz
+        if (frequency_hz == frequency_hz[0]).all() or np.isnan(frequency_hz).all():
+            frequency_hz = frequency_hz[:1]
+        index = np.minimum(np.searchsorted(known, frequency_hz), len(known) - 1)
+        listed = (known[index] == frequency_hz) | (np.isnan(frequency_hz) & np.isnan(known[0]))
+        if self.size <= _MAX_TABLE and listed.all():
+            if sense not in self._tables:
+                self._tables[sense] = self._build(known, sense)
+            table = self._tables[sense]
+        else:
+            known, index = np.unique(frequency_hz, return_inverse=True)
+            table = self._build(known, sense)
+        return table if len(known) == 1 else rows_of(table, index)
+
+    def obstacles(self) -> list[str]:
+        """Why some of the frequencies cannot be solved: a line for each."""
+        if self.calibration:
+            check_band(self.calibration, self.frequencies_hz)
+        causes = []
+        step = max(1, _MAX_TABLE // len(self.geometry.distance_m))
+        for start in range(0, len(self.frequencies_hz), step):
+            frequencies_hz = self.frequencies_hz[start : start + step]
+            model = self.model(frequencies_hz, self.sense)
+            usable = model.solvable & ((model.stride > 0) | (self.setup.method != "paper"))
+            for row in np.flatnonzero(~usable).tolist():
+                frequency_hz = float(frequencies_hz[row])
+                if cause := self._obstacle(frequency_hz, take(model, slice(row, row + 1))):
+                    several = len(self.frequencies_hz) > 1
+                    causes.append(
+                        f"at {format_frequency(frequency_hz)} {cause}" if several else cause
+                    )
+        return causes
+
+    def _obstacle(self, frequency_hz: float, model: Model) -> str | None:
+        try:
+            beta = self.unknowns(frequency_hz)[1]
+        except InputError as error:
+            return str(error)
+        if beta is None and not self.calibration:
+            if self.geometry.dense:
+                return None
+            return (
+                "so few positions cannot show the wavelength: give the frequency or the wavelength"
+            )
+        if not model.solvable[0]:
+            return self.geometry.obstacle(complex(model.propagation[0]))
+        return (
+            "the paper's method needs a carriage that covers half a wavelength "
+            "in steps of λ/14 or less: use the fit"
+        )
+
+    def _build(self, frequency_hz: Floats, sense: str) -> Model:
+        if self.calibration is None:
+            return build_model(self.geometry, propagations(self.line, frequency_hz))
+        whole = self.calibration.terms.get(sense, self.calibration.any_terms)
+        terms = whole.at(frequency_hz, self.geometry.distance_m if self.per_probe else None)
+        model = build_model(self.geometry, terms.propagation, terms, per_probe=self.per_probe)
+        _, exact, inside = whole.locate(frequency_hz)
+        state = np.where(exact, Calibrated.EXACT, inside * Calibrated.INTERPOLATED)
+        return replace(model, calibrated=state.astype(np.uint8))
+
+
+def rows_of(model: Model, index: np.typing.NDArray[np.integer]) -> Model:
+    """Some rows of a model and of its terms."""
+    if model.terms is None:
+        return take(model, index)
+    terms = take(replace(model.terms, covariance=model.terms.covariance[:, :0]), index)
+    terms.__dict__["forms"] = model.terms.forms[index]
+    return replace(take(model, index), terms=terms)
+
+
+def propagations(line: Line, frequency_hz: Floats) -> Complexes:
+    """γ at each frequency; NaN where it is unknown or the guide is cut off."""
+    values = np.full(len(frequency_hz), complex(np.nan, np.nan))
+    for row, frequency in enumerate(frequency_hz.tolist()):
+        try:
+            values[row] = line.propagation(frequency)
+        except (InputError, ArithmeticError):
+            continue
+    return values
+
+
+_plans: OrderedDict[str, Plan | InputError] = OrderedDict()
+_lock = threading.Lock()
+
+
+def plan_for(setup: Setup) -> Plan:
+    """The setup's plan, from a cache that drops the one unused for longest."""
+    with _lock:
+        if (plan := _plans.get(setup.id)) is None:
+            try:
+                plan = Plan(setup)
+            except InputError as error:
+                plan = error
+            _plans[setup.id] = plan
+            kept = sum(map(_weight, _plans.values()))
+            while kept > _MAX_KEPT and len(_plans) > 1:
+                kept -= _weight(_plans.popitem(last=False)[1])
+        _plans.move_to_end(setup.id)
+    if isinstance(plan, InputError):
+        raise InputError(str(plan))
+    return plan
+
+
+def _weight(plan: Plan | InputError) -> int:
+    return 500 + (min(plan.size, _MAX_TABLE) if isinstance(plan, Plan) else 0)

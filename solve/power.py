@@ -1,0 +1,83 @@
+"""The fit of an amplitude-only scan: |E|² = A·e^{2αl} + B·e^{−2αl} + 2·Re(A·Γ·e^{−2jβl})."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.setup import Detector
+from .calibration.terms import correct, spread
+from .fit import DETECTED, ROUNDING, Fit
+from .model import Model
+from .noise import settle
+from .rows import squared, times
+
+
+def to_power(reading: Floats, detector: Detector) -> tuple[Floats, Floats]:
+    """|E|² and its slope against the detector's reading, shape (sweeps, positions)."""
+    if detector == "db":
+        power = 10 ** (reading / 10)
+        return power, power * (np.log(10) / 10)
+    if detector == "square":
+        # A diode may be mounted either way round.
+        return reading * np.sign(reading.sum(axis=1, keepdims=True)), np.ones_like(reading)
+    return reading * reading, 2 * reading
+
+
+def fit_power(model: Model, power: Floats, slope: Floats, noise: Floats, noise_dof: Floats) -> Fit:
+    """Fit what `to_power` gave. `noise` is the reading's, shape (sweeps, positions)."""
+    terms, positions = model.terms, power.shape[1]
+    coefficients = times(power, model.inverse)
+    level, wave = coefficients[:, 0], coefficients[:, 1] + 1j * coefficients[:, 2]
+    # B's column is nearly A's, so it is not fitted: B = A·|Γ|² gives a quadratic for it.
+    alike, leak = model.gram[:, 0], model.gram[:, 1] + 1j * model.gram[:, 2]
+    half, curve = 2 * level + (wave * leak.conj()).real, 4 * alike + squared(leak)
+    room = half * half - curve * squared(wave)
+    saturated = room <= 1e-14 * half * half
+    reflected = np.where(saturated, half / curve, squared(wave) / (half + np.sqrt(np.abs(room))))
+    wave = wave - reflected * leak
+    raw = np.where(saturated, wave / np.abs(wave), wave / (2 * (level - reflected * alike)))
+
+    fitted = times(coefficients, model.basis) + reflected[:, None] * model.waves[..., 1]
+    rest = power - fitted
+    energy = np.vecdot(fitted, fitted)
+    squares = np.vecdot(rest, rest) + ROUNDING * energy
+    settled = settle(
+        squares,
+        model.dof,
+        sampled=times((noise * slope) ** 2, model.moments),
+        sampled_dof=noise_dof * model.effective,
+        unit=times(slope * slope, model.moments),
+        usual=None if terms is None else (terms.noise, terms.dof),
+    )
+
+    # The depth of modulation D gives Γ = D/(1 + √(1 − |D|²)), steep along the radius near one.
+    along = np.exp(1j * np.angle(wave))
+    radial = np.stack([-np.abs(wave) / level, along.real, along.imag], axis=1) / level[:, None]
+    across = np.stack([0 * level, -along.imag, along.real], axis=1) / level[:, None]
+    moments = settled.moments[:, :9].reshape(-1, 3, 3)
+    depth_variance = np.vecdot(times(radial, moments), radial) * alike
+    root = np.sqrt(np.maximum(1 - squared(wave) * alike / level**2, 0))
+    radial /= (np.fmax(root, depth_variance**0.25) * (1 + root))[:, None]
+    gradient = along[:, None] * (radial + 1j * across / (1 + root)[:, None])
+    weighted = times(gradient, moments)
+    variance, pseudo = np.vecdot(gradient, weighted).real, (gradient * weighted).sum(axis=1)
+
+    gamma, errors = raw, None
+    if terms is not None:
+        gamma, gain = correct(terms.p, terms.q, raw)
+        variance, pseudo = variance * squared(gain), pseudo * gain * gain
+        errors = spread(terms.forms, gamma, None)
+    faint = settled.sampled & ~(settled.excess > 3) & (level**2 < DETECTED * moments[:, 0, 0])
+    return Fit(
+        gamma=gamma,
+        drive=None,
+        variance=variance,
+        pseudo=pseudo,
+        terms_spread=errors,
+        noise=settled,
+        fitted=fitted,
+        rest=rest,
+        residual=np.sqrt(squares / energy),
+        signal=np.sqrt(energy / positions),
+        silent=~(level > 0) | faint,
+        saturated=saturated,
+    )

@@ -1,0 +1,83 @@
+"""When a result is flagged. Each test needs both a large effect and a significant one."""
+
+import numpy as np
+
+from ..core.arrays import Bools, Complexes, Floats, Ints
+from ..core.flags import Flag
+from ..core.results import coverage_factor
+from .fit import Fit
+from .geometry import Geometry
+from .model import Model
+from .noise import CERTAIN
+from .rows import squared, times
+
+POOR_FIT = 0.025
+"""Relative residual. An uncalibrated bench with ordinary flaws stays below it."""
+NOISY_FIT = 0.08
+"""The same for a residual that looks like noise, when no noise is known."""
+DRIFT = 0.003
+UNCORRECTED_DETECTOR = 0.02
+"""What a detector's uncorrected imbalance adds to DRIFT, times |Γ|/√(1 + |Γ|²)."""
+WAVELENGTH = 0.01
+DISAGREEMENT = 0.08
+
+
+def bits(condition: Bools, flag: Flag) -> Ints:
+    """`flag` where `condition` holds."""
+    return condition * np.uint32(flag.value)
+
+
+def misfit_flags(fit: Fit, model: Model, geometry: Geometry, *, rough: Bools | bool) -> Ints:
+    """POOR_FIT, CALIBRATION_DRIFT and WAVELENGTH_MISMATCH.
+
+    `rough`: the calibration of these fixed probes is not expected to hold to the noise.
+    """
+    flags = np.zeros(len(fit.gamma), np.uint32)
+    suspect = (fit.residual > DRIFT) & (model.dof > 0) & ~(fit.noise.excess < CERTAIN)
+    if not suspect.any():
+        return flags
+    limit = np.full(len(flags), POOR_FIT)
+    if geometry.dense:
+        # Noise is white, and a wrong model is not.
+        energy = np.vecdot(fit.rest, fit.rest).real
+        likeness = np.vecdot(fit.rest[:, 1:], fit.rest[:, :-1]).real / energy
+        white = ~fit.noise.sampled & (likeness < np.minimum(CERTAIN / np.sqrt(model.dof), 0.5))
+        limit[white] = NOISY_FIT
+        stretched = suspect & (model.stride > 0) & _stretched(fit, model, geometry, energy)
+        flags |= bits(stretched, Flag.WAVELENGTH_MISMATCH)
+        suspect &= ~white | (fit.residual > NOISY_FIT)
+    if (terms := model.terms) is not None:
+        modulus2 = squared(fit.gamma)
+        allowed = DRIFT + 3 * terms.misfit
+        allowed = allowed + rough * (0.001 + UNCORRECTED_DETECTOR / np.sqrt(1 + 1 / modulus2))
+        flags |= bits(suspect & (fit.residual > allowed), Flag.CALIBRATION_DRIFT)
+    return flags | bits(suspect & (fit.residual > limit), Flag.POOR_FIT)
+
+
+def _stretched(fit: Fit, model: Model, geometry: Geometry, energy: Floats) -> Bools:
+    """Whether a change of the wavelength by more than WAVELENGTH explains most of the residual."""
+    distance_m = geometry.distance_m
+    run_m = np.gradient(distance_m)
+    lever = np.divide(distance_m - distance_m.mean(), run_m, out=0 * run_m, where=run_m != 0)
+    change = np.gradient(fit.fitted, axis=1) * lever
+    change -= times(times(change, model.inverse), model.basis)
+    along = np.vecdot(change, fit.rest).real
+    stretch = along / np.vecdot(change, change).real
+    stretched: Bools = (np.abs(stretch) > WAVELENGTH) & (stretch * along > 0.7 * energy)
+    return stretched
+
+
+def disagree(paper: Complexes, fit: Fit, positions: int) -> Bools:
+    """Whether the paper's two estimates differ by more than single readings' noise explains."""
+    allowed = DISAGREEMENT + 12 * np.sqrt(fit.variance * positions)
+    differs: Bools = np.abs(paper[:, 0] - paper[:, 1]) > allowed
+    return differs
+
+
+def value_flags(gamma: Complexes, cov: Floats, dof: Floats) -> Ints:
+    """OVER_UNITY, and PHASE_UNDEFINED where the 95 % region reaches around zero."""
+    modulus2 = squared(gamma)
+    reach2 = np.fmax(coverage_factor(dof) ** 2 * (cov[:, 0] + cov[:, 2]) / 2, 1e-24)
+    return bits(modulus2 >= 1 - 1e-12, Flag.OVER_UNITY) | bits(
+        modulus2 <= reach2, Flag.PHASE_UNDEFINED
+    )

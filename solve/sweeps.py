@@ -1,0 +1,147 @@
+"""Sweeps of one sense and one model to results: the fit, the paper's estimates and the flags."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Complexes, Floats
+from ..core.distribution import Distributions
+from ..core.flags import Calibrated, Flag, SenseUsed
+from ..core.results import Results
+from . import paper, quality
+from .fit import Fit, fit_field
+from .model import Model
+from .noise import covariance, effective_dof
+from .plan import Plan
+from .power import fit_power, to_power
+from .quality import bits
+from .rows import squared, times
+from .wavelength import Estimate
+
+SHARES = ("noise", "calibration", "standards", "line", "method")
+
+_NO_GAMMA = complex(np.nan, np.nan)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Results, with what only a report needs."""
+
+    results: Results
+    budget: Floats
+    """E|δΓ|² from each of SHARES, shape (sweeps, 5). NaN where a share is unknown."""
+
+
+def fit_sweeps(plan: Plan, model: Model, sweeps: Distributions, sense: str) -> Fit:
+    """The fit that suits the detector."""
+    if sense == "none":
+        power, slope = to_power(np.asarray(sweeps.amplitude, float), plan.setup.detector)
+        return fit_power(model, power, slope, sweeps.noise, sweeps.noise_dof)
+    field = sweeps.iq.conj() if sense == "paper" else sweeps.iq
+    return fit_field(model, field, sweeps.noise, sweeps.noise_dof)
+
+
+def paper_estimates(
+    plan: Plan, model: Model, sweeps: Distributions, sense: str, fit: Fit
+) -> Complexes:
+    """The paper's two estimates from the readings as they came, shape (sweeps, 2)."""
+    if not model.stride.any():
+        return np.full((len(sweeps), 2), _NO_GAMMA)
+    distance_m, amplitude, ripple_rad = plan.geometry.distance_m, sweeps.amplitude, None
+    if sweeps.phase_rad is None:
+        amplitude = np.sqrt(np.maximum(to_power(amplitude, plan.setup.detector)[0], 0))
+    else:
+        psi_rad = sweeps.phase_rad if sense == "paper" else -sweeps.phase_rad
+        incident_rad = np.angle(times(fit.fitted, model.waves)[:, 0])
+        ripple_rad = paper.ripple(psi_rad, incident_rad, model.propagation.imag, distance_m)
+    if plan.geometry.distinct < len(distance_m):
+        if ripple_rad is not None:
+            ripple_rad = paper.merge_repeats(ripple_rad, distance_m)[0]
+        amplitude, distance_m = paper.merge_repeats(amplitude, distance_m)
+    # A stride of zero divides by zero, which leaves no estimate.
+    estimates = paper.estimates(amplitude, ripple_rad, distance_m, model.propagation, model.stride)
+    return estimates if model.terms is None else estimates * model.terms.paper
+
+
+def solve_sweeps(
+    plan: Plan, model: Model, sweeps: Distributions, sense: str, line: Estimate | None = None
+) -> Solution:
+    """Solve sweeps whose positions ascend. `line` is an estimate that `model` was built on."""
+    fit = fit_sweeps(plan, model, sweeps, sense)
+    count, positions = sweeps.amplitude.shape
+    estimates = paper_estimates(plan, model, sweeps, sense, fit)
+    flags = sweeps.flags | quality.misfit_flags(
+        fit, model, plan.geometry, rough=_rough(plan, model)
+    )
+    flags |= bits(quality.disagree(estimates, fit, positions), Flag.ESTIMATES_DISAGREE)
+    gamma, pseudo = fit.gamma, fit.pseudo + np.zeros(count, complex)
+    budget = np.zeros((count, len(SHARES)))
+    budget[:, 0] = fit.variance
+    shares = [(fit.variance, fit.noise.dof)]
+    usable = model.solvable
+    if model.terms is not None and fit.terms_spread is not None:
+        budget[:, 1:3] = fit.terms_spread[0][:, :2]
+        pseudo += fit.terms_spread[1]
+        shares.append((budget[:, 1], model.terms.dof))
+        usable = usable & (model.calibrated != Calibrated.NONE.value)
+        flags |= bits(model.calibrated == Calibrated.NONE.value, Flag.OUT_OF_BAND)
+        if plan.expires_ns is not None:
+            flags |= bits(sweeps.time_ns > plan.expires_ns, Flag.CALIBRATION_OLD)
+    if line is not None:
+        budget[:, 3], skew = line.spread(gamma, float(plan.geometry.distance_m.mean()))
+        pseudo += skew
+    if plan.setup.method == "paper":
+        gamma = _paper_result(estimates, sense)
+        budget[:, 4] = squared(gamma - fit.gamma)
+    variance = budget.sum(axis=1)
+    cov, dof = covariance(variance, pseudo), effective_dof(variance, *shares)
+    flags |= quality.value_flags(gamma, cov, dof) | bits(np.asarray(fit.saturated), Flag.OVER_UNITY)
+
+    results = Results(
+        gamma=gamma,
+        cov=cov,
+        dof=dof,
+        residual=np.where(model.dof > 0, fit.residual, np.nan),
+        paper=estimates,
+        frequency_hz=np.array(sweeps.frequency_hz, np.float64),
+        time_ns=np.array(sweeps.time_ns, np.int64),
+        flags=flags.astype(np.uint32),
+        verdict=np.zeros(count, np.uint8),
+        calibration=model.calibrated + np.zeros(count, np.uint8),
+        sense=np.full(count, SenseUsed[sense.upper()].value, np.uint8),
+    )
+    silent = fit.silent | (sweeps.flags & Flag.NO_SIGNAL.value != 0)
+    if (failed := silent | ~(usable & np.isfinite(gamma))).any():
+        _blank(results, failed, sweeps, silent & usable)
+        budget[failed] = np.nan
+    return Solution(results, budget)
+
+
+def _rough(plan: Plan, model: Model) -> Bools | bool:
+    if plan.calibration is None or not plan.geometry.fixed_probes:
+        return False
+    uncorrected = len(plan.calibration.header.corrects) < 2
+    return uncorrected | (model.calibrated == Calibrated.INTERPOLATED.value)
+
+
+def _paper_result(estimates: Complexes, sense: str) -> Complexes:
+    if sense == "none":
+        return estimates[:, 0].copy()
+    argument = np.angle(np.exp(1j * np.angle(estimates)).sum(axis=1))
+    mean: Complexes = np.abs(estimates).mean(axis=1) * np.exp(1j * argument)
+    return mean
+
+
+def _blank(results: Results, failed: Bools, sweeps: Distributions, silent: Bools) -> None:
+    """Leave no Γ, and only the flags that say why."""
+    for column in (results.gamma, results.paper):
+        column[failed] = _NO_GAMMA
+    for values in (results.cov, results.dof, results.residual):
+        values[failed] = np.nan
+    readable = np.isfinite(sweeps.amplitude).all(axis=1)
+    if sweeps.phase_rad is not None:
+        readable &= np.isfinite(sweeps.phase_rad).all(axis=1)
+    kept = results.flags & (Flag.OUT_OF_BAND | Flag.CALIBRATION_OLD).value
+    flags = sweeps.flags | kept | bits(silent & readable, Flag.NO_SIGNAL) | Flag.UNSOLVED.value
+    results.flags[failed] = flags[failed]
+    results.sense[failed] = SenseUsed.NONE

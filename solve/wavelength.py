@@ -1,0 +1,116 @@
+"""The wavelength and the loss of a line, from its scans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, Complexes, Floats
+from ..core.errors import InputError
+from .fit import fit_field, is_conjugate
+from .geometry import DENSE, Geometry
+from .model import build_model
+from .power import fit_power
+
+_MAX_SWEEPS = 32
+_SEARCH_POINTS = 600
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """γ, and the variance of α and of β: zero for one that was stated."""
+
+    propagation: complex
+    variance: tuple[float, float] = (0.0, 0.0)
+
+    def spread(self, gamma: Complexes, distance_m: float) -> tuple[Floats, Complexes]:
+        """E|δΓ|² and E[δΓ²], for a Γ carried `distance_m` along the line to its plane."""
+        slope, (alpha, beta) = 2 * distance_m * gamma, self.variance
+        return np.abs(slope) ** 2 * (alpha + beta), slope**2 * (alpha - beta)
+
+
+def estimate(
+    geometry: Geometry, values: Array, *, alpha: float | None, beta: float | None
+) -> Estimate:
+    """Find those of α and β that are None, from I + jQ or power; shape (sweeps, positions)."""
+    if geometry.distinct < (DENSE if beta is None else 4):
+        if beta is None:
+            raise InputError(
+                f"{geometry.distinct} positions cannot show the wavelength: "
+                "give the frequency or the wavelength"
+            )
+        raise InputError(f"{geometry.distinct} positions cannot show the loss: state it")
+    size = np.linalg.norm(values, axis=1)
+    usable = np.isfinite(size) & (size > 0)
+    if not usable.any():
+        raise InputError("there is no signal to estimate the line from")
+    values = (values[usable] / size[usable, None])[:: -(-int(usable.sum()) // _MAX_SWEEPS)]
+    start = complex(alpha or 0, _search(geometry, values) if beta is None else beta)
+    if not geometry.solvable(np.array([start]))[0]:
+        raise InputError(geometry.obstacle(start))
+    if geometry.has_phase:
+        evidence = is_conjugate(build_model(geometry, np.array([start])), values)
+        values = values.conj() if evidence.sum() > 0 else values
+    found = _refine(geometry, values, start, np.array([1, 1j])[[alpha is None, beta is None]])
+    if alpha is None and found.propagation.real < 0:
+        found = Estimate(complex(0, found.propagation.imag), found.variance)
+    wavelengths = geometry.span_m * found.propagation.imag / (2 * np.pi)
+    if beta is None and not (
+        np.sqrt(found.variance[1]) < 0.03 * found.propagation.imag and wavelengths > 0.3
+    ):
+        raise InputError(
+            "the scan is too short or too flat to show its wavelength: "
+            "give the frequency, the wavelength or a short's scan"
+        )
+    return found
+
+
+def _search(geometry: Geometry, values: Array) -> float:
+    """The β whose plain fit leaves the least, up to the limit that the step sets."""
+    distance_m = geometry.distance_m
+    step_m = np.median(np.diff(np.unique(distance_m)))
+    if len(distance_m) > _SEARCH_POINTS:
+        # An uneven choice, because an even one would have aliases.
+        some = np.random.default_rng(0).choice(len(distance_m), _SEARCH_POINTS, replace=False)
+        distance_m, values = distance_m[some], values[:, some]
+    count = min(int(4 * geometry.span_m / step_m), 4000)
+    rates = np.arange(2, count) * np.pi / (4 * geometry.span_m)
+    x = rates[:, None] * distance_m
+    basis = np.stack([np.cos(x), np.sin(x)], axis=1)
+    basis -= basis.mean(axis=2, keepdims=True)
+    centred = (values - values.mean(axis=1, keepdims=True)).T
+    along = basis @ centred
+    gram = basis @ basis.mT + 1e-9 * np.eye(2)
+    explained = (along.conj() * np.linalg.solve(gram, along)).real.sum(axis=(1, 2))
+    if not explained.max() > max(0.5 * np.linalg.norm(centred) ** 2, 1e-20):
+        raise InputError(
+            "the scan shows no clear wave to take the wavelength from: "
+            "give the frequency, the wavelength or a short's scan"
+        )
+    return float(rates[explained.argmax()]) / (1 if geometry.has_phase else 2)
+
+
+def _refine(geometry: Geometry, values: Array, propagation: complex, free: Complexes) -> Estimate:
+    """Gauss–Newton along the `free` directions of γ, around the linear fit."""
+    unknown, nothing = np.full(values.shape, np.nan), np.zeros(len(values))
+
+    def rest(trial: complex) -> Floats:
+        model = build_model(geometry, np.array([trial]))
+        if geometry.has_phase:
+            return fit_field(model, values, unknown, nothing).rest.view(float).ravel()
+        fit = fit_power(model, values, np.ones(values.shape), unknown, nothing)
+        return np.asarray(fit.rest, float).ravel()
+
+    nudge = 1e-6 / geometry.span_m
+    for _ in range(20):
+        here = rest(propagation)
+        slopes = np.stack([(rest(propagation + nudge * way) - here) / nudge for way in free], 1)
+        if not np.isfinite(slopes).all():
+            raise InputError("the scan does not fit a line")
+        inverse = np.linalg.pinv(slopes)
+        step = np.clip(-inverse @ here, -0.3 / geometry.span_m, 0.3 / geometry.span_m)
+        propagation += complex(step @ free)
+        dof = max(len(here) - len(values) * (6 if geometry.has_phase else 3) - len(free), 1)
+        variance = (inverse**2).sum(axis=1) * (here @ here) / dof
+        if (step**2 < np.maximum(1e-4 * variance, (1e-4 * nudge) ** 2)).all():
+            break
+    return Estimate(propagation, (float(variance @ free.real), float(variance @ free.imag)))
