@@ -16,8 +16,8 @@ _SYMBOL = 0x02
 _PAIRS = (0x07, 0x09)
 _SEQUENCES = (0x08, 0x0C)
 _UNIFORM_VECTOR = 0x0A
-# By subtype: unsigned and signed of 8 to 64 bits, two reals, two complex. Floats go as doubles.
-_ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 8, 8, 16, 16)
+# By subtype: unsigned and signed of 8 to 64 bits, two reals, two complex.
+_ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
 @dataclass(frozen=True)

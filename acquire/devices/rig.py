@@ -48,10 +48,12 @@ class Rig(Source):
     """A digitiser's source adds its options and `open`."""
 
     options: RigOptions
+    sample_bytes = 4
+    """The most that one value takes."""
 
     def __init__(self, options: RigOptions, setup: Setup) -> None:
         super().__init__(options, described(setup, options))
-        self.wiring = Wiring.of(options, setup)
+        self.wiring = Wiring.of(options, setup, self.sample_bytes)
         self.status.update(missed=0, restarts=0)
         self._left = options.count or math.inf
         self._carriage: Carriage | None = None

@@ -1,5 +1,6 @@
 """The `serial` source: an ADC on a serial port."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import Field
@@ -38,7 +39,7 @@ class SerialStream:
         chunks = self._decoder.feed(data)
         self._undecoded = b"" if chunks else (self._undecoded + data)[-40:]
         if zero := self._options.zero:
-            return [Chunk(c.values - zero, c.index, c.counted, c.restarted) for c in chunks]
+            return [replace(chunk, values=chunk.values - zero) for chunk in chunks]
         return chunks
 
     def advice(self) -> str:
@@ -61,6 +62,7 @@ class SerialSource(Rig):
 
     Options = SerialOptions
     options: SerialOptions
+    sample_bytes = 8
 
     def open(self) -> SerialStream:
         """See `Rig`."""

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import InputError
-from ...core.settings import Duration, Frequency, SettingError
+from ...core.settings import Frequency, SettingError
 from ...core.setup import Setup
 from ..source import DeviceLostError
 from . import soundcard_reader as reader
@@ -27,7 +27,6 @@ class SoundCardOptions(RigOptions):
     samples: int = Field(4800, ge=1)
     full_scale: float | None = Field(0.999, gt=0)
     dc_coupled: bool = False
-    latency: Duration = 0.1
 
 
 class SoundCardStream:

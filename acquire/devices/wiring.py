@@ -24,8 +24,8 @@ from .grbl import GrblOptions
 from .hand import HandOptions
 from .scpi import ScpiOptions
 
-MAX_SWEEP_VALUES = 4_000_000
-"""Positions × channels × samples: a sweep travels as one message."""
+MAX_SWEEP_BYTES = 14_000_000
+"""A sweep travels as one message."""
 
 
 def _by_type(**kinds: type[Settings]) -> BeforeValidator:
@@ -78,7 +78,7 @@ class Wiring:
     """The digitiser's channels in that order, counted from 1. Empty: all, as they come."""
 
     @classmethod
-    def of(cls, options: RigOptions, setup: Setup) -> "Wiring":
+    def of(cls, options: RigOptions, setup: Setup, sample_bytes: int) -> "Wiring":
         """Raises SettingError if the options do not suit the instrument."""
         wiring = cls(
             probes=len(setup.positions_m) if setup.fixed_probes else 1,
@@ -89,7 +89,8 @@ class Wiring:
         chosen = wiring.chosen
         if chosen and not len(chosen) == len(set(chosen)) == wiring.channels:
             raise SettingError(("channels",), f"should name {wiring}, each once")
-        most = MAX_SWEEP_VALUES // (len(setup.positions_m) * wiring.width * (1 + wiring.reference))
+        inputs = len(setup.positions_m) * (1 + wiring.reference)
+        most = MAX_SWEEP_BYTES // (inputs * wiring.width * sample_bytes)
         if options.samples > most:
             raise SettingError(("samples",), f"the limit for this many positions is {most}")
         return wiring
