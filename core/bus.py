@@ -1,10 +1,11 @@
 """A connection to the broker: one socket to publish, one to subscribe."""
 
-import os
 import secrets
 import select
+import socket
+import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from types import TracebackType
 from typing import Self
@@ -22,6 +23,8 @@ RECEIVE_BYTES = 4 << 20
 _PING_S = 1.0
 _FIRST_PING_S = 0.02
 _SILENT_PINGS = 5
+_QUIET_S = 0.03
+_DRAIN_S = 1.0
 
 SOCKET_OPTIONS: dict[int, int | bytes] = {
     zmq.SNDHWM: QUEUE_MESSAGES,
@@ -41,10 +44,10 @@ def open_socket(
     context: zmq.SyncContext, kind: int, options: dict[int, int | bytes], endpoint: str
 ) -> zmq.SyncSocket:
     """A socket with bounded queues, ready to bind or connect to `endpoint`."""
-    socket = context.socket(kind)
+    opened = context.socket(kind)
     for option, value in (SOCKET_OPTIONS | options | {zmq.IPV6: "[" in endpoint}).items():
-        socket.setsockopt(option, value)
-    return socket
+        opened.setsockopt(option, value)
+    return opened
 
 
 class Bus:
@@ -63,9 +66,9 @@ class Bus:
         self._token = secrets.token_hex(8)
         self._topics = {*topics, topic("ping", self._token)}
         self._context = zmq.Context()
-        self._waker = os.pipe()
+        self._waker = socket.socketpair()
         for end in self._waker:
-            os.set_blocking(end, False)
+            end.setblocking(False)
         self._connect()
 
     def _connect(self) -> None:
@@ -83,7 +86,7 @@ class Bus:
         self._next_ping, self._ping_gap, self._unanswered_s = 0.0, _FIRST_PING_S, 0.0
 
     def subscribe(self, prefix: bytes) -> None:
-        """Receive these topics too. What is published after this call on this bus comes later."""
+        """Receive these topics too."""
         if prefix not in self._topics:
             self._topics.add(prefix)
             self._in.subscribe(prefix)
@@ -104,9 +107,9 @@ class Bus:
     def receive(self, timeout_s: float) -> list[Message]:
         """What has arrived, waiting for it until the timeout, a `wake` or the next ping."""
         if not self._readable():
-            self._poll.poll(max(0, min(timeout_s, self._next_ping - time.monotonic())) * 1000)
-        with suppress(BlockingIOError):
-            os.read(self._waker[0], 4096)
+            wait_s = max(0, min(timeout_s, self._next_ping - time.monotonic()))
+            if self._waker[0].fileno() in dict(self._poll.poll(wait_s * 1000)):
+                self._waker[0].recv(4096)
         messages, size = [], 0
         for _ in range(QUEUE_MESSAGES):
             if size > RECEIVE_BYTES or not self._readable():
@@ -118,7 +121,7 @@ class Bus:
             try:
                 message = decode([frame.buffer for frame in frames])
             except WireError as error:
-                self.refuse(frames[0].bytes[:80].decode(errors="replace"), error)
+                self._refuse(frames[0].bytes[:80].decode(errors="replace"), error)
                 continue
             if message.kind != "ping":
                 messages.append(message)
@@ -128,8 +131,11 @@ class Bus:
         self._ping(idle=size < RECEIVE_BYTES and len(messages) < QUEUE_MESSAGES // 2)
         return messages
 
-    def refuse(self, where: str, error: WireError) -> None:
+    def refuse(self, message: Message, error: WireError) -> None:
         """Count and log a message that cannot be used."""
+        self._refuse(f"{message.kind}.{message.name}."[:80], error)
+
+    def _refuse(self, where: str, error: WireError) -> None:
         self.troubles.note(error.kind, topic=where, cause=str(error)[:200])
 
     def wait_until_connected(self, timeout_s: float = 5.0) -> list[Message]:
@@ -147,8 +153,31 @@ class Bus:
 
     def wake(self) -> None:
         """Make `receive` return. Safe from any thread."""
-        with suppress(BlockingIOError):
-            os.write(self._waker[1], b"\0")
+        with suppress(OSError):
+            self._waker[1].send(b"\0")
+
+    def until(
+        self, stop: threading.Event, timeout_s: Callable[[], float]
+    ) -> Iterator[list[Message]]:
+        """`receive` until `stop` is set, and then for as long as blocks keep coming."""
+        self.wake_on(stop)
+        while not stop.is_set():
+            yield self.receive(timeout_s())
+        quiet_at = time.monotonic() + _QUIET_S
+        deadline = quiet_at + _DRAIN_S
+        while (left := min(quiet_at, deadline) - time.monotonic()) > 0:
+            yield (messages := self.receive(left))
+            if any(message.arrays for message in messages):
+                quiet_at = time.monotonic() + _QUIET_S
+
+    def wake_on(self, event: threading.Event) -> None:
+        """`wake` when the event is set."""
+
+        def wait() -> None:
+            event.wait()
+            self.wake()
+
+        threading.Thread(target=wait, daemon=True).start()
 
     def _readable(self) -> bool:
         return bool(self._in.get(_EVENTS) & _READABLE)  # type: ignore[operator]
@@ -174,7 +203,7 @@ class Bus:
         self._out.close(linger=500)
         self._context.term()
         for end in self._waker:
-            os.close(end)
+            end.close()
 
     def __enter__(self) -> Self:
         return self

@@ -3,25 +3,41 @@
 import fcntl
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from .errors import InputError
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Replace the file whole or not at all, also across a power cut."""
-    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """A file that replaces `path` whole or not at all, also across a power cut."""
+    if path.exists() and not path.is_file():
+        with path.open("w", encoding="utf-8") as device:
+            yield device
+        return
+    target = path.resolve()
+    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
     try:
         with scratch.open("w", encoding="utf-8") as file:
-            file.write(text)
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
-    except OSError as error:
+        scratch.replace(target)
+    except BaseException as error:
         scratch.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    sync(path.parent)
+        if isinstance(error, OSError):
+            error.filename = str(path)
+        raise
+    sync(target.parent)
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Replace the file's content whole or not at all."""
+    with replacing(path) as file:
+        file.write(text)
 
 
 def sync(path: Path) -> None:

@@ -56,6 +56,7 @@ class Instrument(Line):
     monitoring: Monitoring | None = None
     mode: Literal["continuous", "parts"] = "continuous"
     part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
+    stale_after: Annotated[Duration, Field(gt=0)] | None = None
     journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
 
     @model_validator(mode="after")

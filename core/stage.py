@@ -9,7 +9,7 @@ from .blocks import Block, coalesce
 from .bus import Bus
 from .errors import describe
 from .health import Heartbeat
-from .network import BusSettings
+from .plant import Plant
 from .setup import Setup
 from .setups import SetupCache
 from .wire import Message, WireError, topic
@@ -44,20 +44,21 @@ class Stage:
     transform: Transform
     fallback: Transform
 
-    def run(self, settings: BusSettings, share: Share, stop: Event) -> None:
+    def run(self, plant: Plant, share: Share, stop: Event) -> None:
         """Serve until `stop` is set."""
-        # An instrument announces its setup before its first block, which is a shard's cue.
-        whole = share.names or ([""] if share.count == 1 else [])
-        topics = [topic("setup"), *(topic(self.reads, name) for name in whole)]
-        if not whole:
-            topics.append(topic("status"))
-        with Bus(settings, topics) as bus:
+        sharded = share.count > 1 and not share.names
+        if sharded:
+            # A shard learns from `status` of instruments that its plant file does not have.
+            known = filter(share.includes, plant.instruments)
+            topics = [topic("status"), *(topic(self.reads, name) for name in known)]
+        else:
+            topics = [topic(self.reads, name) for name in share.names or [""]]
+        with Bus(plant.bus, [topic("setup"), *topics]) as bus:
             setups = SetupCache(bus)
             heartbeat = Heartbeat(bus, self.role, str(share))
-            while not stop.is_set():
-                messages = bus.receive(min(heartbeat.left_s, 0.25))
-                messages = [message for message in messages if share.includes(message.name)]
-                if not whole:
+            for received in bus.until(stop, lambda: heartbeat.left_s):
+                messages = [message for message in received if share.includes(message.name)]
+                if sharded:
                     for message in messages:
                         bus.subscribe(topic(self.reads, message.name))
                 self._serve(messages, bus, setups, heartbeat)
@@ -76,7 +77,7 @@ class Stage:
                     queued.setdefault(block.instrument, []).append(block)
                     named[block.setup] = setup
             except WireError as error:
-                bus.refuse(f"{message.kind}.{message.name}.", error)
+                bus.refuse(message, error)
         for blocks in queued.values():
             for block in coalesce(blocks):
                 try:

@@ -58,7 +58,8 @@ class Message:
 def expect(values: Any, key: str, expected: type[Value]) -> Value:
     """`values[key]` from a message, checked. Whole numbers there are never negative."""
     value: Any = values.get(key) if isinstance(values, Mapping) else None
-    if not isinstance(value, expected) or (type(value) is int and not 0 <= value < 1 << 63):
+    out_of_range = isinstance(value, int) and not 0 <= value < 1 << 62
+    if out_of_range or not isinstance(value, expected):
         raise WireError(f"{key} is missing or not a valid {expected.__name__}")
     return value
 

@@ -46,10 +46,9 @@ class Journal:
         self._syncer = threading.Thread(target=self._sync_forever, daemon=True)
         self._syncer.start()
 
-    @property
-    def has_room(self) -> bool:
-        """Whether it is under half full."""
-        return 2 * self.size < self._max_bytes
+    def fits(self, nbytes: int) -> bool:
+        """Whether this much more would push nothing out."""
+        return self.size + nbytes <= self._max_bytes
 
     def begin(self, name: str) -> None:
         """Start a run."""
@@ -125,7 +124,7 @@ class Journal:
 
     def _make_room(self, needed: int) -> None:
         for run in self.runs.values():
-            while self.size + needed > self._max_bytes and any(s.size for s in run.segments):
+            while not self.fits(needed) and any(s.size for s in run.segments):
                 if len(run.segments) == 1:
                     # An empty segment's name keeps the count, so the gap outlives a restart.
                     self._roll(run, run.segments[0].stop)

@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -21,7 +22,8 @@ from .repair import Repair
 GUEST_PATIENCE_S = 60.0
 """How long the journal is kept for a durable sink that the plant file does not name."""
 MAX_GUESTS = 64
-MAX_LISTED_RUNS = 16
+MAX_LISTED_RUNS = 32
+WINDOW_BLOCKS = 24
 
 
 class Outbox:
@@ -33,6 +35,8 @@ class Outbox:
         self.head = 0
         """The number of the next sweep."""
         self.fault: str | None = None
+        self.lost = 0
+        """Sweeps that left the journal before every sink had acknowledged them."""
         self._bus = bus
         self._declared = plant.durable_sinks()
         # A file with no sinks describes a cell whose sinks are elsewhere: wait for one to appear.
@@ -42,8 +46,8 @@ class Outbox:
         self._journal.begin(self.run)
         self._repairs: dict[str, dict[str, Repair]] = {run: {} for run in self._journal.runs}
         self._setup: Setup | None = None
+        self._recent: deque[int] = deque(maxlen=WINDOW_BLOCKS)
         self._replayed = 0
-        self._lost = 0
         self._lost_before: dict[str, int] = {}
         for kind in ("ack", "ask"):
             bus.subscribe(topic(kind, name))
@@ -60,6 +64,7 @@ class Outbox:
         key = setup.id if setup else ""
         block = Block(kind, self.name, self.run, self.head, count, key, arrays, meta)
         self.head = block.stop
+        self._recent.append(block.stop)
         try:
             self._journal.append(block, setup)
             self.fault = None
@@ -97,10 +102,18 @@ class Outbox:
             return ["any durable sink"]
         return sorted(self._declared - self._present())
 
+    def has_room(self, nbytes: int) -> bool:
+        """Whether a source that can wait should send: it must outrun neither sinks nor journal."""
+        stored = self.stored()
+        if stored == self.head:
+            return True
+        window_full = len(self._recent) == WINDOW_BLOCKS and self._recent[0] > stored
+        return not window_full and self._journal.fits(nbytes)
+
     @property
-    def has_room(self) -> bool:
-        """Whether a source that can wait should go on: it must never overflow the journal."""
-        return self._journal.has_room or self.stored() == self.head
+    def has_takers(self) -> bool:
+        """Whether anybody will ever acknowledge."""
+        return bool(self._needs_guest or self._awaited())
 
     def status(self) -> dict[str, Any]:
         """Tidy up, and give this sender's share of a `status` message. Call once a heartbeat."""
@@ -111,11 +124,12 @@ class Outbox:
         return {
             "run": self.run,
             "runs": {name: run.stop for name, run in listed},
+            "unlisted": len(runs) - len(listed),
             "sweeps": self.head,
             "backlog": self.backlog,
             "journal_bytes": self._journal.size,
             "replayed": self._replayed,
-            "lost": self._lost,
+            "lost": self.lost,
         }
 
     def close(self) -> None:
@@ -190,6 +204,6 @@ class Outbox:
 
     def _count_lost(self, name: str, first: int, stop: int) -> None:
         if (count := stop - max(first, self._lost_before.get(name, 0))) > 0:
-            self._lost += count
+            self.lost += count
             self._lost_before[name] = stop
-            self._bus.troubles.note("sweeps lost from the journal", name=self.name, lost=self._lost)
+            self._bus.troubles.note("sweeps lost from the journal", name=self.name, lost=self.lost)

@@ -1,0 +1,72 @@
+"""Following a running plant, and triggering its parts, from any program."""
+
+import time
+from collections.abc import Iterable, Iterator
+
+from .bus import Bus
+from .commands import request
+from .errors import GammalineError, InputError
+from .plant import check_name
+from .records import ResultBlock, check_results
+from .results import Record
+from .setups import SetupCache
+from .wire import Message, WireError, topic
+
+MAX_SERIAL_CHARACTERS = 128
+
+
+def check_serial(serial: str) -> str:
+    """A serial number is any printable text, within a limit."""
+    if not (serial.strip() and serial.isprintable() and len(serial) <= MAX_SERIAL_CHARACTERS):
+        raise InputError(f"a serial number is 1 to {MAX_SERIAL_CHARACTERS} printable characters")
+    return serial
+
+
+class ResultReader:
+    """Turns the messages of some instruments, or of all, into results."""
+
+    def __init__(self, bus: Bus, instruments: Iterable[str] = ()) -> None:
+        self._bus = bus
+        self._setups = SetupCache(bus)
+        names = [check_name(name) for name in instruments] or [""]
+        self.topics = [topic(kind, name) for name in names for kind in ("setup", "result")]
+        for prefix in self.topics:
+            bus.subscribe(prefix)
+
+    def read(self, messages: Iterable[Message], *, replays: bool = False) -> Iterator[ResultBlock]:
+        """The results among `messages`."""
+        for message in messages:
+            if message.kind not in ("setup", "result"):
+                continue
+            try:
+                for block, setup in self._setups.feed(message):
+                    check_results(block)
+                    if replays or not block.replay:
+                        yield ResultBlock.of(block, setup)
+            except WireError as error:
+                self._bus.refuse(message, error)
+
+
+def trigger(
+    bus: Bus, instrument: str, serial: str, sweeps: int | None = None, timeout_s: float = 30.0
+) -> Record:
+    """Measure the next sweeps as a part, and return that part's record."""
+    arguments = {"serial": check_serial(serial), "sweeps": sweeps, "timeout_s": float(timeout_s)}
+    deadline = time.monotonic() + timeout_s
+    reader = ResultReader(bus, [instrument])
+    try:
+        messages: list[Message] = []
+        wait_s = min(timeout_s, 5.0)
+        reply = request(
+            bus, instrument, "trigger", arguments, timeout_s=wait_s, other=messages.append
+        )
+        while True:
+            for block in reader.read(messages, replays=True):
+                if (part := block.part()) and part["id"] == reply.header["id"]:
+                    return part
+            if (left := deadline - time.monotonic()) <= 0:
+                raise GammalineError(f"{instrument}: no result for the part in {timeout_s:g} s")
+            messages = bus.receive(left)
+    finally:
+        for prefix in reader.topics:
+            bus.unsubscribe(prefix)

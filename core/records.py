@@ -1,0 +1,128 @@
+"""Results as a plant delivers them: with identity, time, setup and verdict."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+from .blocks import Block
+from .clock import iso, iso_many
+from .results import Record, Results
+from .setup import Setup
+from .wire import WireError, expect
+
+_LAYOUT = {
+    name: (array.dtype, array.shape[1:])
+    for name, array in Results.blank(np.empty(0), np.empty(0, int), np.empty(0, int))
+    .arrays()
+    .items()
+}
+
+Identity = tuple[str, int, str, str | None]
+"""A result's run, sweep, setup id and serial number."""
+
+
+def plant_records(
+    instrument: str, identities: Iterable[Identity], results: Results, reference_ohm: float | Floats
+) -> list[Record]:
+    """The JSON object of each result."""
+    columns = (iso_many(results.time_ns), results.verdict_labels(), results.records(reference_ohm))
+    return [
+        {
+            "instrument": instrument,
+            "run": run,
+            "sweep": sweep,
+            "time": time,
+            "verdict": verdict,
+            **values,
+            "serial": serial,
+            "setup": setup,
+        }
+        for (run, sweep, setup, serial), time, verdict, values in zip(
+            identities, *columns, strict=True
+        )
+    ]
+
+
+@dataclass(frozen=True)
+class ResultBlock:
+    """The results of consecutive sweeps of one run, from sweep `first`."""
+
+    instrument: str
+    run: str
+    first: int
+    setup: Setup
+    results: Results
+    meta: Mapping[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    @classmethod
+    def of(cls, block: Block, setup: Setup) -> "ResultBlock":
+        """From a block that `check_results` has passed."""
+        results = Results.from_arrays(block.arrays)
+        return cls(block.instrument, block.run, block.first, setup, results, block.meta)
+
+    @property
+    def serial(self) -> str | None:
+        """The serial number, if these sweeps are of a part."""
+        return self.meta.get("part", {}).get("serial")  # type: ignore[no-any-return]
+
+    def records(self, rows: slice = slice(None)) -> list[Record]:
+        """The JSON object of each result, or of some."""
+        sweeps = range(self.first, self.first + len(self))[rows]
+        identities = ((self.run, sweep, self.setup.id, self.serial) for sweep in sweeps)
+        results = self.results.take(rows)
+        return plant_records(self.instrument, identities, results, self.setup.impedance_ohm)
+
+    def newest(self) -> Record:
+        """The JSON object of the last result."""
+        return self.records(slice(-1, None))[0]
+
+    def part(self) -> Record | None:
+        """The part's JSON object, if these are its sweeps: what `solve` found, and its identity."""
+        if (part := self.meta.get("part")) is None:
+            return None
+        return {
+            "instrument": self.instrument,
+            "serial": part["serial"],
+            "id": part["id"],
+            "time": iso(int(self.results.time_ns[-1])),
+            "verdict": "invalid",
+            **part.get("result", {}),
+            "run": self.run,
+            "sweep": self.first,
+            "sweeps": len(self),
+            "setup": self.setup.id,
+        }
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Sweeps that were taken and will never arrive. `time_ns` is when that became known."""
+
+    instrument: str
+    run: str
+    first: int
+    count: int
+    time_ns: int
+
+    def record(self) -> Record:
+        """The JSON object."""
+        identity = {"instrument": self.instrument, "run": self.run}
+        return identity | {"first": self.first, "count": self.count, "time": iso(self.time_ns)}
+
+
+def check_results(block: Block) -> None:
+    """Raise WireError unless a `result` block has every column, of the right type and shape."""
+    for name, layout in _LAYOUT.items():
+        array = block.arrays.get(name)
+        if array is None or (array.dtype, array.shape[1:]) != layout:
+            raise WireError(f"the column {name} is missing or of the wrong type")
+    if (part := block.meta.get("part")) is not None:
+        expect(part, "id", str)
+        expect(part, "serial", str)
+        expect({"result": {}} | part, "result", dict)
