@@ -1,0 +1,70 @@
+"""An instrument's calibration file, which `acquire` carries in the setup without interpreting."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.files import write_atomically
+from ..core.plant import Plant
+from ..core.setup import Setup
+from ..core.text import read_text
+
+MAX_BYTES = 64_000_000
+MAX_SETUP_BYTES = 15_000_000
+
+Vet = Callable[[Setup], None]
+"""Raises InputError for a setup that cannot be solved."""
+
+
+class CalibrationFile:
+    """The file that the plant names, or else `calibrations/NAME.json` in the data folder."""
+
+    def __init__(self, plant: Plant, instrument: str, vet: Vet) -> None:
+        named = plant.instrument(instrument).calibration
+        self._path = named or plant.data_dir / "calibrations" / f"{instrument}.json"
+        self._vet = vet
+        self._content: dict[str, Any] | None = None
+        self._applied: tuple[Setup, Setup] | None = None
+        if named or self._path.exists():
+            self._content = _parse(read_text(self._path, max_bytes=MAX_BYTES), self._path)
+
+    def apply(self, setup: Setup) -> Setup:
+        """The setup with this calibration in it."""
+        if self._content is None:
+            return setup
+        if self._applied is None or self._applied[0] is not setup:
+            self._applied = setup, setup.replace(calibration=self._content)
+        return self._applied[1]
+
+    def check(self, setup: Setup) -> None:
+        """Raise InputError if the setup, calibrated, cannot be solved or sent."""
+        self._check(self.apply(setup))
+
+    def install(self, text: str, setup: Setup) -> None:
+        """Check, save and use a new calibration. The old file stays, as `.previous`."""
+        content = _parse(text, self._path)
+        self._check(setup.replace(calibration=content))
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        if self._path.exists():
+            previous = self._path.with_name(f"{self._path.name}.previous")
+            write_atomically(previous, read_text(self._path, max_bytes=MAX_BYTES))
+        write_atomically(self._path, text)
+        self._content, self._applied = content, None
+
+    def _check(self, setup: Setup) -> None:
+        if len(setup.text) > MAX_SETUP_BYTES:
+            raise InputError(f"{self._path}: past the limit of {MAX_SETUP_BYTES / 1e6:g} MB")
+        if setup.positions_m:
+            self._vet(setup)
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a calibration file: {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: not a calibration file")
+    return content

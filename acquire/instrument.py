@@ -1,0 +1,135 @@
+"""A running instrument: from its source's captures to numbered blocks, under its commands."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from ..core.blocks import TARGET_BYTES, TARGET_SWEEPS, Block, coalesce
+from ..core.bus import Bus
+from ..core.commands import CommandServer
+from ..core.delivery.outbox import Outbox
+from ..core.plant import Plant
+from ..core.setup import Setup
+from ..core.wire import Message
+from .calibration_file import CalibrationFile, Vet
+from .feed import Feed
+from .marks import Marked, Marks
+from .pulse import Pulse
+from .source import Source
+
+BLOCK_AGE_S = 0.01
+_MAX_PENDING_BYTES = 8 * TARGET_BYTES
+
+
+def prepare(plant: Plant, name: str, vet: Vet) -> tuple[Source, CalibrationFile]:
+    """An instrument's source and calibration, checked, with no device touched."""
+    source_class, options = plant.source(name)
+    with plant.file.at("instruments", name, "source"):
+        source: Source = source_class(options, plant.instrument(name).setup())
+    with plant.file.at("instruments", name, "calibration"):
+        calibration = CalibrationFile(plant, name, vet)
+    with plant.file.at("instruments", name):
+        calibration.check(source.setup)
+    return source, calibration
+
+
+class RunningInstrument:
+    """Belongs to the thread of the bus."""
+
+    def __init__(self, plant: Plant, name: str, bus: Bus, vet: Vet) -> None:
+        section = plant.instrument(name)
+        self._source, self._calibration = prepare(plant, name, vet)
+        holder = f"an acquire for instrument {name!r}"
+        self.outbox = Outbox(bus, plant, name, section.journal_size, holder)
+        self.feed = Feed(name, self._source, bus.wake)
+        self._marks = Marks(self._source, section.part_sweeps)
+        self._pulse = Pulse(section.stale_after)
+        handlers = {
+            "trigger": self._marks.trigger,
+            "standard": self._mark_standard,
+            "renew": self._marks.renew,
+            "calibrate": self._calibrate,
+        }
+        self._commands = CommandServer(bus, name, handlers)
+        self._setup = self._source.setup
+        self._setups: dict[str, Setup] = {}
+        self._pending: deque[Block] = deque()
+        self._pending_bytes = 0
+        self._numbered = 0
+        self._sent_at = 0.0
+
+    @property
+    def finished(self) -> bool:
+        """Whether every sweep that it will ever take has been journalled."""
+        return self.feed.finished and not self._pending and not self._marks.measuring_part
+
+    def handle(self, message: Message) -> None:
+        """Answer a message addressed to this instrument. Raises WireError."""
+        (self._commands if message.kind == "command" else self.outbox).handle(message)
+
+    def step(self, *, hurry: bool = False) -> float:
+        """Send what is due, and return the seconds until more will be. `hurry` waits for nobody."""
+        while self._pending_bytes < _MAX_PENDING_BYTES and (sweeps := self.feed.take()):
+            self._pulse.note(len(sweeps))
+            self._queue(self._marks.apply(sweeps))
+            if not (self._source.paced or hurry) and self._is_big():
+                break
+        self._queue(self._marks.expire(ending=self.feed.finished))
+        if not self._pending:
+            return 1.0
+        # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
+        wait_s = self._sent_at + BLOCK_AGE_S - time.monotonic()
+        if wait_s > 0 and not hurry and not (self._is_big() and self.outbox.has_takers):
+            return wait_s
+        self._pending = deque(coalesce(self._pending))
+        self._pending_bytes = sum(block.nbytes for block in self._pending)
+        while self._pending:
+            block = self._pending[0]
+            if not (self._source.paced or hurry or self.outbox.has_room(block.nbytes)):
+                return 1.0
+            self.outbox.send(
+                "raw", block.count, block.arrays, block.meta, self._setups[block.setup]
+            )
+            self._pending_bytes -= self._pending.popleft().nbytes
+            self._sent_at = time.monotonic()
+        self._setups.clear()
+        return 0.0 if self.feed.has_more else 1.0
+
+    def status(self) -> dict[str, Any]:
+        """The instrument's share of its `status` message. Call once a heartbeat."""
+        return {
+            **self.outbox.status(),
+            **self._pulse.status(),
+            "fault": self.feed.fault or self.outbox.fault,
+            "finished": self.finished,
+            "setup": self._calibration.apply(self._setup).id,
+            "standard": self._marks.standard,
+            "source": dict(self._source.status),
+        }
+
+    def _is_big(self) -> bool:
+        sweeps = self._numbered - self.outbox.head
+        return self._pending_bytes >= TARGET_BYTES or sweeps >= TARGET_SWEEPS
+
+    def _queue(self, marked: Iterable[Marked]) -> None:
+        for sweeps, meta in marked:
+            self._setup = sweeps.setup
+            setup = self._calibration.apply(sweeps.setup)
+            self._setups[setup.id] = setup
+            first, self._numbered = self._numbered, self._numbered + len(sweeps)
+            whole = Block("raw", "", "", first, len(sweeps), setup.id, sweeps.arrays, meta)
+            most = max(1, min(TARGET_SWEEPS, TARGET_BYTES // sweeps.bytes_each))
+            step = whole.count if "part" in meta else most
+            for start in range(whole.first, whole.stop, step):
+                self._pending.append(block := whole.between(start, start + step))
+                self._pending_bytes += block.nbytes
+
+    def _mark_standard(self, command: Message) -> dict[str, Any]:
+        self._marks.mark_standard(command)
+        setup = self._calibration.apply(self._setup)
+        return {"run": self.outbox.run, "sweep": self._numbered, "setup": setup.text}
+
+    def _calibrate(self, command: Message) -> dict[str, Any]:
+        self._calibration.install(command.get("calibration", str), self._setup)
+        return {"setup": self._calibration.apply(self._setup).id}

@@ -1,0 +1,84 @@
+"""What is connected to the simulated line: a fixed load, a drifting one, or a stream of parts."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Complexes, Floats, Ints
+from ...core.errors import InputError
+from ...core.settings import Duration, Gamma, Settings
+from ...core.units import parse_gamma
+
+
+class Drift(Settings):
+    """The load moves in a straight line to `to`, and with `back` to and fro."""
+
+    to: Gamma
+    over: Annotated[Duration, Field(gt=0)]
+    after: Duration = 0.0
+    back: bool = False
+
+
+class Parts(Settings):
+    """A new part comes at every trigger, and after every `sweeps` sweeps if that is given."""
+
+    sweeps: int | None = Field(None, ge=1)
+    spread: float = Field(0.0, ge=0)
+    """The standard deviation of Re Γ and of Im Γ from part to part."""
+    defect: Gamma = 0.5 + 0j
+    defect_rate: float = Field(0.0, ge=0, le=1)
+    defect_every: int | None = Field(None, ge=1)
+
+
+class Loads:
+    """Γ of the load for each sweep."""
+
+    def __init__(self, load: complex, drift: Drift | None, parts: Parts | None, seed: int) -> None:
+        self._load, self._drift, self._parts, self._seed = load, drift, parts, seed
+        self._triggers = 0
+        self._next_sweep = self._triggered_at = self._parts_before = 0
+        self._seen_triggers = 0
+        self.standard: complex | None = None
+
+    def announce(self, mark: Mapping[str, Any]) -> None:
+        """Play the operator: put in the next part, or connect the named standard."""
+        if "part" in mark:
+            self._triggers += 1
+            return
+        try:
+            self.standard = parse_gamma(mark["standard"]) if mark else None
+        except InputError:
+            self.standard = None
+
+    def next(self, elapsed_s: Floats) -> Complexes:
+        """For the next sweeps, taken at these times since the start: (sweeps,) -> (sweeps,)."""
+        gamma = np.full(len(elapsed_s), self._load)
+        if drift := self._drift:
+            way = np.maximum(elapsed_s - drift.after, 0) / drift.over
+            gamma += (drift.to - self._load) * (
+                1 - abs(way % 2 - 1) if drift.back else way.clip(0, 1)
+            )
+        if self._parts:
+            numbers, which = np.unique(self._part_numbers(len(gamma)), return_inverse=True)
+            gamma += np.array([self._departure(self._parts, int(n)) for n in numbers])[which]
+        self._next_sweep += len(gamma)
+        return gamma
+
+    def _part_numbers(self, count: int) -> Ints:
+        """The part that is there at the start is number 0, so the first triggered one is 1."""
+        every = (self._parts and self._parts.sweeps) or 1 << 62
+        if (triggers := self._triggers) != self._seen_triggers:
+            passed = max(0, self._next_sweep - 1 - self._triggered_at) // every
+            self._parts_before += passed + triggers - self._seen_triggers
+            self._seen_triggers, self._triggered_at = triggers, self._next_sweep
+        sweeps = self._next_sweep - self._triggered_at + np.arange(count)
+        return self._parts_before + sweeps // every
+
+    def _departure(self, parts: Parts, number: int) -> complex:
+        rng = np.random.default_rng([self._seed, number])
+        scatter = complex(*rng.normal(0, parts.spread, 2))
+        on_schedule = parts.defect_every and number and number % parts.defect_every == 0
+        is_defect = on_schedule or rng.random() < parts.defect_rate
+        return scatter + (parts.defect - self._load if is_defect else 0)

@@ -1,0 +1,140 @@
+"""`acquire` on the bus: any number of instruments in one process."""
+
+import socket
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from threading import Event
+
+from ..core.bus import Bus
+from ..core.errors import GammalineError, InputError
+from ..core.health import Heartbeat, Ticker
+from ..core.logs import log
+from ..core.plant import Plant
+from ..core.wire import Message, WireError, topic
+from .calibration_file import Vet
+from .instrument import RunningInstrument
+
+_CONNECT_S = 1.0
+_SOURCES_STOP_S = 5.0
+_NO_PROGRESS_S = 4.0
+_DRAIN_S = 20.0
+
+
+def run_acquire(plant: Plant, names: Sequence[str], vet: Vet, stop: Event) -> None:
+    """Run until every source has ended and is stored, or until `stop` is set."""
+    with ExitStack() as stack:
+        bus = stack.enter_context(Bus(plant.bus, [topic("status", name) for name in names]))
+        instruments = {}
+        for name in names:
+            instruments[name] = RunningInstrument(plant, name, bus, vet)
+            stack.callback(instruments[name].outbox.close)
+        with suppress(GammalineError):
+            bus.wait_until_connected(_CONNECT_S)
+        bus.wake_on(stop)
+        host = _Host(plant, bus, instruments)
+        try:
+            host.serve(stop)
+        finally:
+            host.end_sources()
+        host.drain()
+    if lost := sum(instrument.outbox.lost for instrument in instruments.values()):
+        raise LostSweepsError(f"{lost} sweeps left a full journal before every sink had them")
+
+
+class LostSweepsError(GammalineError):
+    """The run is over, and the history has a gap."""
+
+    exit_code = 3
+
+
+class _Host:
+    def __init__(self, plant: Plant, bus: Bus, instruments: dict[str, RunningInstrument]) -> None:
+        self._plant, self._bus, self._instruments = plant, bus, instruments
+        label = ",".join(instruments) if len(instruments) < 4 else f"{len(instruments)} instruments"
+        self._heartbeat = Heartbeat(bus, "acquire", label)
+        self._started = time.monotonic()
+        self._rivals: Counter[str] = Counter()
+        self._reminder = Ticker(10.0)
+        self._wait_s = 0.0
+
+    def serve(self, stop: Event) -> None:
+        for name, instrument in self._instruments.items():
+            instrument.feed.start()
+            log.info("acquiring", instrument=name, run=instrument.outbox.run)
+        while not stop.is_set() and not (self._finished() and not self._backlog()):
+            self._turn()
+            for name, instrument in self._instruments.items():
+                if instrument.feed.refusal:
+                    with self._plant.file.at("instruments", name, "source"):
+                        raise instrument.feed.refusal
+
+    def end_sources(self) -> None:
+        """Let each source shut its device down, and journal all that it took."""
+        for instrument in self._instruments.values():
+            instrument.feed.stop()
+        deadline = time.monotonic() + _SOURCES_STOP_S
+        while not self._finished() and time.monotonic() < deadline:
+            for instrument in self._instruments.values():
+                instrument.step(hurry=True)
+            time.sleep(0.005)
+
+    def drain(self) -> None:
+        """Wait for the sinks while they make progress. The rest is for the next start."""
+        started = progress_at = time.monotonic()
+        backlog = self._backlog()
+        self._heartbeat.ticker.hurry()
+        while backlog and time.monotonic() < min(progress_at + _NO_PROGRESS_S, started + _DRAIN_S):
+            self._turn()
+            if (left := self._backlog()) < backlog:
+                backlog, progress_at = left, time.monotonic()
+        if backlog:
+            log.warning("sweeps stay in the journal until the next start", sweeps=backlog)
+        self._publish_status()
+
+    def _turn(self) -> None:
+        for message in self._bus.receive(min(self._wait_s, self._heartbeat.left_s)):
+            if (instrument := self._instruments.get(message.name)) is None:
+                continue
+            try:
+                if message.kind == "status":
+                    self._check_rival(instrument, message)
+                else:
+                    instrument.handle(message)
+            except WireError as error:
+                self._bus.refuse(message, error)
+        self._wait_s = min(instrument.step() for instrument in self._instruments.values())
+        self._heartbeat.rate.count = sum(i.outbox.head for i in self._instruments.values())
+        if self._heartbeat.beat():
+            self._publish_status()
+            self._remind()
+
+    def _publish_status(self) -> None:
+        uptime_s = time.monotonic() - self._started
+        common = {"host": socket.gethostname(), "time_ns": time.time_ns(), "uptime_s": uptime_s}
+        for name, instrument in self._instruments.items():
+            self._bus.publish(Message("status", name, common | instrument.status()))
+
+    def _check_rival(self, instrument: RunningInstrument, status: Message) -> None:
+        """The journal's lock covers one host. Across hosts, the later of two gives way."""
+        run = status.get("run", str)
+        older = status.get("uptime_s", float) > time.monotonic() - self._started
+        if run != instrument.outbox.run and older:
+            self._rivals[run] += 1
+            if self._rivals[run] >= 2:
+                raise InputError(
+                    f"an acquire for instrument {status.name!r} is already running, "
+                    f"on {status.get('host', str)}"
+                )
+
+    def _remind(self) -> None:
+        unheard = {sink for i in self._instruments.values() for sink in i.outbox.unheard}
+        if unheard and time.monotonic() - self._started > 3 and self._reminder.due():
+            log.warning("no answer from a sink; journalling meanwhile", sinks=sorted(unheard))
+
+    def _finished(self) -> bool:
+        return all(instrument.finished for instrument in self._instruments.values())
+
+    def _backlog(self) -> int:
+        return sum(instrument.outbox.backlog for instrument in self._instruments.values())
