@@ -1,0 +1,1 @@
+"""The history: every result, part, gap and event in a database, behind one interface."""

@@ -1,0 +1,171 @@
+"""Reading the history, a page at a time, also while the plant writes it."""
+
+import heapq
+import itertools
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ...core.flags import Verdict
+from ...core.records import Gap, Identity, plant_records
+from ...core.results import Record, Results
+from ...core.setup import Setup
+from . import schema
+from .database import Database, Row
+
+PAGE_ROWS = 8192
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some instruments (or all), from `since_ns` up to but not including `until_ns`."""
+
+    instruments: Sequence[str] = ()
+    since_ns: int = 0
+    until_ns: int = 2**63 - 1
+    verdicts: Sequence[Verdict] = ()
+    serial: str | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    """Results of one instrument, in order of time."""
+
+    results: Results
+    identities: list[Identity]
+
+
+class History:
+    """Queries that are the same for every database."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def close(self) -> None:
+        """Close the connection."""
+        self.database.close()
+
+    def instruments(self) -> list[str]:
+        """Every instrument that has stored something."""
+        return sorted(name for (name,) in self.database.execute("SELECT name FROM instruments"))
+
+    def setup(self, key: str) -> Setup | None:
+        """A stored setup, with the calibration and limits that were in force."""
+        rows = self.database.execute("SELECT content FROM setups WHERE id = ?", [key])
+        return Setup.parse(rows[0][0]) if rows else None
+
+    def pages(
+        self,
+        instrument: str,
+        selection: Selection,
+        rows: int = PAGE_ROWS,
+        *,
+        newest_first: bool = False,
+    ) -> Iterator[Page]:
+        """One instrument's results as columns."""
+        one = replace(selection, instruments=[instrument])
+        columns = ", ".join(schema.RESULT_COLUMNS[4:])
+        verdicts = [int(verdict) for verdict in selection.verdicts]
+        for found in self._paged("results", "sweep", columns, one, verdicts, rows, newest_first):
+            time_ns, run, sweep, setup, serial, *values = zip(*found, strict=True)
+            identities = list(zip(run, sweep, setup, serial, strict=True))
+            yield Page(schema.results_from(time_ns, values), identities)
+
+    def records(self, selection: Selection) -> Iterator[Record]:
+        """Results as JSON objects, in order of time, up to the newest that is there now."""
+        names = list(dict.fromkeys(selection.instruments)) or self.instruments()
+        rows = max(64, PAGE_ROWS // 4 // max(1, len(names)))
+        streams = [
+            self._records(name, part, rows)
+            for name in names
+            for part in self._span(name, selection)
+        ]
+        return heapq.merge(*streams, key=itemgetter("time"))
+
+    def latest(self, instrument: str) -> Record | None:
+        """An instrument's newest result."""
+        return next(self._records(instrument, Selection(), 1, newest_first=True), None)
+
+    def parts(self, selection: Selection, *, newest_first: bool = False) -> Iterator[Record]:
+        """The records of parts."""
+        verdicts = [verdict.label for verdict in selection.verdicts]
+        pages = self._paged("parts", "sweep", "content", selection, verdicts, 256, newest_first)
+        return (json.loads(row[3]) for row in itertools.chain.from_iterable(pages))
+
+    def events(self, selection: Selection, *, newest_first: bool = False) -> Iterator[Record]:
+        """Events, such as alarms being raised, acknowledged and cleared."""
+        selection = replace(selection, serial=None)
+        pages = self._paged("events", "number", "content", selection, [], 256, newest_first)
+        return (json.loads(row[3]) for row in itertools.chain.from_iterable(pages))
+
+    def gaps(self, selection: Selection) -> Iterator[Gap]:
+        """Sweeps known to be missing. A gap's time is that of the last result before it."""
+        selection = replace(selection, serial=None)
+        for page in self._paged("gaps", "sweep", "instrument, count", selection, [], 256, False):
+            for time_ns, run, first, instrument, count in page:
+                yield Gap(instrument, run, first, count, time_ns)
+
+    def _span(self, instrument: str, selection: Selection) -> Iterator[Selection]:
+        """The selection narrowed to what is stored, so that an export ends while a plant writes."""
+        if selection.serial is None:
+            sql = "SELECT MAX(time_ns) FROM results WHERE instrument = ?"
+            if (newest_ns := self.database.execute(sql, [instrument])[0][0]) is not None:
+                yield replace(selection, until_ns=min(selection.until_ns, newest_ns + 1))
+            return
+        # A serial number is looked up through its parts, which have an index.
+        sql = "SELECT MIN(time_ns), MAX(time_ns) FROM parts WHERE serial = ? AND instrument = ?"
+        first_ns, last_ns = self.database.execute(sql, [selection.serial, instrument])[0]
+        if first_ns is not None:
+            since_ns = max(selection.since_ns, first_ns - 86_400 * 10**9)
+            yield replace(
+                selection, since_ns=since_ns, until_ns=min(selection.until_ns, last_ns + 1)
+            )
+
+    def _records(
+        self, instrument: str, selection: Selection, rows: int, *, newest_first: bool = False
+    ) -> Iterator[Record]:
+        sql = "SELECT impedance_ohm FROM setups WHERE id = ?"
+        for page in self.pages(instrument, selection, rows, newest_first=newest_first):
+            setups = [identity[2] for identity in page.identities]
+            ohms = {key: self.database.execute(sql, [key])[0][0] for key in set(setups)}
+            reference_ohm = np.array([ohms[key] for key in setups])
+            yield from plant_records(instrument, page.identities, page.results, reference_ohm)
+
+    def _paged(
+        self,
+        table: str,
+        counter: str,
+        columns: str,
+        selection: Selection,
+        verdicts: Sequence[Any],
+        rows: int,
+        newest_first: bool,
+    ) -> Iterator[list[Row]]:
+        """Each page is a query of its own, so a slow reader keeps no transaction open."""
+        where, values = [], list[Any]()
+        serials = [] if selection.serial is None else [selection.serial]
+        wanted = {"instrument": selection.instruments, "verdict": verdicts, "serial": serials}
+        for column, allowed in wanted.items():
+            if allowed:
+                where.append(f"{column} IN ({', '.join('?' * len(allowed))})")
+                values += allowed
+        key = ("time_ns", "run", counter)
+        order = ", ".join(f"{name} {'DESC' if newest_first else 'ASC'}" for name in key)
+        after = f"({', '.join(key)}) {'<' if newest_first else '>'} (?, ?, ?)"
+        # One bound on each side: given two, SQLite may seek by the looser and rescan every page.
+        where += ["time_ns >= ?" if newest_first else "time_ns < ?", after]
+        values.append(selection.since_ns if newest_first else selection.until_ns)
+        last: Row = (selection.until_ns if newest_first else selection.since_ns, "", -1)
+        sql = (
+            f"SELECT {', '.join(key)}, {columns} FROM {table} WHERE {' AND '.join(where)} "
+            f"ORDER BY {order} LIMIT {rows}"
+        )
+        while page := self.database.execute(sql, [*values, *last]):
+            yield page
+            if len(page) < rows:
+                return
+            last = page[-1][:3]

@@ -1,0 +1,123 @@
+"""Writing the history, whichever database holds it; and finding a plant's history."""
+
+import json
+from abc import abstractmethod
+from typing import Annotated
+
+from pydantic import Field
+
+from ...core import plugins
+from ...core.errors import InputError
+from ...core.health import Ticker
+from ...core.plant import Plant
+from ...core.records import Gap, ResultBlock
+from ...core.results import Record
+from ...core.settings import Duration, Settings, Size
+from ..sink import Sink, SinkContext
+from .database import Database
+from .queries import History
+from .retention import prune
+
+PRUNE_EVERY_S = 5.0
+
+
+class Retention(Settings):
+    """Without either key everything is kept."""
+
+    max_age: Annotated[Duration, Field(gt=0)] | None = None
+    max_size: Annotated[Size, Field(ge=1_000_000)] | None = None
+
+
+class HistorySink(Sink):
+    """Every write is idempotent, so a sweep that comes twice is stored once."""
+
+    options: Retention
+    _database: Database | None = None
+
+    @abstractmethod
+    def connect(self, *, writable: bool) -> Database:
+        """Open the database. Only a writable connection creates the schema."""
+
+    def open(self) -> None:
+        """Connect for writing."""
+        self._database = self.connect(writable=True)
+        self._described: dict[str, str] = {}
+        self._pruning = Ticker(PRUNE_EVERY_S)
+
+    @property
+    def database(self) -> Database:
+        """The open connection."""
+        assert self._database is not None
+        return self._database
+
+    def write(self, block: ResultBlock) -> None:
+        """Store the results, their setup, and the part if they are one."""
+        setup = block.setup
+        if self._described.get(block.instrument) != setup.id:
+            self._insert("instruments", block.instrument)
+            self._insert("setups", setup.id, setup.impedance_ohm, setup.text)
+            self._described[block.instrument] = setup.id
+        self.database.insert_results(block)
+        if part := block.part():
+            key = (block.instrument, int(block.results.time_ns[-1]), block.run, block.first)
+            self._insert("parts", *key, part["serial"], part["verdict"], json.dumps(part))
+
+    def write_gap(self, gap: Gap) -> None:
+        """Store the gap at the time where it lies, so that a query of that period finds it."""
+        before = self.database.execute(
+            "SELECT time_ns, run FROM results WHERE instrument = ? ORDER BY time_ns DESC LIMIT 1",
+            [gap.instrument],
+        )
+        time_ns = before[0][0] if before and before[0][1] == gap.run else gap.time_ns
+        self._insert("instruments", gap.instrument)
+        self.database.execute(
+            "INSERT INTO gaps VALUES (?, ?, ?, ?, ?) "
+            "ON CONFLICT (instrument, run, sweep) DO UPDATE SET count = excluded.count",
+            [gap.instrument, time_ns, gap.run, gap.first, gap.count],
+        )
+
+    def write_event(self, event: Record) -> None:
+        """Store the event."""
+        key = (event.get("instrument"), event["time_ns"], event["run"], event["number"])
+        self._insert("events", *key, json.dumps(event))
+
+    def commit(self) -> None:
+        """Commit, and now and then apply the retention."""
+        self.database.commit()
+        age, size = self.options.max_age, self.options.max_size
+        if (age or size) and self._pruning.due():
+            if prune(self.database, age, size):
+                self._pruning.hurry()
+            self.database.commit()
+
+    def close(self) -> None:
+        """Close the connection."""
+        if self._database:
+            self._database.close()
+
+    def _insert(self, table: str, *values: object) -> None:
+        marks = ", ".join("?" * len(values))
+        self.database.execute(
+            f"INSERT INTO {table} VALUES ({marks}) ON CONFLICT DO NOTHING", values
+        )
+
+
+def history_names(plant: Plant) -> list[str]:
+    """The plant's sinks that are histories, in the file's order."""
+    durable = plant.durable_sinks()
+    return [
+        name
+        for name, section in plant.sinks.items()
+        if name in durable and issubclass(plugins.load(plugins.SINKS, section["type"]), HistorySink)
+    ]
+
+
+def open_history(plant: Plant, name: str | None = None) -> History:
+    """Open the named history, or the plant's first, for reading."""
+    names = history_names(plant)
+    if not names or name not in (None, *names):
+        which = f"{name!r} is not a" if name else "has no"
+        raise InputError(f"{plant.file.path}: {which} sink of type sqlite or postgres")
+    name = name or names[0]
+    sink_class, options = plant.sink(name)
+    return History(sink_class(options, SinkContext(name, plant)).connect(writable=False))

@@ -1,0 +1,122 @@
+"""The history in an SQLite file."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import GammalineError, InputError
+from ...core.records import ResultBlock
+from ...core.settings import FilePath
+from . import schema
+from .database import Row
+from .sink import HistorySink, Retention
+
+APPLICATION_ID = int.from_bytes(b"GAML")
+_INSERT = f"INSERT OR IGNORE INTO results VALUES ({', '.join('?' * len(schema.RESULT_COLUMNS))})"
+
+
+class SqliteDatabase:
+    """One file in WAL mode: one writer, and any number of readers on the same host."""
+
+    def __init__(self, path: Path, *, writable: bool) -> None:
+        self._path = path
+        if writable:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        elif not path.exists():
+            raise InputError(f"{path}: no history yet; it appears when the plant first runs")
+        with self._explained():
+            self._connection = sqlite3.connect(path, timeout=10)
+        try:
+            self._prepare(writable=writable)
+        except Exception:
+            self.close()
+            raise
+
+    def _prepare(self, *, writable: bool) -> None:
+        owner, version, tables = self.execute(
+            "SELECT application_id, user_version, (SELECT COUNT(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        )[0]
+        if tables and owner != APPLICATION_ID:
+            raise InputError(f"{self._path}: not a Gammaline history")
+        if version > schema.VERSION:
+            raise InputError(f"{self._path}: written by a newer release of Gammaline")
+        if not writable:
+            if not tables:
+                raise InputError(f"{self._path}: no history yet")
+            self.execute("PRAGMA query_only = ON")
+            return
+        # FULL: a sweep is acknowledged after its commit, so a power cut must not undo that.
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 16000000"):
+            self.execute(f"PRAGMA {pragma}")
+        if not tables:
+            marks = (f"application_id = {APPLICATION_ID}", f"user_version = {schema.VERSION}")
+            for sql in ("BEGIN", *schema.tables("WITHOUT ROWID"), *(f"PRAGMA {m}" for m in marks)):
+                self.execute(sql)
+            self.commit()
+
+    def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
+        """Run one statement."""
+        with self._explained():
+            return self._connection.execute(sql, parameters).fetchall()
+
+    def insert_results(self, block: ResultBlock) -> None:
+        """SQLite stores NaN as NULL."""
+        rows = zip(
+            repeat(block.instrument),
+            block.results.time_ns.tolist(),
+            repeat(block.run),
+            range(block.first, block.first + len(block)),
+            repeat(block.setup.id),
+            repeat(block.serial),
+            *(column.tolist() for column in schema.value_columns(block.results)),
+            strict=False,
+        )
+        with self._explained():
+            self._connection.executemany(_INSERT, rows)
+
+    def size_bytes(self) -> int:
+        """The file does not shrink, but new rows take the freed pages."""
+        sql = (
+            "SELECT (page_count - freelist_count) * page_size "
+            "FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+        )
+        return int(self.execute(sql)[0][0])
+
+    def commit(self) -> None:
+        """Commit."""
+        with self._explained():
+            self._connection.commit()
+
+    def close(self) -> None:
+        """Close."""
+        self._connection.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            foreign = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB
+            raise (InputError if foreign else GammalineError)(f"{self._path}: {error}") from None
+
+
+class SqliteOptions(Retention):
+    """The file is NAME.sqlite in the data folder, unless `path` says otherwise."""
+
+    path: FilePath | None = None
+
+
+class SqliteSink(HistorySink):
+    """The history of one host."""
+
+    Options = SqliteOptions
+    options: SqliteOptions
+
+    def connect(self, *, writable: bool) -> SqliteDatabase:
+        """Open the file."""
+        default = self.context.plant.data_dir / f"{self.context.name}.sqlite"
+        return SqliteDatabase(self.options.path or default, writable=writable)

@@ -1,0 +1,1 @@
+"""The one runner of every sink: ordering, de-duplication, acknowledgement and retries."""

@@ -1,0 +1,113 @@
+"""What reaches a sink: each sweep once and in order if it is durable, else the newest."""
+
+import time
+from collections import OrderedDict
+
+from ...core.blocks import Block
+from ...core.bus import Bus
+from ...core.setup import Setup
+from ...core.wire import Message, expect
+from ..sink import RunKey
+from .checkpoint import Checkpoint
+from .inbox import Inbox
+from .tracker import Tracker
+
+MAX_HELD_BYTES = 32 << 20
+MAX_RUNS = 10_000
+_IDLE_S = 60.0
+
+
+class LiveLedger:
+    """Passes on what is newer than anything seen of its run."""
+
+    def __init__(self, inbox: Inbox) -> None:
+        self._inbox = inbox
+        self._newest: OrderedDict[RunKey, int] = OrderedDict()
+
+    def offer(self, block: Block, setup: Setup | None) -> None:
+        """Take a block from the bus."""
+        key = (block.instrument, block.run)
+        if not block.replay and block.first >= self._newest.get(key, 0):
+            self._newest[key] = block.stop
+            self._newest.move_to_end(key)
+            if len(self._newest) > MAX_RUNS:
+                self._newest.popitem(last=False)
+            self._inbox.put(block, setup)
+
+    def announced(self, status: Message) -> None:
+        """A live sink owes senders nothing."""
+
+    def acknowledge(self) -> None:
+        """A live sink owes senders nothing."""
+
+
+class DurableLedger:
+    """Tracks every run, and tells each sender what is stored and what is missing."""
+
+    def __init__(self, name: str, bus: Bus, inbox: Inbox, checkpoint: Checkpoint) -> None:
+        self._name, self._bus, self._inbox, self._checkpoint = name, bus, inbox, checkpoint
+        self._trackers: dict[RunKey, Tracker] = {}
+        self._heard: dict[RunKey, float] = {}
+        self._setups: dict[RunKey, dict[str, Setup]] = {}
+        self._held_bytes = 0
+        self._owed: set[RunKey] = set()
+        self._stored = checkpoint.stored
+        self._tidy_at = 0.0
+
+    def offer(self, block: Block, setup: Setup | None) -> None:
+        """Take a block from the bus."""
+        key = (block.instrument, block.run)
+        if block.kind == "gap" and block.meta.get("sink") != self._name:
+            return
+        if self._inbox.full or (tracker := self._tracker(key)) is None:
+            return
+        setups = self._setups[key]
+        if setup:
+            setups[block.setup] = setup
+        before = tracker.held_bytes
+        for ready in tracker.offer(block, may_hold=self._held_bytes < MAX_HELD_BYTES):
+            self._inbox.put(ready, setups[ready.setup] if ready.kind == "result" else None)
+        self._held_bytes += tracker.held_bytes - before
+        if not tracker.held_bytes:
+            setups.clear()
+        # A new hole is reported at once, and each replayed block makes room for the next.
+        if block.replay or (tracker.held_bytes and not before):
+            self._owed.add(key)
+
+    def announced(self, status: Message) -> None:
+        """Answer a sender's heartbeat for each run that it lists. Raises WireError."""
+        for run in expect(status.header, "runs", dict):
+            if isinstance(run, str) and self._tracker(key := (status.name, run)):
+                self._owed.add(key)
+
+    def acknowledge(self) -> None:
+        """Send the acknowledgements that are due."""
+        if self._stored is not (stored := self._checkpoint.stored):
+            self._stored = stored
+            for key, tracker in self._trackers.items():
+                if stored.get(key, 0) > tracker.stored:
+                    tracker.stored = stored[key]
+                    self._owed.add(key)
+        while self._owed:
+            key = self._owed.pop()
+            ack = self._trackers[key].ack(self._name, key[1], full=self._inbox.full)
+            self._bus.publish(ack.message(key[0]))
+        self._tidy()
+
+    def _tracker(self, key: RunKey) -> Tracker | None:
+        if key not in self._trackers:
+            if len(self._trackers) >= MAX_RUNS:
+                return None
+            self._trackers[key], self._setups[key] = Tracker(self._stored.get(key, 0)), {}
+        self._heard[key] = time.monotonic()
+        return self._trackers[key]
+
+    def _tidy(self) -> None:
+        """A silent run gives its memory back; the checkpoint remembers how far it got."""
+        if (now := time.monotonic()) < self._tidy_at:
+            return
+        self._tidy_at = now + _IDLE_S
+        for key, tracker in list(self._trackers.items()):
+            if now - self._heard[key] > _IDLE_S and tracker.stored == tracker.next:
+                self._held_bytes -= tracker.held_bytes
+                del self._trackers[key], self._heard[key], self._setups[key]

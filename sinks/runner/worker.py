@@ -1,0 +1,145 @@
+"""The thread that calls a sink, and tries again with a new one when it fails."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+
+from ...core.backoff import Backoff
+from ...core.blocks import coalesce
+from ...core.errors import InputError, describe
+from ...core.logs import log
+from ...core.records import Gap, ResultBlock
+from ..sink import RunKey, Sink
+from .checkpoint import Checkpoint
+from .inbox import Batch, Inbox, Item
+
+
+class Worker:
+    """Takes batches from the inbox. With a checkpoint it never gives one up."""
+
+    def __init__(
+        self,
+        make: Callable[[], Sink],
+        inbox: Inbox,
+        checkpoint: Checkpoint | None,
+        wake: Callable[[], None],
+    ) -> None:
+        self.fault: str | None = None
+        self.refusal: InputError | None = None
+        """Why the sink will never open, if it said so at the first attempt."""
+        self.tried = False
+        """Whether the first attempt to open is over."""
+        self.calls = 0
+        """Odd while the sink is being called."""
+        self.written = 0
+        self.newest_ns = 0
+        self._make, self._inbox, self._checkpoint, self._wake = make, inbox, checkpoint, wake
+        self._sink: Sink | None = None
+        self._holds: Mapping[RunKey, int] = {}
+        self._backoff = Backoff()
+        self._ending = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def finish(self, timeout_s: float) -> bool:
+        """Write what is queued if the sink works, close it, and say whether that was in time."""
+        self._ending.set()
+        self._inbox.close()
+        self._thread.join(timeout_s)
+        return not self._thread.is_alive()
+
+    def _run(self) -> None:
+        batch: Batch | None = Batch([], [])
+        while batch is not None:
+            succeeded = self._attempt(partial(self._deliver, batch))
+            if not succeeded and not self._rest():
+                break
+            if self._checkpoint and succeeded and not self._save(self._checkpoint, batch):
+                break
+            if succeeded or not self._checkpoint:
+                batch = self._inbox.take()
+        self._close()
+
+    def _attempt(self, action: Callable[[], None]) -> bool:
+        self.calls += 1
+        try:
+            action()
+        except (Exception, SystemExit) as error:
+            if isinstance(error, InputError) and not self.tried:
+                self.refusal = error
+            elif self.fault != describe(error):
+                log.error("sink failed; trying again", cause=describe(error))
+            self.fault = describe(error)
+            self._close()
+            return False
+        else:
+            return True
+        finally:
+            self.calls += 1
+            if not self.tried:
+                self.tried = True
+                self._wake()
+
+    def _rest(self) -> bool:
+        """Wait before the next attempt, and say whether there is to be one."""
+        return not (self.refusal or self._ending.wait(self._backoff.next_s()))
+
+    def _deliver(self, batch: Batch) -> None:
+        if self._sink is None:
+            self._sink = self._make()
+            self._sink.open()
+            self._holds = self._sink.holds()
+        sink = self._sink
+        for block, setup in _joined(batch.items):
+            held = self._holds.get((block.instrument, block.run), 0)
+            if block.kind == "event":
+                sink.write_event({**block.meta["event"], "run": block.run, "number": block.first})
+            elif held < block.stop:
+                fresh = block.between(held, block.stop)
+                if setup:
+                    sink.write(ResultBlock.of(fresh, setup))
+                else:
+                    identity = (fresh.instrument, fresh.run, fresh.first, fresh.count)
+                    sink.write_gap(Gap(*identity, time.time_ns()))
+        for message in batch.heartbeats:
+            sink.observe(message)
+        sink.commit()
+        if results := [block for block, setup in batch.items if setup]:
+            self.written += sum(block.count for block in results)
+            self.newest_ns = int(results[-1].arrays["time_ns"][-1])
+        if self.fault:
+            log.info("sink is back")
+        self.fault = None
+        self._backoff.reset()
+
+    def _save(self, checkpoint: Checkpoint, batch: Batch) -> bool:
+        """Only what the checkpoint holds is acknowledged. False if the process is ending."""
+        for message in batch.heartbeats:
+            runs = message.header.get("runs")
+            if isinstance(runs, dict) and not message.header.get("unlisted"):
+                checkpoint.note_listed(message.name, runs)
+        if progress := {(block.instrument, block.run): block.stop for block, _ in batch.items}:
+            while not self._attempt(lambda: checkpoint.save(progress)):
+                if not self._rest():
+                    return False
+            self._wake()
+        return True
+
+    def _close(self) -> None:
+        sink, self._sink = self._sink, None
+        if sink:
+            with suppress(Exception):
+                sink.close()
+
+
+def _joined(items: list[Item]) -> Iterator[Item]:
+    """Each run's neighbouring blocks as one: a sink's cost is mostly by the block."""
+    setups = {block.setup: setup for block, setup in items if setup}
+    runs: dict[RunKey, list[Item]] = {}
+    for item in items:
+        runs.setdefault((item[0].instrument, item[0].run), []).append(item)
+    for run in runs.values():
+        for block in coalesce(block for block, _ in run):
+            yield block, setups[block.setup] if block.kind == "result" else None
