@@ -13,6 +13,18 @@ from ..core.settings import SettingError, Settings, validate
 
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
 
+Instruments = Annotated[
+    list[str] | None, typer.Argument(metavar="[INSTRUMENT]...", help="By default, all of them.")
+]
+Shard = Annotated[
+    str | None,
+    typer.Option(metavar="K/N", help="Serve the Kth of N shares of all instruments, by name."),
+]
+Duration = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Stop after this long, such as 30 or 8h.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
+
 
 def option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     """Turn each parameter annotated with a Settings class into one option per field.

@@ -1,0 +1,22 @@
+"""`gammaline acquire`."""
+
+from ..options import Instruments, PlantFile
+
+PANEL = "One process each"
+
+
+def command(plant: PlantFile, instruments: Instruments = None) -> None:
+    """Take, journal and publish sweeps. Exits 0 once a finite source is stored."""
+    from ...acquire.stage import run_acquire
+    from ...core.errors import InputError
+    from ...core.plant import Plant
+    from ...solve.block import prepare
+    from .. import service
+
+    stop = service.start("acquire")
+    loaded = Plant.load(plant)
+    if not (names := list(dict.fromkeys(instruments or loaded.instruments))):
+        raise InputError(f"{plant}: has no [instruments.NAME]")
+    for name in names:
+        loaded.instrument(name)
+    run_acquire(loaded, names, prepare, stop)

@@ -1,0 +1,30 @@
+"""`gammaline check`."""
+
+from ..options import PlantFile
+
+PANEL = "Run a plant"
+
+
+def command(plant: PlantFile) -> None:
+    """Validate a plant file, with its calibrations and keys, and say what it describes."""
+    from ...core.units import format_frequency
+    from ..checking import checked_plant
+
+    checked = checked_plant(plant)
+    security = "CURVE" if checked.bus.keys else "insecure" if checked.bus.insecure else "local"
+    print(f"bus: {checked.bus.publish}, {checked.bus.subscribe} ({security})")
+    for name, instrument in checked.instruments.items():
+        setup = instrument.setup()
+        facts = [str(instrument.source["type"])]
+        if setup.positions_m:
+            what = "probes" if setup.fixed_probes else "carriage stops"
+            facts.append(f"{len(setup.positions_m)} {what}")
+        if frequencies := sorted(setup.frequencies_hz):
+            ends = dict.fromkeys(map(format_frequency, (frequencies[0], frequencies[-1])))
+            facts.append(" to ".join(ends))
+        facts.append("with limits" if instrument.limits else "no limits")
+        print(f"instrument {name}: {', '.join(facts)}")
+    durable = checked.durable_sinks()
+    for name, section in checked.sinks.items():
+        print(f"sink {name}: {section['type']}, {'durable' if name in durable else 'live'}")
+    print("ok")

@@ -1,0 +1,45 @@
+"""`gammaline export`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ..options import PlantFile
+
+PANEL = "Watch and look back"
+
+
+def command(
+    plant: PlantFile,
+    format_: Annotated[
+        Literal["jsonl", "csv", "touchstone"],
+        typer.Option("--format", help="Touchstone holds the newest result at each frequency."),
+    ] = "jsonl",
+    what: Annotated[
+        Literal["results", "parts", "gaps", "events"], typer.Option(help="Which records.")
+    ] = "results",
+    instrument: Annotated[list[str] | None, typer.Option(help="May be repeated.")] = None,
+    since: Annotated[str | None, typer.Option(help="2026-01-31T08:00Z, or an age: 15min.")] = None,
+    until: Annotated[str | None, typer.Option(help="Like --since; not included.")] = None,
+    verdict: Annotated[
+        list[str] | None, typer.Option(help="pass, fail, marginal or invalid. May be repeated.")
+    ] = None,
+    serial: Annotated[str | None, typer.Option(help="Only the part with this number.")] = None,
+    sink: Annotated[str | None, typer.Option(help="Which history, if there are several.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A file in place of standard output.")
+    ] = None,
+) -> None:
+    """Write out the history, also while the plant runs."""
+    from contextlib import closing
+
+    from ...core.plant import Plant
+    from ...sinks.history.sink import open_history
+    from ..exporting import export, select
+
+    loaded = Plant.load(plant)
+    with closing(open_history(loaded, sink)) as history:
+        known = {*history.instruments(), *loaded.instruments}
+        selection = select(known, instrument or [], since, until, verdict or [], serial)
+        export(history, selection, what, format_, output)

@@ -1,0 +1,28 @@
+"""`gammaline sink`."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ..options import PlantFile
+
+PANEL = "One process each"
+
+
+def command(
+    plant: PlantFile, name: Annotated[str, typer.Argument(help="A sink of the plant file.")]
+) -> None:
+    """Run one sink."""
+    from ...core.logs import log
+    from ...core.plant import Plant
+    from ...sinks.stage import SinkHungError, run_sink
+    from .. import service
+
+    stop = service.start(f"sink {name}")
+    try:
+        run_sink(Plant.load(plant), name, stop)
+    except SinkHungError as error:
+        log.error("starting afresh", cause=str(error))
+        os.execv(sys.executable, sys.orig_argv)

@@ -1,0 +1,39 @@
+"""What every long-running command does first: logs, signals, and dying with its supervisor."""
+
+import _thread
+import os
+import signal
+import threading
+import time
+
+from ..core import logs
+
+LIFELINE = "GAMMALINE_LIFELINE"
+"""Names a pipe that only the supervisor holds open, so it ends however the supervisor dies."""
+_ORPHAN_GRACE_S = 3.0
+
+
+def start(name: str) -> threading.Event:
+    """Returns the event that SIGTERM, Ctrl-C or the supervisor's death sets."""
+    logs.configure(name)
+    stop = threading.Event()
+
+    def on_signal(_number: int, _frame: object) -> None:
+        # The interrupted thread may hold the event's lock, so another one sets it.
+        _thread.start_new_thread(stop.set, ())
+
+    signal.signal(signal.SIGTERM, on_signal)
+    if lifeline := os.environ.get(LIFELINE):
+        threading.Thread(target=_follow, args=(int(lifeline), stop), daemon=True).start()
+    else:
+        signal.signal(signal.SIGINT, on_signal)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, on_signal)
+    return stop
+
+
+def _follow(lifeline: int, stop: threading.Event) -> None:
+    os.read(lifeline, 1)
+    stop.set()
+    time.sleep(_ORPHAN_GRACE_S)
+    os._exit(1)
