@@ -82,6 +82,7 @@ def _code_page(data: bytes) -> str:
     for name, word in _WORDS.items():
         text = _SIGNS.sub(" ", sample.decode(name, errors="replace"))
         words = {w for w in re.findall(r"[^\0-@\[-`{-\x7f]+", text) if not w.isascii()}
+        words = {w for w in words if len(w) > 1} or words  # a lone letter fits either
         if sum(len(w) < 40 and bool(word.fullmatch(w)) for w in words) >= 0.7 * len(words):
             return name
     return "utf-8"

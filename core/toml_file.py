@@ -10,9 +10,20 @@ from typing import Any
 
 from .errors import InputError
 from .settings import Keys, Model, SettingError, validate
-from .text import read_text
+from .text import UNREADABLE, read_text
 
 MAX_BYTES = 4_000_000
+
+# What a line with a syntax error looks like, and what to do about it.
+_ADVICE = {
+    r"^\s*```": "remove the ``` line",
+    r"[“”„‘’«»]": 'write plain quotation marks, "like these"',
+    r'=\s*"[^"]*\\': "write a path with / or in 'single quotes'",
+    r"=\s*[+-]?\d+,\d+\s*(#|$)": "write a number with a decimal point",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "write true or false",
+    r"=\s*(#|$)": "the value is missing",
+    r"=\s*(?![\d.e+-]+\s*(#|$))[^\s\"'\[{]": 'put text and quantities in quotes: "1.5 GHz"',
+}
 
 
 @dataclass(frozen=True)
@@ -26,13 +37,17 @@ class TomlFile:
     @classmethod
     def read(cls, path: Path) -> "TomlFile":
         """Read and parse, or raise InputError."""
-        text = read_text(path, max_bytes=MAX_BYTES)
+        text = _plain_spaces(read_text(path, max_bytes=MAX_BYTES))
         try:
-            return cls(path, text, tomllib.loads(text))
+            file = cls(path, text, tomllib.loads(text))
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from None
+            raise _syntax_error(path, text, str(error)) from None
+        except ValueError:
+            raise InputError(f"{path}: not valid TOML: a number is too long") from None
         except RecursionError:
             raise InputError(f"{path}: nested too deeply") from None
+        file._check_readable()
+        return file
 
     def validate(self, model: type[Model], data: Any, *keys: str) -> Model:
         """Check `data`, which stands at `keys`. Paths in it are relative to this file."""
@@ -48,6 +63,17 @@ class TomlFile:
             raise self._error((*keys, *error.keys), error.cause) from None
         except InputError as error:
             raise self._error(keys, str(error)) from None
+
+    def _check_readable(self) -> None:
+        """A comment may be in any code page, but a name or a value must not be misread."""
+        pending: list[tuple[Keys, object]] = [((), self.data)] * (UNREADABLE in self.text)
+        while pending:
+            keys, value = pending.pop()
+            if isinstance(value, dict | list):
+                inner = value.items() if isinstance(value, dict) else enumerate(value)
+                pending += [((*keys, key), part) for key, item in inner for part in (key, item)]
+            elif isinstance(value, str) and UNREADABLE in value:
+                raise self._error(keys, "has letters in an unknown encoding: save it as UTF-8")
 
     def _error(self, keys: Keys, cause: str) -> InputError:
         names = [key for key in keys if isinstance(key, str)]
@@ -69,6 +95,26 @@ class TomlFile:
             if len(dotted) > best_depth and dotted == names[: len(dotted)]:
                 best, best_depth = number, len(dotted)
         return best
+
+
+def _plain_spaces(text: str) -> str:
+    """Text copied from a web page has no-break spaces around its keys."""
+    return re.sub(r"(?m)^[^\"'#\n]+", lambda start: start[0].replace("\xa0", " "), text)
+
+
+def _syntax_error(path: Path, text: str, message: str) -> InputError:
+    """The line is not quoted, because it may hold a password."""
+    lines = text.split("\n")
+    cause, _, place = message.rpartition(" (at ")
+    number = int(found[1]) if (found := re.match(r"line (\d+)", place)) else len(lines)
+    line = lines[number - 1][:500]
+    if "overwrite" in cause or "twice" in cause:
+        cause = "this key or table is given twice"
+    elif UNREADABLE in line:
+        cause = "letters in an unknown encoding; save the file as UTF-8"
+    else:
+        cause = next((advice for sign, advice in _ADVICE.items() if re.search(sign, line)), cause)
+    return InputError(f"{path}:{number}: not valid TOML: {cause}")
 
 
 def _split(dotted: str) -> list[str]:

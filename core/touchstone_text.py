@@ -17,7 +17,7 @@ SUFFIX = re.compile(r"\.(?:[syz]([1-9]\d?)p|ts)", re.IGNORECASE)
 _OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z"), ("ma", "db", "ri"))
 # What surrounds a file fetched over SCPI, or copied from a page.
 _WRAPPING = re.compile(r"begin|end|#\d+|```\w*")
-_PORT_IMPEDANCE = re.compile(r"\s*port impedance\s*(\d[\d.e+-]*)\s+([\d.e+-]+)")
+_PORT_IMPEDANCE = re.compile(r" ?port impedance\s*(\d[\d.e+-]*)\s+([\d.e+-]+)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NOISE_NUMBERS = 5
 

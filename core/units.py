@@ -3,6 +3,7 @@
 import cmath
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from .errors import InputError
@@ -26,7 +27,45 @@ LOSS = {"dB/m": 1.0, "dB/cm": 100.0, "dB/ft": 1 / 0.3048, "Np/m": 20 / math.log(
 VELOCITY = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "c": SPEED_OF_LIGHT, "%": SPEED_OF_LIGHT / 100}
 STANDARDS = {"short": -1 + 0j, "open": 1 + 0j, "load": 0j, "match": 0j}
 
-_QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
+_SPELLINGS = {
+    "m": "м|metre|metres|meter|meters",
+    "cm": "см|centimetre|centimetres|centimeter|centimeters",
+    "mm": "мм|millimetre|millimetres|millimeter|millimeters",
+    "um": "μm|мкм|micron|microns",
+    "in": 'inch|inches|"|′′|дюйм',
+    "mil": "mils|thou",
+    "hz": "гц|hertz",
+    "khz": "кгц",
+    "mhz": "мгц",
+    "ghz": "ггц",
+    "deg": "°|o|degree|degrees|grad|град|градусы",
+    "rad": "radian|radians|рад",
+    "v": "в|volt|volts",
+    "mv": "мв",
+    "uv": "μv|мкв",
+    "w": "вт",
+    "mw": "мвт",
+    "uw": "μw|мквт",
+    "db": "дб",
+    "dbm": "дбм",
+    "db/m": "дб/м",
+    "m/s": "м/с",
+    "us": "μs",
+    "s": "sec|second|seconds",
+    "min": "mins|minute|minutes",
+    "h": "hr|hour|hours",
+    "d": "day",
+}
+_SPELLED = {word: unit for unit, words in _SPELLINGS.items() for word in words.split("|")}
+_QUANTITY = re.compile(
+    r"([+-]?(?:(?:\d{1,3}(?:[\s_]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)"
+)
+
+
+def spelling(unit: str) -> str:
+    """One lower-case form for each unit: `мм`, `MM` and `millimetres` are `mm`."""
+    word = "".join(unicodedata.normalize("NFKC", unit).casefold().split())
+    return _SPELLED.get(word, word)
 
 
 def tidy(value: float) -> float:
@@ -45,11 +84,11 @@ def parse_quantity(text: str, units: Mapping[str, float], what: str) -> float:
     number, unit = match.groups()
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
         raise InputError(f"{text!r} is ambiguous: write the number with a point or with no comma")
-    scale = {name.casefold(): value for name, value in units.items()}.get(unit.casefold())
+    scale = {spelling(name): value for name, value in units.items()}.get(spelling(unit))
     if scale is None:
         cause = f"has the unknown unit {unit!r}" if unit else "has no unit"
         raise InputError(f"{text!r} {cause}: {what} takes {names or 'no unit'}")
-    value = tidy(float(number.replace(",", ".")) * scale)
+    value = tidy(float(re.sub(r"[\s_]", "", number).replace(",", ".")) * scale)
     if not math.isfinite(value):
         raise InputError(f"{text!r} is too large")
     return value
@@ -88,17 +127,19 @@ def parse_velocity(text: str) -> float:
 
 def parse_gamma(text: str) -> complex:
     """`short`, `open`, `load`, `0.167@109` (modulus @ degrees) or `0.1+0.2j`."""
-    word = text.strip().casefold()
+    word = text.strip().casefold().replace("−", "-")
     if word in STANDARDS:
         return STANDARDS[word]
     try:
         modulus, at, degrees = word.replace("∠", "@").partition("@")
         if at:
             size = parse_quantity(modulus, {"": 1.0}, "a modulus")
-            angle = parse_quantity(degrees, {"": 1.0, "°": 1.0, "deg": 1.0}, "an angle")
+            angle = parse_quantity(degrees, {"": 1.0, "deg": 1.0, "rad": 180 / math.pi}, "an angle")
             value = cmath.rect(size, math.radians(angle)) if size >= 0 else complex("nan")
         else:
-            value = complex(word.replace(" ", "").replace(",", "."))
+            value = complex(
+                re.sub(r"\s*([+-])\s*", r"\1", word).replace(",", ".").replace("i", "j")
+            )
     except ValueError:
         value = complex("nan")
     if not cmath.isfinite(value):

@@ -18,6 +18,8 @@ from .numbers import Numbers, is_number
 from .rows import Row, is_remark
 
 _BATCH_ROWS = 4096
+_TOTALS = ("total", "totals", "sum", "summe", "gesamt", "итого", "всего")
+_MEANS = ("mean", "average", "mittelwert", "среднее")
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ def read_body(header: Header, table: TableFormat) -> Body:
 def _data_rows(header: Header) -> Iterator[Row]:
     """Rows of the header's width, without blank rows and comments."""
     width = len(header.cells)
-    while not header.cells[width - 1].strip() and width > max(header.places.values()) + 1:
+    while any(header.cells) and width > max(header.places.values()) + 1:
+        if header.cells[width - 1].strip():
+            break
         width -= 1
     for line, cells in header.grid.after(header.line):
         usual = len(cells) == width and cells[0][-1:].isdigit() and cells[0][0] not in "#%!/"
@@ -98,17 +102,25 @@ def _fitted(header: Header, width: int, line: int, cells: list[str]) -> list[str
         raise header.grid.error(
             line, "the header comes again: keep one table a file, and name its scans in a column"
         )
-    if len(cells) == width:
-        return cells
+    word = cells[0].strip(" :").casefold()
+    if word in _TOTALS or (word in _MEANS and header.places.get("scan") != 0):
+        raise header.grid.error(line, f"the row {cells[0]!r} is no reading: remove it")
     # A sheet's cells cannot slip, and people keep notes beside a table.
-    extra = [cell for cell in cells[width:] if cell.strip()] if header.grid.separator else []
-    if (extra and not is_remark(extra)) or (header.grid.aligned and len(cells) < width):
-        hint = "; a decimal comma needs ; or a tab between the cells" * (
-            bool(extra) and header.grid.separator == "," and extra[0].strip().isdigit()
-        )
-        count = width + len(extra) if extra else len(cells)
-        raise header.grid.error(line, f"has {count} cells where the table has {width}{hint}")
+    if len(cells) != width and header.grid.separator:
+        _check_width(header, width, line, cells)
     return cells + [""] * (width - len(cells))
+
+
+def _check_width(header: Header, width: int, line: int, cells: list[str]) -> None:
+    """Words past the last column are a note; a number there has been pushed out of its place."""
+    extra = [cell for cell in cells[width:] if cell.strip()]
+    last_is_used = width - 1 in header.places.values()
+    if extra and (is_number(extra[0]) or (not last_is_used and is_number(cells[width - 1]))):
+        hint = "; a decimal comma needs ; or a tab between cells" * (header.grid.separator == ",")
+        count = width + len(extra)
+        raise header.grid.error(line, f"has {count} cells where the table has {width}{hint}")
+    if header.grid.aligned and len(cells) < width:
+        raise header.grid.error(line, f"has {len(cells)} cells where the table has {width}")
 
 
 def _labels(header: Header, labels: list[str], scan: Ints, lines: Ints) -> list[str] | None:

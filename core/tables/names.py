@@ -38,30 +38,7 @@ _NAMES = {
 }
 _POWER_NAMES = ("power", "мощность")
 
-_SPELLINGS = {
-    "m": "м|metre|metres|meter|meters",
-    "cm": "см|centimetre|centimetres|centimeter|centimeters",
-    "mm": "мм|millimetre|millimetres|millimeter|millimeters",
-    "um": "μm|мкм|micron|microns",
-    "in": 'inch|inches|"|′′|дюйм',
-    "mil": "mils|thou",
-    "hz": "гц|hertz",
-    "khz": "кгц",
-    "mhz": "мгц",
-    "ghz": "ггц",
-    "deg": "°|o|degree|degrees|grad|град|градусы",
-    "rad": "radian|radians|рад",
-    "v": "в|volt|volts",
-    "mv": "мв",
-    "uv": "μv|мкв",
-    "w": "вт",
-    "mw": "мвт",
-    "uw": "μw|мквт",
-    "db": "дб",
-    "dbm": "дбм",
-    "": "-|1|a.u|au|raw|counts|lsb|lin|linear",
-}
-_UNIT = {word: name for name, listed in _SPELLINGS.items() for word in listed.split("|")}
+_NO_UNIT = ("-", "1", "a.u", "au", "raw", "counts", "lsb", "lin", "linear")
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _POWER = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "v2": 1.0, "v^2": 1.0}
 _DECIBELS = dict.fromkeys(("db", "dbm", "dbv", "dbfs", "dbuv", "dbμv"), 1.0)
@@ -109,9 +86,9 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=256)
 def unit(text: str) -> str:
-    """One spelling for each unit: `[мм]` and `millimetres` are `mm`."""
-    word = fold(text).strip("()[]{}<>. ").removeprefix("in ")
-    return _UNIT.get(word, word)
+    """A unit as a header writes it, `[мм]` or `in millimetres`, in its one spelling."""
+    word = units.spelling(fold(text).strip("()[]{}<>. ").removeprefix("in "))
+    return "" if word in _NO_UNIT else word
 
 
 def heading(cell: str) -> Heading:

@@ -1,7 +1,6 @@
 """Cells to numbers, whichever decimal mark the file uses."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,6 +13,10 @@ from .rows import Grid
 
 # Instruments write 9.9e37 for a reading that is out of range.
 _LARGEST = 1e30
+# Not NFKC, which would turn 10² into 102.
+_TYPOGRAPHY = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+)
 _CELL = re.compile(r"([+-]?[.,]?\d(?:[\d.,]|[ '’]\d{3}(?!\d))*)([eE][+-]?\d+)? ?([^\d\s.,+-].*)?")
 _GROUPS = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
@@ -36,7 +39,7 @@ class Column:
 
 def split_cell(cell: str) -> tuple[str, str, str] | None:
     """`−1,5e3 mm` as digits, exponent and unit; None if it is no number."""
-    text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")
+    text = cell.translate(_TYPOGRAPHY).strip()
     match = _CELL.fullmatch(text) if len(text) < 100 else None
     return (match[1], match[2] or "", match[3] or "") if match else None
 
@@ -65,7 +68,9 @@ class Numbers:
 
     def settle(self) -> None:
         """Refuse a number that could be read in two ways."""
-        doubt = self._doubtful.get(".") if "," in self._proven else None
+        # Semicolons are the sign of a country where the point may group thousands.
+        commas = "," in self._proven or (self.grid.separator == ";" and not self._proven)
+        doubt = self._doubtful.get(".") if commas else None
         if self._proven != {","}:
             doubt = self._doubtful.get(",", doubt)
         if doubt and not self.decimal:

@@ -40,7 +40,7 @@ def read_scans(path: str | PathLike[str], table: TableFormat | None = None) -> S
 def _open(path: Path, table: TableFormat) -> Header:
     data = read_bytes(path, max_bytes=MAX_BYTES)
     if is_workbook(path, data):
-        sheets = sheet_grids(path, data, table.sheet)
+        sheets = sheet_grids(path, data, table)
         found = {title: h for title, grid in sheets.items() if (h := find_header(grid, table))}
         if len(found) > 1:
             titles = ", ".join(map(repr, found))

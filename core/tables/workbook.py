@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import InputError, describe
 from ..settings import nearest
+from .format import TableFormat
 from .names import fold
 from .rows import HEAD_ROWS, MAX_BYTES, MAX_ROWS, Grid, Row
 
@@ -23,10 +24,11 @@ def is_workbook(path: Path, data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def sheet_grids(path: Path, data: bytes, wanted: str | None) -> dict[str, Grid]:
-    """The sheet that is `wanted`, or else all, by title."""
+def sheet_grids(path: Path, data: bytes, table: TableFormat) -> dict[str, Grid]:
+    """The sheet that an option names, or else all, by title."""
     import openpyxl
 
+    wanted = table.sheet
     with _reading(path):
         parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(part.filename.startswith("xl/") for part in parts):
@@ -39,14 +41,14 @@ def sheet_grids(path: Path, data: bytes, wanted: str | None) -> dict[str, Grid]:
         raise InputError(f"{path}: no sheet {wanted!r}; {nearest(wanted or '', book.sheetnames)}")
     grids = {}
     for sheet in sheets:
-        after = partial(_rows, path, sheet)
+        after = partial(_rows, path, sheet, "," if table.decimal == "comma" else ".")
         grids[sheet.title] = Grid(
             f"{path}[{sheet.title}]", list(islice(after(0), HEAD_ROWS)), after
         )
     return grids
 
 
-def _rows(path: Path, sheet: Any, skip: int) -> Iterator[Row]:
+def _rows(path: Path, sheet: Any, mark: str, skip: int) -> Iterator[Row]:
     # Some programs state a wrong size, and openpyxl would stop there.
     sheet.reset_dimensions()
     rows = enumerate(sheet.iter_rows(min_row=skip + 1, values_only=True), skip + 1)
@@ -58,7 +60,14 @@ def _rows(path: Path, sheet: Any, skip: int) -> Iterator[Row]:
         if batch[-1][0] > MAX_ROWS + 1:
             raise InputError(f"{path}: longer than the limit of {MAX_ROWS:,} rows; split it")
         for number, values in batch:
-            yield number, ["" if value is None else str(value) for value in values]
+            yield number, [_text(value, mark) for value in values]
+
+
+def _text(value: object, mark: str) -> str:
+    """A true number gets the decimal mark that is stated for the numbers stored as text."""
+    if isinstance(value, float):
+        return repr(value).replace(".", mark)
+    return "" if value is None else str(value)
 
 
 @contextmanager

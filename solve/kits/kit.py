@@ -35,7 +35,7 @@ class Kit:
                 raise InputError(f"this release reads kit files of version {VERSION}")
         kit = file.validate(KitFile, file.data)
         stated = kit.model_dump(include={"velocity", "waveguide"}, exclude_none=True)
-        medium = file.validate(Line, stated) if stated else None
+        medium = file.validate(Line, {k: str(v) for k, v in stated.items()}) if stated else None
         title = kit.name or file.path.stem
         standards: dict[str, Definition] = {}
         for name, section in kit.standards.items():
