@@ -46,9 +46,10 @@ def _write(path: Path, rows: int, positions: int, *, decimal_comma: bool = False
 
 
 def _measure(label: str, path: Path, rows: int | None, reader: str = "ours") -> tuple[float, float]:
-    """Print and return CPU seconds and added peak MB. `rows` is None for a table to refuse."""
-    output = subprocess.check_output([sys.executable, "-P", "-c", _READER, reader, path])
-    read, seconds, peak_mb = json.loads(output)
+    """Print and return CPU seconds and added peak MB, best of three. No `rows`: a refusal."""
+    command = [sys.executable, "-P", "-c", _READER, reader, path]
+    runs = [json.loads(subprocess.check_output(command)) for _ in range(3)]
+    read, seconds, peak_mb = min(runs, key=lambda run: run[1])
     if read != rows:
         raise SystemExit(f"{label}: read {read} rows, expected {rows}")
     print(f"{label:<44}{path.stat().st_size / 1e6:>8.0f}{seconds:>8.2f}{peak_mb:>10.0f}")

@@ -123,7 +123,7 @@ class TouchstoneText:
             noise = ports == 2 and not wraps and len(numbers) == _NOISE_NUMBERS
             if noise and records and numbers[0] <= max(records):
                 break
-            record = record + numbers
+            record += numbers
             if len(record) < size and wraps and line != self._rows[-1][0]:
                 continue
             if len(record) != size:

@@ -150,7 +150,7 @@ class _Band:
 
 
 def _propose(band: _Band, layout: Layout) -> Floats:
-    from scipy.optimize import differential_evolution
+    from scipy.optimize import Bounds, differential_evolution
 
     longest_m, shortest_m = band.wavelengths_m()
     packed_m = np.arange(layout.count) * layout.spacing
@@ -169,8 +169,8 @@ def _propose(band: _Band, layout: Layout) -> Floats:
         return np.asarray(np.log(gain.max(axis=-1)) + 1e-3 * added[..., -1] / longest_m)
 
     best = differential_evolution(
-        cost,
-        [(0, 1)] * (layout.count - 1),
+        cost,  # type: ignore[arg-type]  # the stubs know no vectorised cost
+        Bounds(np.zeros(layout.count - 1), 1),
         strategy="randtobest1bin",
         popsize=max(6, 120 // (layout.count - 1)),
         maxiter=min(400, max(30, 200_000 // (layout.count * len(propagation)))),

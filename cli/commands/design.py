@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...core.line import Line
 from ...core.units import format_frequency, parse_frequency
 from ...solve.design import Design, Layout, design
-from ..options import option_groups
+from ..options import Json, option_groups
 
 PANEL = "Measure"
 
@@ -25,7 +25,7 @@ def command(
     high: Annotated[
         str | None, typer.Argument(metavar="[TO]", help="The highest, if there is a band.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Propose positions of fixed probes for a band, and show their noise gain."""
     band_hz = parse_frequency(low), parse_frequency(high or low)

@@ -1,6 +1,6 @@
 """Finding the header among titles and comments, and which column is which."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -32,6 +32,9 @@ class Header:
 def find_header(grid: Grid, table: TableFormat) -> Header | None:
     """The first row that names every column needed, or that holds the numbered ones."""
     named = table.named_columns()
+    # Split at spaces, a title such as "Amplitude against position" would pass for a header.
+    if grid.aligned and not _splits_numbers(grid):
+        return None
     for line, row in grid.head:
         cells = _uncommented(grid, row)
         places = _places(cells, named)
@@ -46,7 +49,7 @@ def find_header(grid: Grid, table: TableFormat) -> Header | None:
     return None
 
 
-def no_header(name: str, grids: Iterable[Grid], table: TableFormat) -> InputError:
+def no_header(name: str, grids: Collection[Grid], table: TableFormat) -> InputError:
     """Say what the row that comes nearest to a header lacks."""
     named = table.named_columns()
     rows = [(grid, line, _uncommented(grid, row)) for grid in grids for line, row in grid.head]
@@ -54,21 +57,29 @@ def no_header(name: str, grids: Iterable[Grid], table: TableFormat) -> InputErro
     if not rows:
         return InputError(f"{name}: is empty")
 
-    def likeness(row: tuple[Grid, int, list[str]]) -> tuple[int, bool, int]:
+    splits = {id(grid): _splits_numbers(grid) for grid in grids}
+
+    def likeness(row: tuple[Grid, int, list[str]]) -> tuple[bool, int, int]:
         grid, _, cells = row
-        words = sum(bool(cell.strip()) and not is_number(cell) for cell in cells)
-        return len(_places(cells, named)), not grid.aligned and words > 1, words
+        words = sum(bool(cell.strip()) and not is_number(cell) for cell in cells[:50])
+        return splits[id(grid)], len(_places(cells, named)), words
 
     grid, line, cells = max(rows, key=likeness)
     places = _places(cells, named)
-    if not places and likeness((grid, line, cells))[2] < 2:
+    if not (lacking := _lacking(places, named)) and not named:
+        return InputError(f"{name}: has a header but no data")
+    if not lacking or (not places and likeness((grid, line, cells))[2] < 2):
         return InputError(
             f"{name}: no header such as position_mm,i,q; add one, or give the columns' numbers "
             "with --position-column and --i-column and --q-column, or --amplitude-column"
         )
     found = ", ".join(repr(cell.strip()[:30]) for cell in cells[:12] if cell.strip())
     hint = "; some letters are unreadable, so state --encoding" * (UNREADABLE in "".join(cells))
-    return grid.error(line, f"the columns are {found}: {_lacking(places, named)}{hint}")
+    return grid.error(line, f"the columns are {found}: {lacking}{hint}")
+
+
+def _splits_numbers(grid: Grid) -> bool:
+    return any(sum(map(is_number, row[:50])) > 1 for _, row in grid.head)
 
 
 def _uncommented(grid: Grid, cells: list[str]) -> list[str]:

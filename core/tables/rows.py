@@ -20,6 +20,7 @@ Row = tuple[int, list[str]]
 
 _SEPARATORS = "\t;,| "
 _PIECE = 1 << 16
+_MAX_LINE = 100_000
 _REMARK = re.compile(r"#|%|!|//|```|[-=:_ ]{3,}$")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|N/D|NV|Н/Д|[A-ZА-Я/0]+[!?])")
 
@@ -68,7 +69,7 @@ def text_grids(path: Path, text: str) -> Iterator[Grid]:
 
 
 def _split(path: Path, text: str, separator: str, skip: int, *, strict: bool) -> Iterator[Row]:
-    lines: Iterator[str] = islice(_lines(text), skip, None)
+    lines: Iterator[str] = islice(_lines(path, text), skip, None)
     if separator == " ":
         yield from enumerate(map(_words, lines), skip + 1)
         return
@@ -83,15 +84,18 @@ def _split(path: Path, text: str, separator: str, skip: int, *, strict: bool) ->
     except csv.Error:
         if strict:
             raise InputError(
-                f"{path}:{line + 1}: a quotation mark is not closed, or a cell is too long"
+                f"{path}:{line + 1}: a quotation mark is not closed where its cell ends"
             ) from None
 
 
-def _lines(text: str) -> Iterator[str]:
+def _lines(path: Path, text: str) -> Iterator[str]:
     """One piece at a time: a list of every line would take several times the text's memory."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE) + 1 or len(text)
+        if end - text.rfind("\n", 0, end - 1) > _MAX_LINE:
+            number = text.count("\n", 0, end - 1) + 1
+            raise InputError(f"{path}:{number}: a line past the limit of {_MAX_LINE:,} characters")
         for line in text[start:end].removesuffix("\n").split("\n"):
             yield line + "\n"
         start = end
