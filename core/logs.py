@@ -12,6 +12,15 @@ import structlog
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
+def _to_standard_error(*_: Any) -> structlog.WriteLogger:
+    return structlog.WriteLogger(sys.stderr)
+
+
+# structlog's own default is standard output, which belongs to results.
+if not structlog.is_configured():
+    structlog.configure(logger_factory=_to_standard_error)
+
+
 def configure(process: str) -> None:
     """Name this process in every line. GAMMALINE_LOG sets the level."""
     wanted = os.environ.get("GAMMALINE_LOG", "info").upper()
@@ -30,7 +39,7 @@ def configure(process: str) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(
             logging.getLevelNamesMapping().get(wanted, logging.INFO)
         ),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=_to_standard_error,
     )
 
 

@@ -47,6 +47,7 @@ class Outbox:
         self._repairs: dict[str, dict[str, Repair]] = {run: {} for run in self._journal.runs}
         self._setup: Setup | None = None
         self._recent: deque[int] = deque(maxlen=WINDOW_BLOCKS)
+        self._mark = (time.monotonic(), 0)
         self._replayed = 0
         self._lost_before: dict[str, int] = {}
         for kind in ("ack", "ask"):
@@ -127,6 +128,7 @@ class Outbox:
             "unlisted": len(runs) - len(listed),
             "sweeps": self.head,
             "backlog": self.backlog,
+            "waiting_s": self._waiting_s(),
             "journal_bytes": self._journal.size,
             "replayed": self._replayed,
             "lost": self.lost,
@@ -138,6 +140,13 @@ class Outbox:
             if self.stored(name) >= run.stop:
                 self._journal.forget(name)
         self._journal.close()
+
+    def _waiting_s(self) -> float:
+        """For how long the sinks have been short of all that was sent by some earlier heartbeat."""
+        now, backlog = time.monotonic(), self.backlog
+        if not backlog or (backlog <= self.head - self._mark[1]):
+            self._mark = (now, self.head)
+        return now - self._mark[0]
 
     def _present(self) -> set[str]:
         since = time.monotonic() - GUEST_PATIENCE_S
