@@ -13,13 +13,14 @@ _UNKNOWNS = 3
 _TURN = 2**64
 
 
-def demodulate(tone: Tone, arrays: Mapping[str, Array]) -> tuple[Complexes, Floats, float]:
+def demodulate(tone: Tone, arrays: Mapping[str, Array]) -> tuple[Array, Floats, float]:
     """A raw block's tone, the deviation of one channel of it, and the degrees of freedom.
 
     `samples` has shape (sweeps, positions, channels, n): I and Q, or one real signal. Both
     returned arrays have shape (sweeps, positions). The phase is that at the stream's sample 0,
     given `sample_index`, the number of each window's first sample; or it is the phase against
-    `reference`, shape (sweeps, positions or 1, channels, n), sampled in the same windows.
+    `reference`, shape (sweeps, positions or 1, channels, n), sampled in the same windows. With
+    neither, one real signal is a diode's under a modulated drive, and gives its amplitude alone.
     """
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         amplitude, noise, dof = _fit(tone, arrays["samples"])
@@ -28,6 +29,8 @@ def demodulate(tone: Tone, arrays: Mapping[str, Array]) -> tuple[Complexes, Floa
             amplitude, noise = _against(amplitude, noise, reference, reference_noise)
         elif "sample_index" in arrays:
             amplitude = amplitude * np.exp(-2j * np.pi * _turns(tone, arrays["sample_index"]))
+        elif arrays["samples"].shape[2] == 1:
+            return np.abs(amplitude), noise, dof
     return amplitude, noise, dof
 
 

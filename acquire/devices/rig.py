@@ -154,7 +154,7 @@ class Rig(Source):
         probes, references = zip(*(self.wiring.split(w.values) for w in stops), strict=True)
         samples = np.concatenate(probes, axis=1)
         extra: dict[str, Array] = {}
-        if self.setup.tone:
+        if self.setup.tone and self.setup.detector == "iq":
             index = np.stack([windows.index for windows in stops], axis=1)
             extra["sample_index"] = np.broadcast_to(index, samples.shape[:2]).copy()
         if self.wiring.reference:

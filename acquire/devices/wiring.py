@@ -24,7 +24,7 @@ from .grbl import GrblOptions
 from .hand import HandOptions
 from .scpi import ScpiOptions
 
-MAX_SWEEP_BYTES = 14_000_000
+MAX_SWEEP_BYTES = 11_000_000
 """A sweep travels as one message."""
 
 
@@ -156,6 +156,8 @@ def _tone(options: RigOptions) -> Tone | None:
         return None
     if options.detector == "db":
         raise SettingError(("tone",), "a dB detector's reading cannot be demodulated")
+    if options.reference and options.detector not in ("iq", "if"):
+        raise SettingError(("reference",), "an amplitude detector has no phase to refer to it")
     if options.sample_rate is None:
         raise SettingError(("sample_rate",), "is required with a tone")
     turns = abs(options.tone) / options.sample_rate

@@ -48,6 +48,7 @@ def test_one_real_channel_of_integers():
     found, _, dof = demodulate(TONE, {"samples": samples, "sample_index": starts})
     assert found / 30_000 == pytest.approx(FIELD, abs=1e-5)
     assert dof == 397
+    assert demodulate(TONE, {"samples": samples})[0] / 30_000 == pytest.approx(abs(FIELD), abs=1e-5)
 
 
 def test_a_reference_removes_the_generators_wander():
@@ -66,7 +67,8 @@ def test_a_reference_removes_the_generators_wander():
 def test_stated_noise_is_the_scatter(width, referenced):
     rng = np.random.default_rng(1)
     clean = channels(wave(FIELD, np.zeros((1, 3), int), 45))[:, :, :width]
-    arrays = {"samples": clean + rng.normal(0, 0.01, (4000, 3, width, 45))}
+    samples = clean + rng.normal(0, 0.01, (4000, 3, width, 45))
+    arrays = {"samples": samples, "sample_index": np.zeros((4000, 3), int)}
     if referenced:
         clean = channels(wave(np.full((1, 3), 0.3), np.zeros((1, 3), int), 45))[:, :, :width]
         arrays["reference"] = clean + rng.normal(0, 0.01, (4000, 3, width, 45))
