@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Ints
+from ..core.arrays import Floats, Ints
 from ..core.distribution import Distributions
 from ..core.errors import InputError
 from ..core.flags import Flag
@@ -15,8 +15,7 @@ from ..core.setup import Setup
 from .curves import curves
 from .fit import is_conjugate
 from .model import Model, build_model
-from .plan import Plan, plan_for
-from .power import to_power
+from .plan import Plan, plan_for, unknowns
 from .sweeps import SHARES, Solution, solve_sweeps
 from .wavelength import Estimate, estimate
 
@@ -37,7 +36,7 @@ def solve(setup: Setup, sweeps: Distributions) -> Results:
     try:
         plan = plan_for(setup)
     except InputError:
-        return _unsolved(sweeps).results
+        return unsolved(sweeps).results
     return solve_with(plan, sweeps).results
 
 
@@ -59,14 +58,10 @@ def solve_with(plan: Plan, sweeps: Distributions, line: Estimate | None = None) 
         or sweeps.amplitude.shape[1:] != (positions,)
         or (sweeps.phase_rad is not None) != plan.geometry.has_phase
     ):
-        return _unsolved(sweeps)
-    size = min(max(1, _CHUNK_READINGS // positions), _CHUNK_SWEEPS)
+        return unsolved(sweeps)
     with np.errstate(all="ignore"):
-        sweeps = arranged(plan, sweeps)
-        if count <= size:
-            return _chunk(plan, sweeps, line)
-        starts = range(0, count, size)
-        return _joined([_chunk(plan, sweeps.take(slice(s, s + size)), line) for s in starts])
+        parts = [_chunk(plan, chunk, line) for chunk in _chunks(arranged(plan, sweeps))]
+    return parts[0] if len(parts) == 1 else joined(parts)
 
 
 def profile_with(
@@ -94,22 +89,32 @@ def arranged(plan: Plan, sweeps: Distributions) -> Distributions:
     return sweeps
 
 
-def linear_values(plan: Plan, sweeps: Distributions) -> Array:
-    """What the model is linear in: I + jQ, or else the power."""
-    if sweeps.phase_rad is None:
-        return to_power(np.asarray(sweeps.amplitude, float), plan.setup.detector)[0]
-    return sweeps.iq
-
-
 def estimate_line(plan: Plan, sweeps: Distributions) -> Estimate:
     """What the setup leaves open about the line, from arranged sweeps of one frequency."""
-    alpha, beta = plan.unknowns(float(sweeps.frequency_hz[0]))
-    return estimate(plan.geometry, linear_values(plan, sweeps), alpha=alpha, beta=beta)
+    alpha, beta = unknowns(plan.line, float(sweeps.frequency_hz[0]))
+    return estimate(plan.geometry, sweeps, alpha=alpha, beta=beta)
+
+
+def sense_evidence(plan: Plan, sweeps: Distributions, line: Estimate | None) -> Floats:
+    """`is_conjugate` of each arranged sweep, and zero for one that cannot be solved."""
+    votes = []
+    for chunk in _chunks(sweeps):
+        model = _model(plan, chunk, "paper", line)
+        votes.append(is_conjugate(model, chunk.iq) * model.solvable)
+    return np.concatenate(votes)
+
+
+def _chunks(sweeps: Distributions) -> list[Distributions]:
+    count, positions = sweeps.amplitude.shape
+    size = min(max(1, _CHUNK_READINGS // positions), _CHUNK_SWEEPS)
+    if count <= size:
+        return [sweeps]
+    return [sweeps.take(slice(start, start + size)) for start in range(0, count, size)]
 
 
 def _chunk(plan: Plan, sweeps: Distributions, line: Estimate | None) -> Solution:
     if line is None and plan.estimates_line(sweeps.frequency_hz).any():
-        return _joined(list(_one_by_one(plan, sweeps)))
+        return joined(list(_one_by_one(plan, sweeps)))
     if plan.sense != "auto":
         return solve_sweeps(plan, _model(plan, sweeps, plan.sense, line), sweeps, plan.sense, line)
     model = _model(plan, sweeps, "paper", line)
@@ -119,7 +124,7 @@ def _chunk(plan: Plan, sweeps: Distributions, line: Estimate | None) -> Solution
     if phasor.all():
         return solve_sweeps(plan, _model(plan, sweeps, "phasor", line), sweeps, "phasor", line)
     parts = [_chunk(plan, sweeps.take(chosen), line) for chosen in (~phasor, phasor)]
-    return _joined(parts, np.argsort(np.argsort(phasor, kind="stable")))
+    return joined(parts, np.argsort(np.argsort(phasor, kind="stable")))
 
 
 def _one_by_one(plan: Plan, sweeps: Distributions) -> Iterator[Solution]:
@@ -128,7 +133,7 @@ def _one_by_one(plan: Plan, sweeps: Distributions) -> Iterator[Solution]:
         try:
             line = estimate_line(plan, sweep) if plan.estimates_line(sweep.frequency_hz) else None
         except (InputError, np.linalg.LinAlgError):
-            yield _unsolved(sweep)
+            yield unsolved(sweep)
         else:
             yield _chunk(plan, sweep, line)
 
@@ -139,12 +144,14 @@ def _model(plan: Plan, sweeps: Distributions, sense: str, line: Estimate | None)
     return build_model(plan.geometry, np.array([line.propagation]))
 
 
-def _joined(parts: list[Solution], order: Ints | slice = slice(None)) -> Solution:
+def joined(parts: list[Solution], order: Ints | slice = slice(None)) -> Solution:
+    """The rows of all `parts`, taken in `order`."""
     results = Results.concatenate([part.results for part in parts])
     return Solution(results.take(order), np.concatenate([part.budget for part in parts])[order])
 
 
-def _unsolved(sweeps: Distributions) -> Solution:
+def unsolved(sweeps: Distributions) -> Solution:
+    """Results with no Γ."""
     flags = sweeps.flags | np.uint32(Flag.UNSOLVED)
     results = Results.blank(sweeps.frequency_hz, sweeps.time_ns, flags)
     return Solution(results, np.full((len(sweeps), len(SHARES)), np.nan))

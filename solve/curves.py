@@ -19,7 +19,7 @@ def curves(plan: Plan, model: Model, sweep: Distributions, sense: str) -> dict[s
     On a carriage g is the reflection in the line itself, before the one-port correction.
     """
     distance_m, propagation = plan.geometry.distance_m, complex(model.propagation[0])
-    fit = fit_sweeps(plan, model, sweep, sense)
+    fit = fit_sweeps(plan.geometry, model, sweep, sense)
     gamma, readings = complex(fit.gamma[0]), (fit.fitted + fit.rest)[0]
     incident = np.exp(propagation * distance_m)
     if plan.per_probe and fit.drive is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array, Bools, Complexes, Floats
 from .calibration.terms import spread
 from .model import Model
-from .noise import Noise, settle
+from .noise import CERTAIN, Noise, looks_white, settle
 from .rows import squared, times
 
 ROUNDING = 1e-30
@@ -62,8 +62,8 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
     drive, gamma = coefficients[:, 0], coefficients[:, 1] / coefficients[:, 0]
     power, modulus2, gram = squared(drive), squared(gamma), model.gram
     signal2 = power * (gram[:, 0] + modulus2 * gram[:, 1] + 2 * gamma * gram[:, 2]).real
-    squares = np.vecdot(rest, rest).real
-    squares += ROUNDING * positions * np.vecdot(coefficients, coefficients).real
+    rounding = ROUNDING * positions * np.vecdot(coefficients, coefficients).real
+    squares = np.vecdot(rest, rest).real + rounding
     errors = None if terms is None else spread(terms.forms, gamma, drive)
     settled = settle(
         squares,
@@ -87,11 +87,14 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         rest=rest,
         residual=np.sqrt(squares / (positions * signal2)),
         signal=np.sqrt(signal2),
-        silent=~(signal2 > 0) | lost(signal2 * positions / 2, settled, model),
+        silent=~(signal2 > 1e6 * rounding) | _lost(signal2 * positions / 2, settled, rest, model),
     )
 
 
-def lost(energy: Floats, noise: Noise, model: Model) -> Bools:
-    """Whether noise alone could give this much. A few probes' misfit is no measure of noise."""
-    trusted = (model.dof >= 10) | (noise.sampled & ~(noise.excess > 3))
-    return trusted & (energy < DETECTED * noise.variance)
+def _lost(energy: Floats, noise: Noise, rest: Array, model: Model) -> Bools:
+    """Whether noise alone could give this much. A misfit is no measure of the noise."""
+    faint = energy < DETECTED * noise.variance
+    if not faint.any():
+        return faint
+    unsampled = (model.dof >= 10) & looks_white(rest, model.dof)
+    return faint & np.where(noise.sampled, ~(noise.excess > CERTAIN), unsampled)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, Bools, Complexes, Floats
+from ..core.setup import Detector
 
 MAX_NOISE_GAIN = 10.0
 MIN_SPAN = 1 / 20
@@ -23,8 +24,13 @@ class Geometry:
 
     distance_m: Floats
     """From the scale's zero toward the generator, in the scale's order; shape (positions,)."""
-    has_phase: bool
+    detector: Detector
     fixed_probes: bool
+
+    @property
+    def has_phase(self) -> bool:
+        """Whether the detector gives I and Q."""
+        return self.detector == "iq"
 
     @cached_property
     def distinct(self) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Bools, Complexes, Floats
+from ..core.arrays import Array, Bools, Complexes, Floats
 
 LARGER = 3.1
 """In standard deviations: one sound sweep in 1,000 has its covariance taken from the residual."""
@@ -65,6 +65,13 @@ def settle(
     return Noise(moments, moments[:, 0] / unit[:, 0], moments_dof, deviate, known)
 
 
+def looks_white(rest: Array, dof: Floats) -> Bools:
+    """Whether neighbouring residuals are unrelated, as noise is and a wrong model is not."""
+    likeness = np.vecdot(rest[:, 1:], rest[:, :-1]).real / np.vecdot(rest, rest).real
+    white: Bools = likeness < np.minimum(CERTAIN / np.sqrt(dof), 0.5)
+    return white
+
+
 def covariance(variance: Floats, pseudo: Complexes) -> Floats:
     """[var re, covariance, var im] from E|δ|² and E[δ²], (sweeps,) -> (sweeps, 3)."""
     cov = np.empty((len(variance), 3))
@@ -75,5 +82,7 @@ def covariance(variance: Floats, pseudo: Complexes) -> Floats:
 
 def effective_dof(total: Floats, *shares: tuple[Floats, Floats]) -> Floats:
     """Welch–Satterthwaite, from variances and their degrees of freedom. The rest is exact."""
-    dof: Floats = 1 / sum((part / total) ** 2 / np.fmax(nu, 1e-30) for part, nu in shares)  # type: ignore[assignment]
-    return dof
+    inverse = np.zeros(len(total))
+    for part, dof in shares:
+        inverse += (part / total) ** 2 / np.fmax(dof, 1e-30)
+    return 1 / inverse

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Complexes, Floats
+from ..core.arrays import Bools, Complexes, Floats, Ints
 from ..core.clock import NS
 from ..core.errors import InputError
 from ..core.flags import Calibrated
@@ -14,6 +14,7 @@ from ..core.line import NEPER_PER_DB, Line
 from ..core.setup import Setup
 from ..core.units import format_frequency
 from .calibration.document import Calibration
+from .calibration.interpolate import interpolate
 from .calibration.match import check_band, check_match
 from .geometry import Geometry
 from .model import Model, build_model
@@ -45,37 +46,30 @@ class Plan:
             self.sense = self.sense if calibration.sense == "auto" else calibration.sense
             if not setup.frequencies_hz:
                 self.frequencies_hz = calibration.any_terms.frequency_hz
-            ages_s = [
-                age for age in (setup.calibration_max_age_s, header.max_age_s) if age is not None
-            ]
-            if ages_s:
-                self.expires_ns = min(
-                    calibration.time_ns + round(min(*ages_s, 1e10) * NS), 2**63 - 1
-                )
+            self.expires_ns = expiry_ns(calibration, setup.calibration_max_age_s)
         if not len(self.frequencies_hz):
             self.frequencies_hz = np.full(1, np.nan)
         positions_m = np.array(setup.positions_m)
         order = np.argsort(positions_m, kind="stable")
         self.order = None if (np.diff(order) == 1).all() else order
         sign = 1 if direction == "from-load" else -1
-        self.geometry = Geometry(sign * positions_m[order], setup.detector == "iq", fixed_probes)
+        self.geometry = Geometry(sign * positions_m[order], setup.detector, fixed_probes)
         self.per_probe = bool(calibration and calibration.header.model == "probes")
         self.size = len(self.frequencies_hz) * (len(positions_m) + 50 * bool(calibration))
         self._tables: dict[str, Model] = {}
 
-    def unknowns(self, frequency_hz: float) -> tuple[float | None, float | None]:
-        """α and β, with None for one that each scan has to show."""
-        wavelength_m, loss = self.line.wavelength_m(frequency_hz), self.line.loss
-        return (
-            None if loss == "auto" else loss * NEPER_PER_DB,
-            None if wavelength_m is None else 2 * np.pi / wavelength_m,
-        )
-
-    def estimates_line(self, frequency_hz: Floats) -> np.typing.NDArray[np.bool_]:
+    def estimates_line(self, frequency_hz: Floats) -> Bools:
         """Which of these sweeps have to show their own wavelength or loss."""
         if self.calibration or (self.line.wavelength and self.line.loss != "auto"):
             return np.zeros(len(frequency_hz), bool)
         return np.isnan(frequency_hz) | (self.line.loss == "auto")
+
+    def propagation(self, frequency_hz: Floats) -> Complexes:
+        """γ at each frequency, from the calibration or the line; NaN where neither tells it."""
+        known, index = np.unique(frequency_hz, return_inverse=True)
+        if self.calibration:
+            return interpolate(self.calibration.any_terms, known).propagation[index]
+        return propagations(self.line, known)[index]
 
     def model(self, frequency_hz: Floats, sense: str) -> Model:
         """A row for each sweep, or one row if they share a frequency."""
@@ -116,7 +110,7 @@ class Plan:
 
     def _obstacle(self, frequency_hz: float, model: Model) -> str | None:
         try:
-            beta = self.unknowns(frequency_hz)[1]
+            beta = unknowns(self.line, frequency_hz)[1]
         except InputError as error:
             return str(error)
         if beta is None and not self.calibration:
@@ -136,14 +130,33 @@ class Plan:
         if self.calibration is None:
             return build_model(self.geometry, propagations(self.line, frequency_hz))
         whole = self.calibration.terms.get(sense, self.calibration.any_terms)
-        terms = whole.at(frequency_hz, self.geometry.distance_m if self.per_probe else None)
+        terms = interpolate(
+            whole, frequency_hz, self.geometry.distance_m if self.per_probe else None
+        )
         model = build_model(self.geometry, terms.propagation, terms, per_probe=self.per_probe)
         _, exact, inside = whole.locate(frequency_hz)
         state = np.where(exact, Calibrated.EXACT, inside * Calibrated.INTERPOLATED)
         return replace(model, calibrated=state.astype(np.uint8))
 
 
-def rows_of(model: Model, index: np.typing.NDArray[np.integer]) -> Model:
+def unknowns(line: Line, frequency_hz: float) -> tuple[float | None, float | None]:
+    """α and β, with None for one that a scan has to show."""
+    wavelength_m = line.wavelength_m(frequency_hz)
+    return (
+        None if line.loss == "auto" else line.loss * NEPER_PER_DB,
+        None if wavelength_m is None else 2 * np.pi / wavelength_m,
+    )
+
+
+def expiry_ns(calibration: Calibration, max_age_s: float | None = None) -> int | None:
+    """When the calibration passes its own age or `max_age_s`, whichever is sooner."""
+    ages_s = [age for age in (max_age_s, calibration.header.max_age_s) if age is not None]
+    if not ages_s:
+        return None
+    return min(calibration.time_ns + round(min(*ages_s, 1e10) * NS), 2**63 - 1)
+
+
+def rows_of(model: Model, index: Ints) -> Model:
     """Some rows of a model and of its terms."""
     if model.terms is None:
         return take(model, index)

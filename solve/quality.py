@@ -8,7 +8,7 @@ from ..core.results import coverage_factor
 from .fit import Fit
 from .geometry import Geometry
 from .model import Model
-from .noise import CERTAIN
+from .noise import CERTAIN, looks_white
 from .rows import squared, times
 
 POOR_FIT = 0.025
@@ -36,14 +36,9 @@ def misfit_flags(fit: Fit, model: Model, geometry: Geometry, *, rough: Bools | b
     suspect = (fit.residual > DRIFT) & (model.dof > 0) & ~(fit.noise.excess < CERTAIN)
     if not suspect.any():
         return flags
-    limit = np.full(len(flags), POOR_FIT)
     if geometry.dense:
-        # Noise is white, and a wrong model is not.
-        energy = np.vecdot(fit.rest, fit.rest).real
-        likeness = np.vecdot(fit.rest[:, 1:], fit.rest[:, :-1]).real / energy
-        white = ~fit.noise.sampled & (likeness < np.minimum(CERTAIN / np.sqrt(model.dof), 0.5))
-        limit[white] = NOISY_FIT
-        stretched = suspect & (model.stride > 0) & _stretched(fit, model, geometry, energy)
+        white = ~fit.noise.sampled & looks_white(fit.rest, model.dof)
+        stretched = suspect & (model.stride > 0) & _stretched(fit, model, geometry)
         flags |= bits(stretched, Flag.WAVELENGTH_MISMATCH)
         suspect &= ~white | (fit.residual > NOISY_FIT)
     if (terms := model.terms) is not None:
@@ -51,10 +46,10 @@ def misfit_flags(fit: Fit, model: Model, geometry: Geometry, *, rough: Bools | b
         allowed = DRIFT + 3 * terms.misfit
         allowed = allowed + rough * (0.001 + UNCORRECTED_DETECTOR / np.sqrt(1 + 1 / modulus2))
         flags |= bits(suspect & (fit.residual > allowed), Flag.CALIBRATION_DRIFT)
-    return flags | bits(suspect & (fit.residual > limit), Flag.POOR_FIT)
+    return flags | bits(suspect & (fit.residual > POOR_FIT), Flag.POOR_FIT)
 
 
-def _stretched(fit: Fit, model: Model, geometry: Geometry, energy: Floats) -> Bools:
+def _stretched(fit: Fit, model: Model, geometry: Geometry) -> Bools:
     """Whether a change of the wavelength by more than WAVELENGTH explains most of the residual."""
     distance_m = geometry.distance_m
     run_m = np.gradient(distance_m)
@@ -63,7 +58,9 @@ def _stretched(fit: Fit, model: Model, geometry: Geometry, energy: Floats) -> Bo
     change -= times(times(change, model.inverse), model.basis)
     along = np.vecdot(change, fit.rest).real
     stretch = along / np.vecdot(change, change).real
-    stretched: Bools = (np.abs(stretch) > WAVELENGTH) & (stretch * along > 0.7 * energy)
+    stretched: Bools = (np.abs(stretch) > WAVELENGTH) & (
+        stretch * along > 0.7 * np.vecdot(fit.rest, fit.rest).real
+    )
     return stretched
 
 

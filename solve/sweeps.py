@@ -1,6 +1,6 @@
 """Sweeps of one sense and one model to results: the fit, the paper's estimates and the flags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..core.flags import Calibrated, Flag, SenseUsed
 from ..core.results import Results
 from . import paper, quality
 from .fit import Fit, fit_field
+from .geometry import Geometry
 from .model import Model
 from .noise import covariance, effective_dof
 from .plan import Plan
@@ -31,30 +32,42 @@ class Solution:
     budget: Floats
     """E|δΓ|² from each of SHARES, shape (sweeps, 5). NaN where a share is unknown."""
 
+    def scaled(self, factor: Complexes) -> "Solution":
+        """With each Γ multiplied, as by a port extension."""
+        old, gain = self.results, squared(factor)
+        rr, ri, ii = old.cov.T
+        gamma, cov = (
+            old.gamma * factor,
+            covariance((rr + ii) * gain, (rr - ii + 2j * ri) * factor**2),
+        )
+        flags = old.flags & ~np.uint32(Flag.OVER_UNITY) | quality.value_flags(gamma, cov, old.dof)
+        results = replace(old, gamma=gamma, cov=cov, paper=old.paper * factor[:, None], flags=flags)
+        return Solution(results, self.budget * gain[:, None])
 
-def fit_sweeps(plan: Plan, model: Model, sweeps: Distributions, sense: str) -> Fit:
+
+def fit_sweeps(geometry: Geometry, model: Model, sweeps: Distributions, sense: str) -> Fit:
     """The fit that suits the detector."""
     if sense == "none":
-        power, slope = to_power(np.asarray(sweeps.amplitude, float), plan.setup.detector)
+        power, slope = to_power(np.asarray(sweeps.amplitude, float), geometry.detector)
         return fit_power(model, power, slope, sweeps.noise, sweeps.noise_dof)
     field = sweeps.iq.conj() if sense == "paper" else sweeps.iq
     return fit_field(model, field, sweeps.noise, sweeps.noise_dof)
 
 
 def paper_estimates(
-    plan: Plan, model: Model, sweeps: Distributions, sense: str, fit: Fit
+    geometry: Geometry, model: Model, sweeps: Distributions, sense: str, fit: Fit
 ) -> Complexes:
     """The paper's two estimates from the readings as they came, shape (sweeps, 2)."""
     if not model.stride.any():
         return np.full((len(sweeps), 2), _NO_GAMMA)
-    distance_m, amplitude, ripple_rad = plan.geometry.distance_m, sweeps.amplitude, None
+    distance_m, amplitude, ripple_rad = geometry.distance_m, sweeps.amplitude, None
     if sweeps.phase_rad is None:
-        amplitude = np.sqrt(np.maximum(to_power(amplitude, plan.setup.detector)[0], 0))
+        amplitude = np.sqrt(np.maximum(to_power(amplitude, geometry.detector)[0], 0))
     else:
         psi_rad = sweeps.phase_rad if sense == "paper" else -sweeps.phase_rad
         incident_rad = np.angle(times(fit.fitted, model.waves)[:, 0])
         ripple_rad = paper.ripple(psi_rad, incident_rad, model.propagation.imag, distance_m)
-    if plan.geometry.distinct < len(distance_m):
+    if geometry.distinct < len(distance_m):
         if ripple_rad is not None:
             ripple_rad = paper.merge_repeats(ripple_rad, distance_m)[0]
         amplitude, distance_m = paper.merge_repeats(amplitude, distance_m)
@@ -67,9 +80,9 @@ def solve_sweeps(
     plan: Plan, model: Model, sweeps: Distributions, sense: str, line: Estimate | None = None
 ) -> Solution:
     """Solve sweeps whose positions ascend. `line` is an estimate that `model` was built on."""
-    fit = fit_sweeps(plan, model, sweeps, sense)
+    fit = fit_sweeps(plan.geometry, model, sweeps, sense)
     count, positions = sweeps.amplitude.shape
-    estimates = paper_estimates(plan, model, sweeps, sense, fit)
+    estimates = paper_estimates(plan.geometry, model, sweeps, sense, fit)
     flags = sweeps.flags | quality.misfit_flags(
         fit, model, plan.geometry, rough=_rough(plan, model)
     )

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, Complexes, Floats
+from ..core.distribution import Distributions
 from ..core.errors import InputError
 from .fit import fit_field, is_conjugate
 from .geometry import DENSE, Geometry
 from .model import build_model
-from .power import fit_power
+from .power import fit_power, to_power
+from .quality import WAVELENGTH
 
 _MAX_SWEEPS = 32
 _SEARCH_POINTS = 600
@@ -29,9 +31,9 @@ class Estimate:
 
 
 def estimate(
-    geometry: Geometry, values: Array, *, alpha: float | None, beta: float | None
+    geometry: Geometry, sweeps: Distributions, *, alpha: float | None, beta: float | None
 ) -> Estimate:
-    """Find those of α and β that are None, from I + jQ or power; shape (sweeps, positions)."""
+    """Find those of α and β that are None, from sweeps of one frequency."""
     if geometry.distinct < (DENSE if beta is None else 4):
         if beta is None:
             raise InputError(
@@ -39,6 +41,9 @@ def estimate(
                 "give the frequency or the wavelength"
             )
         raise InputError(f"{geometry.distinct} positions cannot show the loss: state it")
+    values: Array = (
+        sweeps.iq if geometry.has_phase else to_power(sweeps.amplitude, geometry.detector)[0]
+    )
     size = np.linalg.norm(values, axis=1)
     usable = np.isfinite(size) & (size > 0)
     if not usable.any():
@@ -62,6 +67,22 @@ def estimate(
             "give the frequency, the wavelength or a short's scan"
         )
     return found
+
+
+def contradiction(geometry: Geometry, sweeps: Distributions, propagation: complex) -> str | None:
+    """A warning, if the sweeps clearly show another wavelength than that of `propagation`."""
+    try:
+        found = estimate(geometry, sweeps, alpha=propagation.real, beta=None)
+    except InputError:
+        return None
+    gap = abs(found.propagation.imag - propagation.imag)
+    if gap < max(WAVELENGTH * propagation.imag, 5 * np.sqrt(found.variance[1])):
+        return None
+    return (
+        f"the scan shows a wavelength of {2e3 * np.pi / found.propagation.imag:.4g} mm, not the "
+        f"{2e3 * np.pi / propagation.imag:.4g} mm stated: check the frequency, the line and the "
+        "unit of the positions"
+    )
 
 
 def _search(geometry: Geometry, values: Array) -> float:

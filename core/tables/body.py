@@ -1,6 +1,7 @@
 """The rows below the header, as arrays."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -56,7 +57,7 @@ def read_body(header: Header, table: TableFormat) -> Body:
         for role, at in header.places.items():
             cells = [row[at] for _, row in batch]
             if role == "scan":
-                codes.append(np.array([labels.setdefault(c.strip(), len(labels)) for c in cells]))
+                codes.append(np.array([labels.setdefault(c, len(labels)) for c in cells]))
             else:
                 values[role].append(numbers.read(columns[role], cells, lines))
     numbers.settle()
@@ -64,7 +65,11 @@ def read_body(header: Header, table: TableFormat) -> Body:
     line_of = np.concatenate(all_lines)
     scan = np.concatenate(codes) if codes else np.zeros(len(line_of), int)
     arrays = {role: np.concatenate(values.pop(role)) for role in columns}
-    return Body(line_of, arrays, law, scan, _labels(header, list(labels), scan, line_of))
+    # Names that look alike on a screen are one scan.
+    alike: dict[str, int] = {}
+    if labels:
+        scan = np.array([alike.setdefault(_as_seen(label), len(alike)) for label in labels])[scan]
+    return Body(line_of, arrays, law, scan, _labels(header, list(alike), scan, line_of))
 
 
 def _data_rows(header: Header) -> Iterator[Row]:
@@ -121,6 +126,11 @@ def _check_width(header: Header, width: int, line: int, cells: list[str]) -> Non
         raise header.grid.error(line, f"has {count} cells where the table has {width}{hint}")
     if header.grid.aligned and len(cells) < width:
         raise header.grid.error(line, f"has {len(cells)} cells where the table has {width}")
+
+
+def _as_seen(label: str) -> str:
+    visible = re.sub(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1b\x7f-\x9f\u200b\ufeff]", "", label)
+    return " ".join(unicodedata.normalize("NFC", visible).split())
 
 
 def _labels(header: Header, labels: list[str], scan: Ints, lines: Ints) -> list[str] | None:

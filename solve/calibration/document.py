@@ -2,22 +2,21 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
 
-from ...core.arrays import Array
-from ...core.clock import iso, parse_time
+from ...core.arrays import Array, Floats
+from ...core.clock import parse_time
 from ...core.errors import InputError
 from ...core.files import write_atomically
-from ...core.line import Line
 from ...core.settings import validate
-from ...core.setup import Detector, Direction
 from ...core.text import read_text
+from .header import Header
+from .report import report
 from .terms import Terms
 
 FORMAT = "gammaline-calibration"
@@ -30,38 +29,12 @@ _MAY_BE_NULL = ("frequency_hz", "propagation", "noise")
 _SHARES = ("noise", "standards", "residual")
 
 
-class Header(BaseModel):
-    """What a calibration is for, and how it was made."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-    time: Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d")]
-    max_age_s: float | None = Field(None, ge=0)
-    model: Literal["line", "probes", "reflection"]
-    """The channels: the two waves of a fit, each fixed probe, or a Touchstone file's S11."""
-    level: Literal["short", "one-port"]
-    corrects: tuple[str, ...] = ()
-    """Which of `offset` and `imbalance` it takes out of the detector."""
-    positions_m: tuple[float, ...] = ()
-    fixed_probes: bool = False
-    direction: Direction = "from-load"
-    detector: Detector = "iq"
-    line: Line = Field(default_factory=Line)
-    impedance_ohm: float = Field(50.0, gt=0)
-    extension: str | None = None
-    kit: str | None = None
-    standards: tuple[dict[str, Any], ...] = ()
-    """Each one's definition, number of scans and residuals."""
-    uncorrected: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Calibration:
     """A calibration. `save` and `load` keep it in a file."""
 
     header: Header
-    terms: Mapping[str, Terms] = field(repr=False)
+    terms: Mapping[str, Terms]
     """By I/Q sense: both where the standards could not show it, `none` without a phase."""
 
     @property
@@ -79,6 +52,11 @@ class Calibration:
         """When it was made."""
         return parse_time(self.header.time)
 
+    def for_positions(self, positions_m: Floats) -> "Calibration":
+        """A carriage's calibration for other stops on the same scale."""
+        header = self.header.model_copy(update={"positions_m": tuple(positions_m.tolist())})
+        return Calibration(header, self.terms)
+
     def document(self) -> dict[str, Any]:
         """The file's content."""
         header = self.header.model_dump(mode="json")
@@ -91,14 +69,21 @@ class Calibration:
             "terms": points,
         }
 
+    def text(self) -> str:
+        """The file's text."""
+        text = _layout(self.document()) + "\n"
+        if len(text.encode()) > MAX_BYTES:
+            raise InputError(
+                f"the calibration passes {MAX_BYTES / 1e6:g} MB: use fewer frequencies"
+            )
+        return text
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the file, whole or not at all."""
-        text = _layout(self.document()) + "\n"
-        if len(text) > MAX_BYTES:
-            raise InputError(
-                f"{path}: past the limit of {MAX_BYTES / 1e6:g} MB: use fewer frequencies"
-            )
-        write_atomically(Path(path), text)
+        write_atomically(Path(path), self.text())
+
+    def __repr__(self) -> str:
+        return report(self.header, self.any_terms, self.sense)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Calibration":
@@ -122,7 +107,7 @@ class Calibration:
             )
         try:
             header = validate(Header, document)
-            iso(parse_time(header.time))
+            parse_time(header.time)
             terms = {sense: _terms(points) for sense, points in document["terms"].items()}
             _check(header, terms)
         except KeyError as error:

@@ -83,9 +83,13 @@ def _check_line(calibration: Calibration, setup: Setup) -> None:
             f"the calibration is for another line: its wavelength is "
             f"{2e3 * np.pi / propagation.imag:.6g} mm, not {wavelength_m * 1e3:.6g} mm"
         )
-    if line.loss not in (0, "auto") and recorded.loss != "auto":
-        if not math.isclose(float(line.loss), recorded.loss, rel_tol=1e-6):
-            raise InputError(
-                f"the calibration is for another line: its loss is {recorded.loss:g} dB/m, "
-                f"not {line.loss:g} dB/m"
-            )
+    ours, theirs = line.loss, recorded.loss
+    if (
+        ours != "auto"
+        and theirs != "auto"
+        and ours
+        and not math.isclose(ours, theirs, rel_tol=1e-6)
+    ):
+        raise InputError(
+            f"the calibration is for another line: its loss is {theirs:g} dB/m, not {ours:g} dB/m"
+        )

@@ -1,12 +1,12 @@
 """A calibration's error terms over frequency, and how they correct a reading."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Complexes, Floats, Ints
-from ..rows import take, times
+from ...core.arrays import Bools, Complexes, Floats, Ints
+from ..rows import times
 
 SAME_FREQUENCY = 1e-9
 """Relative."""
@@ -65,44 +65,6 @@ class Terms:
         exact = np.abs(frequency_hz - known[nearest]) <= SAME_FREQUENCY * known[nearest]
         return nearest, exact, exact | ((frequency_hz > known[0]) & (frequency_hz < known[-1]))
 
-    def at(self, frequency_hz: Floats, probes_m: Floats | None = None) -> "Terms":
-        """The terms at other frequencies. Outside the band they are those of its nearer end.
-
-        `probes_m` are the distances of the channels, where those are fixed probes.
-        """
-        if np.array_equal(frequency_hz, self.frequency_hz):
-            return self
-        nearest, exact, inside = self.locate(frequency_hz)
-        terms = take(self, nearest)
-        if (between := inside & ~exact).any():
-            for name, rows in self._between(frequency_hz[between], probes_m).items():
-                getattr(terms, name)[between] = rows
-        return replace(terms, frequency_hz=frequency_hz)
-
-    def _between(self, frequency_hz: Floats, probes_m: Floats | None) -> dict[str, Array]:
-        above = np.searchsorted(self.frequency_hz, frequency_hz)
-        low, high = take(self, above - 1), take(self, above)
-        share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
-        rows = {
-            name: _linear(getattr(low, name), getattr(high, name), share)
-            for name in ("propagation", "offset", "imbalance", "covariance", "noise", "misfit")
-        }
-        # β² is linear in f², in a TEM line and in a waveguide.
-        squares = share * (frequency_hz + low.frequency_hz) / (high.frequency_hz + low.frequency_hz)
-        beta = np.sqrt(_linear(low.propagation.imag**2, high.propagation.imag**2, squares))
-        rows["propagation"].imag = beta
-        rows["paper"] = _polar(low.paper, high.paper, share)
-        # The line's own phase is known, and may turn too fast to interpolate: take it out.
-        distance_m = np.zeros(1) if probes_m is None else probes_m
-        ours, below, over = (
-            np.nan_to_num(propagation)[:, None]
-            for propagation in (rows["propagation"], low.propagation, high.propagation)
-        )
-        for name, path_m in (("p", distance_m - distance_m[0]), ("q", -distance_m - distance_m[0])):
-            start = getattr(low, name) * np.exp((ours - below) * path_m)
-            rows[name] = _polar(start, getattr(high, name) * np.exp((ours - over) * path_m), share)
-        return rows
-
 
 def correct(p: Complexes, q: Complexes, raw: Complexes) -> tuple[Complexes, Complexes]:
     """Γ behind a raw reflection, and dΓ/d(raw); `p` and `q` have shape (rows or 1, 2)."""
@@ -138,14 +100,18 @@ def spread(forms: Complexes, gamma: Complexes, drive: Complexes | None) -> tuple
     return np.maximum(variances, 0), np.vecdot(values.conj(), halves[:, 3])
 
 
-def _linear(low: Array, high: Array, share: Floats) -> Array:
-    between: Array = low + share.reshape(-1, *[1] * (low.ndim - 1)) * (high - low)
-    return between
+def weights(p: Complexes, q: Complexes, error_p: Complexes, error_q: Complexes) -> Complexes:
+    """The weights of 1, Γ and Γ² for errors in p and q, (rows, channels, n) -> (rows, 3, n).
+
+    δΓ = (Γ·a − b)·(δp + Γ·δq), where a and b are the rows of the pseudo-inverse of [p q].
+    """
+    inverse = np.linalg.pinv(np.stack([p, q], axis=-1))
+    (ap, bp), (aq, bq) = ((inverse @ error).swapaxes(0, 1) for error in (error_p, error_q))
+    return np.stack([-bp, ap - bq, aq], axis=1)
 
 
-def _polar(low: Complexes, high: Complexes, share: Floats) -> Complexes:
-    """Along an arc for the large terms, which a delay turns; straight for those near zero."""
-    size = np.minimum(np.abs(low), np.abs(high))
-    large = size > 0.3 * size.max(axis=1, keepdims=True)
-    ratio = np.divide(high, low, out=np.ones_like(low), where=large)
-    return np.where(large, low * ratio ** share[:, None], _linear(low, high, share))
+def real_covariance(effects: Complexes) -> Floats:
+    """Of real parts then imaginary parts, given each unit cause's effect: (…, n, causes)."""
+    parts = np.concatenate([effects.real, effects.imag], axis=-2)
+    covariance: Floats = parts @ parts.mT
+    return covariance

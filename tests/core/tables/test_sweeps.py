@@ -60,6 +60,13 @@ def test_names_of_scans_keep_their_letters(tmp_path, label, encoding):
     assert read(tmp_path, f"scan,x_m,u\n{label},1,2\n".encode(encoding)).labels == (label,)
 
 
+def test_names_that_look_alike_are_one_scan(tmp_path):
+    labels = ["Pièce 1", " Pie\u0300ce\xa01 ", "\x1b[1mPièce\t1\0", "Pièce 2"]
+    scans = read(tmp_path, "scan,x_m,u\n" + "".join(f"{s},{n},1\n" for n, s in enumerate(labels)))
+    assert scans.labels == ("Pièce 1", "Pièce 2")
+    assert scans.groups[0].positions_m.tolist() == [0, 1, 2]
+
+
 def test_whole_numbers_written_as_floats_name_the_same_scans(tmp_path):
     assert read(tmp_path, "scan,x_m,u\n1.0,1,2\n10.0,1,2\n").labels == ("1", "10")
     assert read(tmp_path, "scan,x_m,u\n1.0,1,2\n1.5,1,2\n").labels == ("1.0", "1.5")

@@ -1,0 +1,109 @@
+"""Whether measurements of a known load agree with what is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Complexes, Floats
+from ..core.errors import InputError
+from ..core.results import Record
+from ..core.units import format_frequency
+from ..solve.columns import ABSENT, printable, table
+from ..solve.kits import Definition
+from .measurement import Measurement
+
+FALSE_ALARM = 0.01
+"""The chance that a sound bench misses, however many results there are."""
+
+_UNSOUND = {
+    "clipped",
+    "no_signal",
+    "unsolved",
+    "poor_fit",
+    "calibration_drift",
+    "wavelength_mismatch",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verification:
+    """True if every result passed. Each array has shape (sweeps,)."""
+
+    measurement: Measurement
+    name: str
+    """The known load."""
+    expected: Complexes
+    error: Floats
+    """|Γ − expected|."""
+    allowed: Floats
+    """The largest error, in that direction, that the uncertainty or the tolerance allows."""
+    passed: Bools
+
+    def __bool__(self) -> bool:
+        return bool(self.passed.all())
+
+    def __repr__(self) -> str:
+        records = self.records()
+        columns = {
+            "scan": [record["scan"] or "" for record in records],
+            "frequency": [
+                format_frequency(f) if f > 0 else "" for f in self.measurement.frequency_hz
+            ],
+            "measured": [_polar(z) for z in self.measurement.gamma],
+            "expected": [_polar(z) for z in self.expected],
+            "error": [f"{value:.2g}" if np.isfinite(value) else ABSENT for value in self.error],
+            "allowed": [f"{value:.2g}" if np.isfinite(value) else ABSENT for value in self.allowed],
+            "outcome": [
+                " ".join(["pass" if r["passed"] else "MISS", *sorted(_UNSOUND & {*r["flags"]})])
+                for r in records
+            ],
+        }
+        misses = len(records) - int(self.passed.sum())
+        outcome = (
+            f"Missed: {misses} of {len(records)} results do not"
+            if misses
+            else "Passed: all results"
+        )
+        closing = printable(f"{outcome} agree with {self.name}.")
+        return "\n\n".join([self.measurement.summary, table(columns, ["scan", "outcome"]), closing])
+
+    def records(self) -> list[Record]:
+        """Each result as `verify --json` prints it."""
+        records = self.measurement.records()
+        for index, record in enumerate(records):
+            expected = complex(self.expected[index])
+            record["expected"] = {"re": expected.real, "im": expected.imag}
+            for name, values in (("error", self.error), ("allowed", self.allowed)):
+                record[name] = float(values[index]) if np.isfinite(values[index]) else None
+            record["passed"] = bool(self.passed[index])
+        return records
+
+
+def judge(
+    measurement: Measurement, known: Definition, expected: Complexes, tolerance: float
+) -> Verification:
+    """Hold each result against the ellipse of its own covariance and the load's uncertainty."""
+    miss, solved = measurement.gamma - expected, np.isfinite(measurement.gamma)
+    rr, ri, ii = np.nan_to_num(measurement.cov).T
+    own, stated = rr + ii, known.uncertainty**2
+    if (solved & (own + stated == 0)).any() and not tolerance:
+        raise InputError(
+            "these results have no uncertainty to be held against: state the load's, "
+            "as in load~0.005, or give a tolerance"
+        )
+    rr, ii, way = rr + stated, ii + stated, np.exp(1j * np.angle(miss))
+    with np.errstate(all="ignore"):
+        dof = np.clip(
+            np.nan_to_num(measurement.dof * (1 + 2 * stated / own) ** 2, nan=1e9), 0.5, 1e9
+        )
+        k2 = dof * np.expm1(-2 * np.log(FALSE_ALARM / len(miss)) / dof)
+        across = ii * way.real**2 - 2 * ri * way.real * way.imag + rr * way.imag**2
+        allowed = np.fmax(np.sqrt(k2 * (rr * ii - ri * ri) / across), max(tolerance, 1e-9))
+    sound = np.array([_UNSOUND.isdisjoint(flags) for flags in measurement.flags])
+    allowed[~solved] = np.nan
+    passed = sound & (np.abs(miss) <= allowed)
+    return Verification(measurement, known.name, expected, np.abs(miss), allowed, passed)
+
+
+def _polar(z: complex) -> str:
+    return f"{abs(z):.4f}∠{np.angle(z, deg=True):z.2f}°" if np.isfinite(z) else ABSENT

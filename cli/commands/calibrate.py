@@ -1,0 +1,112 @@
+"""gammaline calibrate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...api.bench import Bench
+from ...core.errors import InputError
+from ...core.line import Line
+from ...core.tables.format import TableFormat
+from ..measuring import KitFile, check_outputs, stated, warn
+from ..options import option_groups
+
+PANEL = "Measure"
+
+_LIVE = "On a running instrument"
+
+
+@option_groups
+def command(
+    standard: Annotated[
+        list[str],
+        typer.Option(
+            metavar="WHAT=FILE",
+            help="short, open, load, 1@90, a kit's standard or a Touchstone file, perhaps with "
+            "an uncertainty (load~0.002); and its readings. With --plant, WHAT alone.",
+        ),
+    ],
+    bench: Bench,
+    line: Line,
+    table: TableFormat,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ] = None,
+    kit: KitFile = None,
+    fixed_probes: Annotated[
+        bool, typer.Option("--fixed-probes", help="Each position is a probe with its own gain.")
+    ] = False,
+    rotation: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Scans over one turn of the reference phase."),
+    ] = None,
+    max_age: Annotated[
+        str | None, typer.Option(help="Flag results once the calibration is this old: 8h.")
+    ] = None,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The plant file.", rich_help_panel=_LIVE)
+    ] = None,
+    instrument: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Which one, of several.", rich_help_panel=_LIVE),
+    ] = None,
+    sweeps: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=1000,
+            help="Of each standard. Default: 32, or 4 of a carriage.",
+            rich_help_panel=_LIVE,
+        ),
+    ] = None,
+) -> None:
+    """Make a calibration from known standards: from files, or guided on a running instrument."""
+    options = stated(bench, line, table)
+    if plant:
+        from ..guiding import calibrate_running
+
+        own = stated(bench, line).keys() - {"extension"} | (
+            {"fixed-probes"} if fixed_probes else set()
+        )
+        if own:
+            raise InputError(f"--{min(own)} does not go with --plant: the plant file states it")
+        check_outputs([output], [plant, kit, rotation])
+        calibrate_running(
+            plant,
+            instrument,
+            standard,
+            kit=kit,
+            rotation=rotation,
+            max_age=max_age,
+            sweeps=sweeps,
+            output=output,
+            options=options,
+        )
+        return
+    if instrument or sweeps:
+        raise InputError("--instrument and --sweeps need --plant")
+    if not output:
+        raise InputError("name the calibration's file with -o FILE")
+    from ...api.calibrating import calibrate
+
+    pairs = [_pair(text) for text in standard]
+    check_outputs([output], [kit, rotation, *(Path(part) for pair in pairs for part in pair)])
+    calibration = calibrate(
+        pairs,
+        kit=kit,
+        fixed_probes=fixed_probes,
+        rotation=rotation,
+        max_age=max_age,
+        output=output,
+        **options,
+    )
+    print(calibration)
+    warn(calibration.header.warnings)
+
+
+def _pair(text: str) -> tuple[str, Path]:
+    what, _, file = text.partition("=")
+    if not (what and file):
+        raise InputError(f"--standard {text!r}: write WHAT=FILE, such as short=short.csv")
+    return what, Path(file).expanduser()

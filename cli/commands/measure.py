@@ -1,0 +1,66 @@
+"""gammaline measure"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...api.bench import Bench
+from ...core.errors import GammalineError
+from ...core.line import Line
+from ...core.setup import Method
+from ...core.tables.format import TableFormat
+from ..measuring import (
+    AsJson,
+    CalibrationFile,
+    ReadingFile,
+    check_outputs,
+    print_json,
+    stated,
+    warn,
+)
+from ..options import option_groups
+
+PANEL = "Measure"
+
+
+@option_groups
+def command(
+    file: ReadingFile,
+    bench: Bench,
+    line: Line,
+    table: TableFormat,
+    cal: CalibrationFile = None,
+    short: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The scan of a short, to refer Γ to.")
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="The linear fit, or the paper's estimators.")
+    ] = "fit",
+    as_json: AsJson = False,
+    budget: Annotated[
+        bool, typer.Option("--budget", help="Show the uncertainty's shares.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the distributions and a Smith chart.")
+    ] = None,
+    touchstone: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the results as a .s1p file.")
+    ] = None,
+) -> None:
+    """Measure Γ from a file of scans."""
+    from ...api.measuring import measure
+
+    check_outputs([plot, touchstone], [file, cal, short])
+    found = measure(file, cal=cal, short=short, method=method, **stated(bench, line, table))
+    if touchstone:
+        found.write_touchstone(touchstone)
+    if plot:
+        found.plot(plot)
+    if as_json:
+        print_json(found.records(budget=budget))
+    else:
+        print(found.table(budget=budget))
+    warn(found.warnings)
+    if all("unsolved" in flags for flags in found.flags):
+        raise GammalineError(f"{file}: no scan gives a Γ: {', '.join(found.flags[0])}")

@@ -1,0 +1,42 @@
+"""gammaline verify"""
+
+from typing import Annotated
+
+import typer
+
+from ...api.bench import Bench
+from ...core.line import Line
+from ...core.tables.format import TableFormat
+from ..measuring import AsJson, CalibrationFile, KitFile, ReadingFile, print_json, stated, warn
+from ..options import option_groups
+
+PANEL = "Measure"
+
+
+@option_groups
+def command(
+    file: ReadingFile,
+    expect: Annotated[
+        str, typer.Option(metavar="WHAT", help="What the load is: a standard, or 0.2@90~0.002.")
+    ],
+    bench: Bench,
+    line: Line,
+    table: TableFormat,
+    cal: CalibrationFile = None,
+    kit: KitFile = None,
+    tolerance: Annotated[float, typer.Option(help="An error in Γ that passes in any case.")] = 0.0,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a known load against its uncertainty. Exits 1 on a miss."""
+    from ...api.calibrating import verify
+
+    outcome = verify(
+        file, expect, cal=cal, kit=kit, tolerance=tolerance, **stated(bench, line, table)
+    )
+    if as_json:
+        print_json(outcome.records())
+    else:
+        print(outcome)
+    warn(outcome.measurement.warnings)
+    if not outcome:
+        raise typer.Exit(1)

@@ -1,0 +1,51 @@
+"""What the commands `measure`, `calibrate` and `verify` share."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..core.errors import InputError
+from ..core.settings import Settings
+from ..solve.columns import printable
+
+ReadingFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A scan table, or raw readings as Touchstone.")
+]
+CalibrationFile = Annotated[
+    Path | None, typer.Option("--cal", metavar="FILE", help="A calibration. It carries the line.")
+]
+KitFile = Annotated[
+    Path | None, typer.Option("--kit", metavar="FILE", help="The kit that defines the standards.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a result.")]
+
+
+def stated(*groups: Settings) -> dict[str, Any]:
+    """The options that were given, as keywords of the library's functions."""
+    return {name: getattr(group, name) for group in groups for name in group.model_fields_set}
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each on standard error."""
+    for warning in warnings:
+        print(f"gammaline: warning: {printable(warning)}", file=sys.stderr)
+
+
+def print_json(records: Iterable[Mapping[str, Any]]) -> None:
+    """One object a line."""
+    sys.stdout.writelines(json.dumps(record, allow_nan=False) + "\n" for record in records)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Refuse to write over a file that the command reads."""
+    for output in outputs:
+        if (
+            output
+            and output.exists()
+            and any(i and i.exists() and output.samefile(i) for i in inputs)
+        ):
+            raise InputError(f"{output}: is also an input, and would be overwritten")

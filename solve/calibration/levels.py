@@ -1,0 +1,155 @@
+"""The most that a set of readings can correct, and the terms that correct it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from .adjust import Adjustment, Freedom, adjust, as_real, linearise, split
+from .readings import Readings, corrected, first_solution
+from .rotation import Detectors
+from .terms import Terms, real_covariance, weights
+
+MAX_DETECTOR_GAIN = 60.0
+"""The readings must show a detector's fault at least this well, against a direct look at it."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """A solved calibration, before it is judged."""
+
+    terms: Terms
+    corrects: frozenset[str]
+    miss: Complexes
+    """Each standard's corrected Γ less its definition, shape (frequencies, standards)."""
+    residual: Floats
+    """Each standard's RMS residual, relative to its signal, in the same shape."""
+    excess: Floats
+
+
+def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Level:
+    """Terms scaled so that p is one on the channel `unit`."""
+    base = _freedom(readings, unit)
+    channels, width = readings.channels.shape[2], base.start.shape[1]
+    detectors = readings.front.wiring.shape[1] if readings.front else 1
+    faults = slice(2 * channels, 2 * (channels + detectors))
+    corrects: frozenset[str] = frozenset()
+    if rotation:
+        base.start[:, faults] = rotation.values
+        measured = np.zeros((1, width, 4 * detectors), complex)
+        measured[:, faults] = rotation.effects
+        base, corrects = replace(base, measured=measured), frozenset({"imbalance", "offset"})
+    best = adjust(readings, base)
+    if readings.front and not rotation and readings.defined.shape[1] > 1:
+        imbalance, offset = np.split(np.eye(width)[:, faults], 2, axis=1)
+        shared = imbalance.sum(axis=1, keepdims=True), offset.sum(axis=1, keepdims=True)
+        options = [
+            ({"imbalance", "offset"}, [imbalance, offset]),
+            ({"imbalance"}, [imbalance]),
+            ({"imbalance"}, [shared[0]]),
+            ({"offset"}, [offset]),
+        ]
+        for names, columns in options:
+            free = np.concatenate([base.free, _both_parts(np.hstack(columns))[None]], axis=-1)
+            if _shows(readings, best, free, base.free.shape[-1]):
+                best = adjust(
+                    readings, replace(base, start=_restart(base, best, faults), free=free)
+                )
+                corrects = frozenset(names)
+                break
+    return _level(readings, best, corrects)
+
+
+def _freedom(readings: Readings, unit: int) -> Freedom:
+    """A single standard sets the tracking alone; three or more set all of p and q."""
+    count, _, channels = readings.channels.shape
+    standards = readings.defined.shape[1]
+    detectors = readings.front.wiring.shape[1] if readings.front else 1
+    directions, width = readings.directions(), 2 * (channels + detectors) + standards
+    start = np.zeros((count, width), complex)
+    start[:, -standards:] = readings.defined
+    if standards == 1:
+        start[:, 0], moving = 1, [3]
+        start[:, 3] = directions[:, 0, 1] / directions[:, 0, 0] / readings.defined[:, 0]
+    else:
+        p, q, _ = first_solution(directions, readings.defined)
+        start[:, : 2 * channels] = np.hstack([p, q]) / p[:, unit, None]
+        moving = [index for index in range(2 * channels) if index != unit]
+    free = _both_parts(np.eye(width)[:, moving])
+    stated = _both_parts(np.eye(width)[:, -standards:] * readings.uncertainty[:, None])
+    return Freedom(start, np.broadcast_to(free, (count, *free.shape)), stated[..., :0], stated)
+
+
+def _both_parts(columns: Floats) -> Complexes:
+    return np.concatenate([columns, 1j * columns], axis=-1)
+
+
+def _restart(base: Freedom, solved: Adjustment, faults: slice) -> Complexes:
+    return np.hstack([solved.unknowns[:, : faults.start], base.start[:, faults.start :]])
+
+
+def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) -> bool:
+    """Whether the readings determine the moves from `first` on, and not just through noise."""
+    scans, channels = readings.channels.shape[1:]
+    if 2 * scans * (channels - 1) < free.shape[-1]:
+        return False
+    size = np.sqrt(np.mean(np.abs(readings.channels) ** 2))
+    jacobian = as_real(linearise(solved.unknowns, readings)[2] @ free[:, None])[0]
+    # An offset counts relative to the signal, as an imbalance does.
+    is_offset = np.abs(split(free, readings)[3]).any(axis=(0, 1))
+    jacobian /= np.where(is_offset, 1, size) * np.sqrt(scans)
+    _, values, axes = np.linalg.svd(jacobian, full_matrices=False)
+    gain = np.linalg.norm(axes[:, first:] / np.maximum(values, 1e-30)[:, None], axis=0).max()
+    noise = 0.0 if readings.noise is None else np.mean(readings.noise * readings.gain)
+    if readings.noise is None and solved.redundancy[0] > 0.9:
+        # What the fuller model would leave: the plain one's residual holds the faults themselves.
+        rest = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
+        rest -= jacobian @ np.linalg.lstsq(jacobian, rest)[0]
+        noise = np.sqrt(rest @ rest / max(2 * scans * (channels - 1) - free.shape[-1], 1))
+    return bool(gain < MAX_DETECTOR_GAIN and gain * noise / size < 0.25)
+
+
+def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> Level:
+    p, q, imbalance, offset, _ = split(solved.unknowns, readings)
+    gamma, drive = corrected(p, q, solved.channels)
+    member = np.eye(readings.defined.shape[1])[readings.standard]
+    power, energy = np.abs(drive) ** 2, (np.abs(solved.channels) ** 2).sum(axis=-1)
+    by_noise, scatter = _effects(readings, p, q, solved.noise_effects)
+    by_standards, _ = _effects(readings, p, q, solved.standards_effects)
+    shares = [real_covariance(by_noise), real_covariance(by_standards)]
+    count = len(p)
+    terms = Terms(
+        frequency_hz=np.full(count, np.nan),
+        propagation=np.full(count, complex(np.nan, np.nan)),
+        p=p,
+        q=q,
+        offset=offset,
+        imbalance=imbalance,
+        covariance=np.stack([*shares, real_covariance(scatter)], axis=1),
+        noise=solved.noise,
+        dof=solved.dof,
+        misfit=np.zeros(count),
+        paper=np.ones((count, 2), complex),
+    )
+    miss = (gamma * power) @ member / (power @ member) - readings.defined
+    return Level(
+        terms, corrects, miss, np.sqrt(solved.squares @ member / (energy @ member)), solved.excess
+    )
+
+
+def _effects(
+    readings: Readings, p: Complexes, q: Complexes, causes: Complexes
+) -> tuple[Complexes, Complexes]:
+    """Errors of the unknowns as weights of `terms.features`: in Γ, and in the residual."""
+    error_p, error_q, error_imbalance, error_offset, _ = split(causes, readings)
+    pairs = [(error_p, error_q)]
+    if front := readings.front:
+        image_p, image_q = (front.image(wave @ front.expand.T) @ error_imbalance for wave in (p, q))
+        pairs += [(error, 0 * error) for error in (image_p, image_q, front.leak @ error_offset)]
+    parts = [weights(p, q, *pair) for pair in pairs]
+    in_gamma = np.concatenate([parts[0], *(part[:, :2] for part in parts[1:])], axis=1)
+    plane = np.stack([p, q], axis=-1)
+    off_plane = (np.eye(p.shape[1]) - plane @ np.linalg.pinv(plane)) * (p.shape[1] > 2)
+    columns = [error_p, error_q, 0 * error_p, *(error for pair in pairs[1:] for error in pair)]
+    in_residual = np.stack([off_plane @ column for column in columns], axis=1)
+    return in_gamma, in_residual.reshape(*in_residual.shape[:2], -1)

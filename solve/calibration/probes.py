@@ -1,0 +1,106 @@
+"""Fixed probes as channels, and what their positions say about the sense and the standards."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.distribution import Distributions
+from ...core.errors import InputError
+from ..geometry import MAX_NOISE_GAIN, Geometry
+from .checks import CONTRADICTION, swapped
+from .levels import Level
+from .readings import Front, Readings, first_solution
+
+
+def probe_readings(
+    scans: Sequence[Distributions], sense: str, defined: Complexes, uncertainty: Floats
+) -> Readings:
+    """From each standard's sweeps at one frequency."""
+    iq = np.concatenate([sweeps.iq for sweeps in scans])
+    field, counts = iq.conj() if sense == "paper" else iq, [len(sweeps) for sweeps in scans]
+    same = np.eye(field.shape[1])
+    front = Front(same.astype(complex), same.astype(complex), same)
+    noise = np.repeat([np.sqrt(np.mean(sweeps.noise**2)) for sweeps in scans], counts)
+    dof = sum(float(sweeps.noise_dof.sum()) for sweeps in scans) * field.shape[1]
+    known = bool((noise > 0).all() and dof > 0)
+    return Readings(
+        channels=field[None],
+        standard=np.repeat(np.arange(len(scans)), counts),
+        defined=defined[None],
+        uncertainty=uncertainty[None],
+        gain=np.ones((1, len(field))),
+        noise=noise[None] if known else None,
+        dof=dof * known,
+        front=front,
+        image=front.image(field)[None],
+    )
+
+
+def likeness(
+    directions: Complexes, defined: Complexes, round_trip: Complexes
+) -> tuple[float, complex]:
+    """How well q/p follows e^{−2γl} along the probes, up to one, and with what factor.
+
+    A probe's own gain and phase cancel in q/p. `round_trip` is e^{2γl}, (frequencies, probes).
+    """
+    p, q, _ = first_solution(directions, defined)
+    ratio = q / p * round_trip
+    factor = ratio.mean(axis=1)
+    score = np.abs(factor) / np.sqrt(np.mean(np.abs(ratio) ** 2, axis=1))
+    return float(np.nan_to_num(score).mean()), complex(factor.mean())
+
+
+def find_sense(phasor: Complexes, defined: Complexes, round_trip: Complexes) -> str:
+    """From the standards' directions as the detector gave them, or InputError."""
+    senses = {"paper": phasor.conj(), "phasor": phasor}
+    gaps = {name: 1 - likeness(seen, defined, round_trip)[0] for name, seen in senses.items()}
+    best, other = sorted(gaps, key=gaps.__getitem__)
+    if gaps[best] < 0.1 and gaps[other] > 5 * gaps[best] + 0.01:
+        return best
+    misses = {n: np.median(first_solution(seen, defined)[2].max(1)) for n, seen in senses.items()}
+    best, other = sorted(misses, key=misses.__getitem__)
+    if misses[other] > CONTRADICTION > 2 * misses[best]:
+        return best
+    raise InputError(
+        "these probes and standards cannot show the I/Q sense: check the frequency and the "
+        "positions, or state the sense (paper or phasor)"
+    )
+
+
+def check_order(
+    phasor: Complexes, defined: Complexes, round_trip: Complexes, names: Sequence[str]
+) -> None:
+    """Refuse standards whose readings suit the probes' positions only with two exchanged."""
+    senses = (phasor.conj(), phasor)
+    if phasor.shape[2] < 3 or max(likeness(s, defined, round_trip)[0] for s in senses) > 0.9:
+        return
+    mends = []
+    for first, second in combinations(range(len(names)), 2):
+        for seen in senses:
+            score, factor = likeness(
+                seen, defined[:, swapped(len(names), first, second)], round_trip
+            )
+            if score > 0.99 and 0.7 < abs(factor) < 1.1:
+                mends.append((abs(factor - 1), f"{names[first]!r} and {names[second]!r}"))
+    if mends:
+        raise InputError(
+            f"the readings do not suit the probes' positions: {min(mends)[1]} look swapped"
+        )
+
+
+def check_separate(level: Level, geometry: Geometry, propagation: complex, where: str) -> None:
+    """Refuse probes that barely tell loads apart, and standards that do not lie in one plane."""
+    p, q = level.terms.p[0], level.terms.q[0]
+    overlap = abs(np.vdot(p, q)) / (np.linalg.norm(p) * np.linalg.norm(q))
+    if not 1 - overlap**2 > MAX_NOISE_GAIN**-2:
+        cause = "the probes all see nearly the same thing"
+        if np.isfinite(propagation) and not geometry.solvable(np.array([propagation]))[0]:
+            cause = geometry.obstacle(propagation)
+        raise InputError(cause + where)
+    if not level.residual.max() < CONTRADICTION:
+        raise InputError(
+            f"the standards' scans scatter by {level.residual.max():.0%}{where}: "
+            "a standard or a probe moved while they were taken"
+        )

@@ -1,0 +1,71 @@
+"""A rotation capture: as the reference phase turns, each detector draws an ellipse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.errors import InputError
+
+_MIN_READINGS = 8
+_MAX_GAP_DEG = 100.0
+_MAX_MISFIT = 0.05
+
+
+@dataclass(frozen=True)
+class Detectors:
+    """Each detector's imbalance and then each one's offset, shape (2·detectors,)."""
+
+    values: Complexes
+    effects: Complexes
+    """Of each independent unit error on `values`, shape (2·detectors, 4·detectors)."""
+
+
+def fit_rotation(circles: dict[str, Complexes], *, shared: bool) -> Detectors:
+    """From the readings at each named position. `shared`: one detector made them all."""
+    fits, failures = [], []
+    for place, readings in circles.items():
+        try:
+            fits.append(_ellipse(readings))
+        except InputError as error:
+            failures.append(f"at {place} {error}")
+    if failures and not (shared and fits):
+        raise InputError(failures[0])
+    if shared:
+        information = sum(info for _, info in fits)
+        mean = np.linalg.solve(information, sum(info @ values for values, info in fits))
+        fits = [(mean, np.asarray(information))]
+    count = len(fits)
+    values, effects = np.empty(2 * count, complex), np.zeros((2 * count, 4 * count), complex)
+    for index, (parts, info) in enumerate(fits):
+        factor = np.linalg.inv(np.linalg.cholesky(info)).T
+        values[index::count] = parts[::2] + 1j * parts[1::2]
+        effects[index::count, 4 * index : 4 * index + 4] = factor[::2] + 1j * factor[1::2]
+    return Detectors(values, effects)
+
+
+def _ellipse(z: Complexes) -> tuple[Floats, Floats]:
+    """Re and Im of κ and c that make |z − κ·conj(z) − c| constant, and their information matrix."""
+    if len(z) < _MIN_READINGS:
+        raise InputError(f"a rotation needs {_MIN_READINGS} readings or more, not {len(z)}")
+    ones = np.ones(len(z))
+    circle = np.linalg.lstsq(np.stack([2 * z.real, 2 * z.imag, ones], 1), np.abs(z) ** 2)[0]
+    x = np.array([0, 0, *circle[:2], np.abs(z - complex(*circle[:2])).mean()])
+    for angles in (np.angle(z), np.angle(z - complex(*circle[:2]))):
+        gap_deg = np.degrees(np.diff(np.sort(angles), append=angles.min() + 2 * np.pi).max())
+        if gap_deg > _MAX_GAP_DEG:
+            raise InputError(
+                f"the phase leaves a gap of {gap_deg:.0f}°: turn it all the way round, "
+                "with a matched load on the line"
+            )
+    for _ in range(10):
+        w = z - complex(*x[:2]) * z.conj() - complex(*x[2:4])
+        outward = np.exp(-1j * np.angle(w))
+        moves = np.stack([z.conj(), 1j * z.conj(), ones, 1j * ones], axis=1)
+        slopes = np.column_stack([(outward[:, None] * moves).real, ones])
+        rest = np.abs(w) - x[4]
+        x += np.linalg.lstsq(slopes, rest)[0]
+    noise = max(np.sqrt(rest @ rest / (len(z) - 5)), 1e-9 * x[4])
+    if not noise < _MAX_MISFIT * x[4] or np.hypot(*x[:2]) > 0.5:
+        raise InputError("the readings do not lie on an ellipse: keep the drive's level steady")
+    return x[:4], np.linalg.inv(np.linalg.inv(slopes.T @ slopes)[:4, :4]) / noise**2

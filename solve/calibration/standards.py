@@ -1,0 +1,127 @@
+"""The standards as captured, sorted by frequency and checked for what a calibration needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats, Ints
+from ...core.distribution import Distributions
+from ...core.errors import InputError
+from ...core.flags import Flag
+from ...core.units import format_frequency
+from ..kits import Definition
+from .match import describe_positions, same_positions
+
+MAX_READINGS = 20_000
+"""Scans of all standards at one frequency, times their channels."""
+
+
+@dataclass(frozen=True)
+class Capture:
+    """Sweeps over one set of positions, in any order."""
+
+    source: str
+    """The file or the instrument, for messages."""
+    positions_m: Floats
+    sweeps: Distributions
+
+    def ascending(self) -> "Capture":
+        """With the positions in order."""
+        order = np.argsort(self.positions_m, kind="stable")
+        columns = {n: a[:, order] for n, a in self.sweeps.arrays().items() if a.ndim == 2}
+        return Capture(self.source, self.positions_m[order], replace(self.sweeps, **columns))
+
+    def check_sound(self) -> None:
+        """Refuse sweeps that are clipped, silent or not numbers."""
+        sweeps = self.sweeps
+        for flag, cause in ((Flag.CLIPPED, "is clipped"), (Flag.NO_SIGNAL, "has no signal")):
+            if (sweeps.flags & flag).any():
+                raise InputError(f"{self.source}: a sweep {cause}")
+        phase_rad = 0 if sweeps.phase_rad is None else sweeps.phase_rad
+        if not len(sweeps) or not np.isfinite(sweeps.amplitude + phase_rad).all():
+            raise InputError(f"{self.source}: a reading is missing")
+
+
+@dataclass(frozen=True)
+class Standard:
+    """What a standard is, and what it read."""
+
+    definition: Definition
+    captures: tuple[Capture, ...]
+
+    def by_frequency(self) -> dict[float, Distributions]:
+        """Its sweeps at each frequency, with zero for one that is unknown."""
+        parts = [capture.ascending().sweeps.arrays() for capture in self.captures]
+        sweeps = Distributions.from_arrays(
+            {n: np.concatenate([p[n] for p in parts]) for n in parts[0]}
+        )
+        return {key: sweeps.take(rows) for key, rows in frequency_rows(sweeps.frequency_hz).items()}
+
+
+def frequency_rows(frequency_hz: Floats) -> dict[float, Ints]:
+    """The rows of each frequency, ascending, with zero for one that is unknown."""
+    keys = np.nan_to_num(frequency_hz)
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=True))
+
+
+def check_count(names: Sequence[str]) -> None:
+    """One standard, or three or more."""
+    if len(names) in (0, 2):
+        given = f", not {names[0]!r} and {names[1]!r}" if names else ""
+        raise InputError(f"a calibration takes a short alone, or three or more standards{given}")
+
+
+def common_positions(standards: Sequence[Standard]) -> Floats:
+    """The positions of every capture, ascending, or InputError."""
+    first, *others = (capture for standard in standards for capture in standard.captures)
+    for capture in (first, *others):
+        capture.check_sound()
+        if not same_positions(capture.positions_m, first.positions_m):
+            raise InputError(
+                f"{capture.source} has another geometry than {first.source}: "
+                f"{describe_positions(capture.positions_m)}, "
+                f"not {describe_positions(first.positions_m)}"
+            )
+    return np.sort(first.positions_m)
+
+
+def common_frequencies(names: Sequence[str], frequencies_hz: Sequence[Floats]) -> Floats:
+    """The frequencies of every standard, each list ascending, or InputError."""
+    first = frequencies_hz[0]
+    for name, own in zip(names, frequencies_hz, strict=True):
+        if len(own) != len(first) or not np.allclose(own, first, rtol=1e-9, atol=0):
+            odd = np.setxor1d(own, first)[-1]
+            has, lacks = (name, names[0]) if odd in own else (names[0], name)
+            raise InputError(
+                f"the standard {has!r} was read at {format_frequency(odd)}, and {lacks!r} was not"
+            )
+    return first
+
+
+def circles(captures: Sequence[Capture], frequency_hz: float) -> dict[float, Complexes]:
+    """A rotation capture's I + jQ at each position. One of a single frequency serves them all."""
+    known = np.unique(np.concatenate([capture.sweeps.frequency_hz for capture in captures]))
+    found: dict[float, list[Complexes]] = {}
+    for capture in captures:
+        rows = np.isclose(capture.sweeps.frequency_hz, frequency_hz, rtol=1e-9) | (len(known) == 1)
+        if rows.any():
+            for position_m, column in zip(
+                capture.positions_m, capture.sweeps.iq[rows].T, strict=True
+            ):
+                found.setdefault(float(position_m), []).append(column)
+    if not found:
+        raise InputError(f"it has no readings at {format_frequency(frequency_hz)}")
+    return {position_m: np.concatenate(found[position_m]) for position_m in sorted(found)}
+
+
+def check_reflects(name: str, defined: Complexes, raw: Complexes, *, least: float = 0.3) -> None:
+    """Refuse a lone standard that is too well matched to mark the reference plane."""
+    if np.abs(defined).min() < 0.3:
+        raise InputError(f"{name!r} alone cannot calibrate: use a short, or three standards")
+    if not np.abs(raw).min() > least:
+        raise InputError(
+            f"the readings of {name!r} reflect only {np.abs(raw).min():.2g}: is it that standard?"
+        )

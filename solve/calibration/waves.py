@@ -1,0 +1,111 @@
+"""The two waves of the line's fit as channels: for a carriage, and wherever probes are alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.distribution import Distributions
+from ...core.errors import InputError
+from ..fit import Fit, is_conjugate
+from ..geometry import Geometry
+from ..model import Model, build_model
+from ..sweeps import fit_sweeps, paper_estimates
+from .readings import Front, Readings
+
+_ENOUGH_DOF = 30
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The standards at one frequency, each fitted as an uncalibrated scan."""
+
+    readings: Readings
+    raw: Complexes
+    """Each scan's uncorrected Γ."""
+    residual: Floats
+    """Each standard's RMS residual, relative to its signal; shape (standards,)."""
+    paper: Complexes
+    """What turns the paper's two estimates of the reference standard onto its definition."""
+    fits_offset: bool
+
+
+def line_model(geometry: Geometry, propagation: complex) -> Model:
+    """The uncalibrated model, or InputError."""
+    model = build_model(geometry, np.array([propagation]))
+    if not model.solvable[0]:
+        raise InputError(geometry.obstacle(propagation))
+    return model
+
+
+def sense_evidence(model: Model, scans: Sequence[Distributions]) -> float:
+    """`is_conjugate` of the standard that shows it best."""
+    return max((float(is_conjugate(model, sweeps.iq).mean()) for sweeps in scans), key=abs)
+
+
+def wave_readings(
+    geometry: Geometry,
+    model: Model,
+    scans: Sequence[Distributions],
+    sense: str,
+    defined: Complexes,
+    uncertainty: Floats,
+    reference: int,
+) -> Waves:
+    """From each standard's sweeps at one frequency. `reference` is the short, or stands for it."""
+    fits = [fit_sweeps(geometry, model, sweeps, sense) for sweeps in scans]
+    counts = [len(sweeps) for sweeps in scans]
+    raw, variance = (
+        np.concatenate([f.gamma for f in fits]),
+        np.concatenate([f.variance for f in fits]),
+    )
+    drive, front, image = np.ones(len(raw), complex), None, None
+    if geometry.has_phase:
+        iq = np.concatenate([sweeps.iq for sweeps in scans])
+        field = iq.conj() if sense == "paper" else iq
+        positions = field.shape[1]
+        wiring = np.eye(positions) if geometry.fixed_probes else np.ones((positions, 1))
+        front = Front(model.inverse[0].T[:2], model.basis[0, :2].T, wiring)
+        drive, image = field @ front.reduce[0], front.image(field)[None]
+    elif len(fits) == 1:
+        # Near one, a power scan's modulus is poor: such a short sets the phase alone.
+        along = raw / np.abs(raw)
+        variance, raw = (
+            variance - (fits[0].pseudo * along.conj() ** 2).real,
+            along * abs(defined[0]),
+        )
+    own = np.concatenate([fit.noise.variance for fit in fits])
+    gain = np.abs(drive) * np.sqrt(variance / own / 2 / (1 + np.abs(raw) ** 2))
+    noise, dof = _pooled_noise(fits)
+    readings = Readings(
+        channels=np.stack([drive, drive * raw], axis=-1)[None],
+        standard=np.repeat(np.arange(len(scans)), counts),
+        defined=defined[None],
+        uncertainty=uncertainty[None],
+        gain=np.where(gain > 0, gain, 1.0)[None],
+        noise=np.repeat(noise, counts)[None] if dof else None,
+        dof=dof,
+        front=front,
+        image=image,
+    )
+    estimates = paper_estimates(geometry, model, scans[reference], sense, fits[reference])
+    turn = np.exp(1j * np.angle(defined[reference] / estimates.mean(axis=0)))
+    return Waves(
+        readings=readings,
+        raw=np.concatenate([fit.gamma for fit in fits]),
+        residual=np.sqrt([np.mean(fit.residual**2) for fit in fits]),
+        paper=np.where(np.isfinite(turn) & (abs(defined[reference]) > 0.3), turn, 1),
+        fits_offset=geometry.has_phase and bool(model.basis[0, 2:3].any()),
+    )
+
+
+def _pooled_noise(fits: Sequence[Fit]) -> tuple[Floats, float]:
+    """Each standard's noise, or that of them all where one alone says too little."""
+    variance = np.array([fit.noise.variance.mean() for fit in fits])
+    dof = np.array([fit.noise.dof.sum() for fit in fits])
+    if not (np.isfinite(variance).all() and (dof > 0).all()):
+        return variance, 0.0
+    if dof.min() < _ENOUGH_DOF:
+        variance[:] = variance @ dof / dof.sum()
+    return np.sqrt(variance), float(dof.sum())
