@@ -91,6 +91,8 @@ class _Host:
                 backlog, progress_at = left, time.monotonic()
         if backlog:
             log.warning("sweeps stay in the journal until the next start", sweeps=backlog)
+        for name, instrument in self._instruments.items():
+            log.info("stopped", instrument=name, taken=instrument.outbox.head)
         self._publish_status()
 
     def _turn(self) -> None:

@@ -15,6 +15,7 @@ TARGET_SWEEPS = 4096
 """A block grows to one of these two, unless it is a part or a single sweep."""
 
 _OVERHEAD_BYTES = 2000
+_PROFILE_BYTES = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Block:
     def nbytes(self) -> int:
         """About how much memory it holds."""
         held = sum(array.nbytes for array in self.arrays.values())
-        return held + _OVERHEAD_BYTES + 100 * len(self.meta.get("profile", {}).get("amplitude", ()))
+        return held + _OVERHEAD_BYTES + _PROFILE_BYTES * ("profile" in self.meta)
 
     def between(self, first: int, stop: int) -> "Block":
         """The sweeps that it has of those from `first` to `stop` − 1."""

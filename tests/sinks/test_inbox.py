@@ -1,0 +1,23 @@
+from gammaline.sinks.runner.inbox import MAX_BYTES, Inbox
+from support.blocks import SETUP, numbered, numbers, result_block
+
+
+def test_a_live_inbox_keeps_the_newest_and_a_busy_instrument_crowds_out_no_other():
+    inbox = Inbox(durable=False)
+    inbox.put(result_block(7, 1, instrument="quiet"), SETUP)
+    for sweep in range(1000):
+        inbox.put(numbered(sweep, 1), SETUP)
+    quiet, *busy = (block for block, _ in inbox.take().items)
+    assert quiet.instrument == "quiet"
+    assert numbers(busy) == list(range(inbox.dropped, 1000)) and inbox.dropped > 900
+
+
+def test_both_kinds_are_bounded_in_bytes():
+    live, durable = Inbox(durable=False), Inbox(durable=True)
+    for sweep in range(8):
+        assert not durable.full
+        for inbox in (live, durable):
+            inbox.put(numbered(sweep, 1, padding=MAX_BYTES // 8), SETUP)
+    assert durable.full and not live.full
+    assert numbers(block for block, _ in durable.take().items) == list(range(8))
+    assert numbers(block for block, _ in live.take().items) == list(range(1, 8))
