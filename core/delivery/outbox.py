@@ -188,14 +188,13 @@ class Outbox:
         """Blocks that cover the range without a hole: from the journal, or else gaps."""
         for block in self._journal.read(name, first):
             if block.first > first:
+                stop = min(stop, block.first)
                 break
             # A part is judged as a whole, so it travels as one.
             yield block if "part" in block.meta else block.between(first, stop)
             if (first := block.stop) >= stop:
                 return
-        else:
-            block = Block("gap", self.name, name, stop, 1)
-        yield Block("gap", self.name, name, first, min(block.first, stop) - first)
+        yield Block("gap", self.name, name, first, stop - first)
 
     def _trim(self, name: str) -> None:
         run = self._journal.runs[name]

@@ -77,9 +77,8 @@ def test_a_sink_stopped_for_20_s_catches_up_while_the_others_stay_live(plants):
     plant.wait_for_results(100)
     running["history"].send_signal(signal.SIGSTOP)
     resume_at = time.monotonic() + 20
-    for live in api.subscribe(plant.path, "line1", timeout_s=10):  # noqa: B007
-        if time.monotonic() > resume_at:
-            break
+    with closing(api.subscribe(plant.path, "line1", timeout_s=10)) as stream:
+        live = next(record for record in stream if time.monotonic() > resume_at)
     wait_for(lambda: len(sweeps_of(lines_of(plant))) > live["sweep"], "the other durable sink")
     assert len(plant.stored(instruments=["line1"])) < live["sweep"] - 3000
     running["history"].send_signal(signal.SIGCONT)

@@ -126,18 +126,7 @@ def hosts():
 
     try:
         subprocess.run([ip, "netns", "add", names["cell"]], check=True)
-        inside(
-            "server",
-            "link",
-            "add",
-            "cable",
-            "type",
-            "veth",
-            "peer",
-            "cable",
-            "netns",
-            names["cell"],
-        )
+        inside("server", *f"link add cable type veth peer cable netns {names['cell']}".split())
         for side, address in (("server", "192.0.2.1/24"), ("cell", "192.0.2.2/24")):
             inside(side, "address", "add", address, "dev", "cable")
             inside(side, "link", "set", "cable", "up")

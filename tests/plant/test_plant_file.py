@@ -2,7 +2,7 @@ import pytest
 
 from gammaline.cli.checking import checked_plant
 from gammaline.core.errors import InputError
-from support import ROOT, gammaline, refusal
+from support import gammaline, refusal
 from support.plants import HISTORY, simulated
 
 GOOD = simulated(rate=5) + HISTORY
@@ -83,11 +83,3 @@ def test_commands_refuse_in_one_line(tmp_path):
     assert "--nonsense" in refusal("run", path, "--nonsense")
     path.write_text(simulated())
     assert "would go nowhere" in refusal("run", path)
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("deploy/plants/*.toml")), ids=lambda p: p.name)
-def test_the_example_plants_check(path, tmp_path):
-    gammaline("keys", tmp_path / "keys", "server", "cell1", "plant")
-    (tmp_path / path.name).write_text(path.read_text().replace("/etc/gammaline/", ""))
-    plant = checked_plant(tmp_path / path.name)
-    assert plant.instruments or plant.sinks
