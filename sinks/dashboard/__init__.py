@@ -1,0 +1,1 @@
+"""The live display and its JSON API."""

@@ -1,0 +1,59 @@
+"""Reading the history without holding up the server."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+from ...core.errors import GammalineError, describe
+from ...core.plant import Plant
+from ..history.queries import History
+from ..history.sink import history_names, open_history
+from .replies import RefusalError
+
+Value = TypeVar("Value")
+
+
+class Reader:
+    """A connection, and the one thread that it belongs to."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._thread = ThreadPoolExecutor(1)
+        self._history: History | None = None
+
+    async def __call__(self, work: Callable[[History], Value]) -> Value:
+        """Do some work on the history."""
+        try:
+            return await asyncio.wrap_future(self._thread.submit(self._do, work))
+        except (GammalineError, OSError) as error:
+            raise RefusalError(503, f"the history cannot be read: {describe(error)}") from None
+
+    def close(self) -> None:
+        """Once the work in hand is done."""
+        self._thread.submit(lambda: self._history and self._history.close())
+        self._thread.shutdown(wait=False)
+
+    def _do(self, work: Callable[[History], Value]) -> Value:
+        self._history = self._history or open_history(self._plant)
+        return work(self._history)
+
+
+class Archive:
+    """The plant's first history, if it has one."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self.exists = bool(history_names(plant))
+
+    @asynccontextmanager
+    async def reading(self) -> AsyncIterator[Reader]:
+        """A reader of its own for each job, so that a download holds up no other."""
+        if not self.exists:
+            raise RefusalError(404, "this plant keeps no history")
+        reader = Reader(self._plant)
+        try:
+            yield reader
+        finally:
+            reader.close()

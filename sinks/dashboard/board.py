@@ -1,0 +1,88 @@
+"""What the display knows of the plant: its instruments, the monitor, and what is amiss."""
+
+import time
+from collections.abc import Iterable, Mapping
+from operator import itemgetter
+from typing import Any
+
+from ...core.alarms import MONITOR
+from ...core.health import SILENT_AFTER_S
+from ...core.plant import Plant
+from ...core.records import ResultBlock
+from ...core.results import Record
+from ...core.setup import Setup
+from ...core.wire import Message
+from .station import Station
+
+MAX_INSTRUMENTS = 1000
+RECENT_EVENTS = 200
+
+
+class Board:
+    """The instruments of the plant file, in its order, and then any other that speaks."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.stations = {name: Station(name, i.setup()) for name, i in plant.instruments.items()}
+        self.events: list[Record] = []
+        """Newest first."""
+        self.changed_at = self._began = time.monotonic()
+        """When results last came."""
+        self._monitor: Mapping[str, Any] = {}
+        self._monitor_at = -float("inf")
+        self._sinks: dict[str, tuple[float, Any]] = dict.fromkeys(plant.sinks, (self._began, None))
+
+    def take(self, block: ResultBlock) -> None:
+        """Results."""
+        if station := self._station(block.instrument):
+            station.take(block)
+            self.changed_at = time.monotonic()
+
+    def observe(self, message: Message) -> None:
+        """A heartbeat."""
+        header = message.header
+        if message.kind == "health":
+            if message.name == "sink" and (name := str(header.get("name"))) in self._sinks:
+                self._sinks[name] = (time.monotonic(), header.get("fault"))
+        elif message.name == MONITOR:
+            self._monitor, self._monitor_at = header, time.monotonic()
+        elif not message.name.startswith("_") and (station := self._station(message.name)):
+            station.observe(header)
+
+    def note_events(self, events: Iterable[Record]) -> None:
+        """Events, live or from the history."""
+        known = {(event["run"], event["number"]): event for event in (*self.events, *events)}
+        ordered = sorted(known.values(), key=itemgetter("time_ns", "number"), reverse=True)
+        self.events = ordered[:RECENT_EVENTS]
+
+    @property
+    def has_monitor(self) -> bool:
+        """Whether the monitor is heard."""
+        return time.monotonic() - self._monitor_at <= SILENT_AFTER_S
+
+    @property
+    def alarms(self) -> list[Record]:
+        """Those not cleared when the monitor last spoke."""
+        return list(self._monitor.get("alarms") or ())
+
+    def figures(self, instrument: str) -> Record:
+        """The monitor's counts, yield and Cpk; none from a monitor that is silent."""
+        known = self._monitor.get("instruments") if self.has_monitor else None
+        return dict((known or {}).get(instrument, {}))
+
+    def troubles(self) -> list[str]:
+        """Sentences on what should be running and is not."""
+        now, found = time.monotonic(), []
+        if not self.has_monitor and now - self._began > SILENT_AFTER_S:
+            found.append("The monitor is not running: no alarms, yield or control charts.")
+        for name, (heard_at, fault) in self._sinks.items():
+            if now - heard_at > SILENT_AFTER_S:
+                found.append(f"Sink {name} is not heard.")
+            elif fault:
+                found.append(f"Sink {name}: {fault}")
+        return found
+
+    def _station(self, name: str) -> Station | None:
+        if name not in self.stations and len(self.stations) < MAX_INSTRUMENTS:
+            self.stations[name] = Station(name, Setup())
+        return self.stations.get(name)

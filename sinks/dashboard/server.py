@@ -1,0 +1,119 @@
+"""The web server: its routes, and the thread that runs it."""
+
+import asyncio
+import errno
+import logging
+import threading
+from collections.abc import Callable, Coroutine, Iterable
+from typing import Any
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from ...core.errors import InputError
+from ...core.logs import log
+from . import assets
+from .archive import Archive
+from .board import Board
+from .commands import Commands
+from .downloads import Downloads
+from .guard import Guard, add_headers
+from .options import DashboardOptions
+from .readings import Readings
+from .recall import Recall
+from .stream import Stream
+
+MAX_BODY_BYTES = 16_384
+_SHUTDOWN_S = 0.25
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A client that hangs up or speaks no HTTP is not worth a traceback."""
+    error = record.exc_info and record.exc_info[1]
+    return not isinstance(error, HttpProcessingError | ConnectionError)
+
+
+logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
+
+
+def _application(board: Board, options: DashboardOptions) -> web.Application:
+    guard, archive = Guard(options), Archive(board.plant)
+    recall = Recall(board, archive)
+    readings = Readings(board, recall, has_history=archive.exists)
+    commands = Commands(board)
+    stream = Stream(board, {"history": archive.exists, "read_only": guard.is_read_only})
+    application = web.Application(middlewares=[guard.check], client_max_size=MAX_BODY_BYTES)
+    application.add_routes(
+        [
+            web.get("/healthz", readings.health),
+            web.get("/api/latest", readings.latest),
+            web.get("/api/alarms", readings.alarms),
+            web.get("/api/trend", readings.trend),
+            web.get("/api/history", Downloads(board, archive).serve, allow_head=False),
+            web.get("/api/chart", commands.chart),
+            web.post("/api/trigger", commands.trigger),
+            web.post("/api/acknowledge", commands.acknowledge),
+            web.post("/api/baseline", commands.baseline),
+            web.get("/", assets.serve),
+            web.get("/page/live", stream.serve),
+            web.get("/page/sketches", readings.sketches),
+            web.get("/page/{name}", assets.serve),
+        ]
+    )
+    application.on_response_prepare.append(add_headers)
+    application.on_shutdown.append(stream.hang_up)
+    recall.resume()
+    return application
+
+
+class Server:
+    """An event loop in a thread. Its methods are for the sink's thread, and wait."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.new_event_loop()
+        self._runner: web.AppRunner | None = None
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+
+    def listen(self, board: Board, options: DashboardOptions) -> None:
+        """Start serving, or raise InputError."""
+        self._wait(self._listen(board, options))
+        log.info("the display is ready", address=f"http://{options.listen}/")
+
+    def apply(self, changes: Iterable[Callable[[], None]]) -> None:
+        """Make changes to the board, between two requests."""
+
+        async def run() -> None:
+            for change in changes:
+                change()
+
+        self._wait(run())
+
+    def close(self) -> None:
+        """Hang up on everyone, and end the thread."""
+        self._wait(self._stop())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def _wait(self, work: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    async def _listen(self, board: Board, options: DashboardOptions) -> None:
+        application = _application(board, options)
+        self._runner = web.AppRunner(application, access_log=None, shutdown_timeout=_SHUTDOWN_S)
+        await self._runner.setup()
+        try:
+            await web.TCPSite(self._runner, *options.listen).start()
+        except OSError as error:
+            in_use = error.errno == errno.EADDRINUSE
+            cause = "the port is in use; choose another" if in_use else error.strerror or error
+            raise InputError(f"cannot listen on {options.listen}: {cause}") from None
+
+    async def _stop(self) -> None:
+        if self._runner:
+            await self._runner.cleanup()
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)

@@ -1,0 +1,62 @@
+"""The display as a sink: it hands what arrives to the web server's thread."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ...core.records import ResultBlock
+from ...core.results import Record
+from ...core.wire import Message
+from ..sink import Sink
+from .board import Board
+from .options import DashboardOptions
+
+if TYPE_CHECKING:
+    from .server import Server
+
+GATHER_S = 0.05
+"""No screen shows results sooner, and blocks that have waited this long come joined."""
+
+
+class DashboardSink(Sink):
+    """A live sink. Only the server's thread touches the board, so nothing needs a lock."""
+
+    Options = DashboardOptions
+    options: DashboardOptions
+    durable = False
+    _server: "Server | None" = None
+
+    def open(self) -> None:
+        """Listen."""
+        # Every process of a plant imports this module, and only this one needs aiohttp.
+        from .server import Server
+
+        self._board = Board(self.context.plant)
+        self._changes: list[Callable[[], None]] = []
+        self._server = Server()
+        self._server.listen(self._board, self.options)
+
+    def write(self, block: ResultBlock) -> None:
+        """Show the results."""
+        self._changes.append(partial(self._board.take, block))
+
+    def write_event(self, event: Record) -> None:
+        """Add it to the recent events."""
+        self._changes.append(partial(self._board.note_events, [event]))
+
+    def observe(self, message: Message) -> None:
+        """Note who is alive."""
+        self._changes.append(partial(self._board.observe, message))
+
+    def commit(self) -> None:
+        """Wait until the server has taken the changes, so that no queue grows."""
+        changes, self._changes = self._changes, []
+        if changes and self._server:
+            self._server.apply(changes)
+            time.sleep(GATHER_S)
+
+    def close(self) -> None:
+        """Stop listening."""
+        if self._server:
+            self._server.close()

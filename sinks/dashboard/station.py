@@ -1,0 +1,189 @@
+"""What the display knows of one instrument, and whether that is still true."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ...core.clock import NS, parse_time
+from ...core.health import SILENT_AFTER_S
+from ...core.records import ResultBlock
+from ...core.results import Record, Results
+from ...core.setup import Setup
+from ...core.verdicts import stale
+from . import spectrum
+from .trend import Points, Trend, is_product
+
+RECENT_PARTS = 20
+TRAIL_SWEEPS = 150
+RECALLED_ROWS = 1_000_000
+_MAX_HOLES = 16
+_MAX_WAITING_SWEEPS = 64
+
+
+@dataclass
+class Coverage:
+    """Which of the trend has yet to come from the history."""
+
+    began_ns: int = field(default_factory=time.time_ns)
+    loaded_ns: int | None = None
+    """How far back it has been read; None before the first look."""
+    wanted_ns: int = field(default_factory=time.time_ns)
+    rows_left: int = RECALLED_ROWS
+    holes: list[tuple[int, int]] = field(default_factory=list)
+    """The times of the sweeps on either side of those that a live sink missed."""
+
+    def missed(self, after_ns: int, before_ns: int) -> None:
+        """Note a hole. When there are many, the newest grows."""
+        if len(self.holes) >= _MAX_HOLES:
+            after_ns = self.holes.pop()[0]
+        self.holes.append((after_ns, before_ns))
+
+    @property
+    def behind(self) -> bool:
+        """Whether older results are wanted, and may be read."""
+        return self.loaded_ns is None or (self.wanted_ns < self.loaded_ns and self.rows_left > 0)
+
+
+class Station:
+    """Blocks wait until somebody looks or enough have come: the work is mostly by the call."""
+
+    def __init__(self, name: str, setup: Setup) -> None:
+        self.name, self.setup = name, setup
+        self.trend, self.coverage = Trend(), Coverage()
+        self.status: Mapping[str, Any] = {}
+        self.profile: Record | None = None
+        self.parts: list[Record] = []
+        """Newest first. Only the first has `results`."""
+        self.spectrum: Results | None = None
+        self.trail = np.empty(0, complex)
+        self._block: ResultBlock | None = None
+        self._newest: Record | None = None
+        self._waiting: list[Results] = []
+        self._waiting_sweeps = 0
+        self._result_at = self._status_at = -np.inf
+
+    def take(self, block: ResultBlock) -> None:
+        """The instrument's newest results."""
+        if block.setup.id != self.setup.id:
+            self._change(block.setup)
+        last, first_ns = self._block, int(block.results.time_ns[0])
+        last_ns = int(last.results.time_ns[-1]) if last else self.coverage.began_ns - 60 * NS
+        if first_ns < last_ns:
+            self.settle()
+            self.trend.forget_after(first_ns)
+        elif not last or (last.run, last.first + len(last)) != (block.run, block.first):
+            self.coverage.missed(last_ns, first_ns)
+        self._block, self._newest, self._result_at = block, None, time.monotonic()
+        if not self.status and not last:
+            self._status_at = self._result_at  # Its first status may be a second behind.
+        self.profile = block.meta.get("profile", self.profile)
+        if part := block.part():
+            self.note_parts([part])
+        self._waiting.append(block.results)
+        self._waiting_sweeps += len(block)
+        if self._waiting_sweeps >= _MAX_WAITING_SWEEPS:
+            self.settle()
+
+    def observe(self, status: Mapping[str, Any]) -> None:
+        """The instrument's heartbeat."""
+        self.status, self._status_at = status, time.monotonic()
+
+    def note_parts(self, parts: Iterable[Record]) -> None:
+        """Parts, live or from the history."""
+        parts = list(parts)
+        if self.setup.mode == "parts":
+            self.trend.add(Points.of_parts(parts))
+        known = {part["id"]: part for part in (*self.parts, *parts)}
+        self.parts = sorted(known.values(), key=itemgetter("time"), reverse=True)[:RECENT_PARTS]
+        self.parts[1:] = [_brief(part) for part in self.parts[1:]]
+
+    def remember(self, record: Record | None) -> None:
+        """The history's newest result stands in, as stale, until a live one comes."""
+        if self._block is None:
+            self._newest = record
+
+    def settle(self) -> None:
+        """Bring the trend, the trail and the spectrum up to date."""
+        if not self._waiting:
+            return
+        results = Results.concatenate(self._waiting)
+        self._waiting, self._waiting_sweeps = [], 0
+        if self.setup.mode == "parts":
+            return
+        self.trend.add(Points.of_sweeps(results))
+        product = is_product(results)
+        if self.steps and product.any():
+            self.spectrum = spectrum.merged(self.spectrum, results.take(product))
+        elif not self.steps:
+            self.trail = np.concatenate([self.trail, results.gamma[product]])[-TRAIL_SWEEPS:].copy()
+
+    @property
+    def steps(self) -> bool:
+        """Whether it steps through frequencies."""
+        return len(self.setup.frequencies_hz) > 1
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether its results, or its heartbeats, have stopped."""
+        now, limit_s = time.monotonic(), self.status.get("stale_after_s")
+        limit_s = limit_s if isinstance(limit_s, int | float) else SILENT_AFTER_S
+        return not (now - self._result_at <= limit_s and now - self._status_at <= SILENT_AFTER_S)
+
+    @property
+    def age_s(self) -> float | None:
+        """Since the newest result arrived."""
+        if self._block:
+            return time.monotonic() - self._result_at
+        return (time.time_ns() - parse_time(self._newest["time"])) / NS if self._newest else None
+
+    @property
+    def now_ns(self) -> int:
+        """The time by the instrument's own clock."""
+        if not self._block:
+            return time.time_ns()
+        return int(self._block.results.time_ns[-1] + (time.monotonic() - self._result_at) * NS)
+
+    def newest(self) -> Record | None:
+        """The newest result, as it may be shown now."""
+        if self._newest is None and self._block:
+            self._newest = self._block.newest()
+        return self._current(self._newest)
+
+    def part(self) -> Record | None:
+        """The newest part, as it may be shown now."""
+        return self._current(_brief(self.parts[0]) if self.parts else None)
+
+    def deciding(self) -> Record | None:
+        """The result whose verdict stands for the instrument."""
+        block = self._block
+        if block and not is_product(block.results)[-1]:
+            return self.newest()
+        if self.setup.mode == "parts":
+            return self.part()
+        if not (block and self.steps):
+            return self.newest()
+        # The newest sweep alone would show a pass between the steps that fail.
+        self.settle()
+        if self.spectrum is None:
+            return self.newest()
+        row = spectrum.deciding(self.spectrum, self.setup.limits)
+        worst = replace(block, results=self.spectrum.take(slice(row, row + 1))).newest()
+        return self._current(worst | {"sweep": None})
+
+    def _current(self, record: Record | None) -> Record | None:
+        return stale(record) if record and self.is_stale else record
+
+    def _change(self, setup: Setup) -> None:
+        self.settle()
+        if setup.mode != self.setup.mode:
+            self.trend, self.coverage = Trend(), Coverage()
+        self.setup, self.spectrum, self.profile = setup, None, None
+
+
+def _brief(part: Record) -> Record:
+    """A part without its result at each frequency."""
+    return {key: value for key, value in part.items() if key != "results"}
