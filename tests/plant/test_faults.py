@@ -123,7 +123,7 @@ def test_bad_messages_are_counted_and_kill_nothing(plants):
 
         wait_for(counted, "every process to count them")
         out.linger = 0
-    stored = plant.wait_for_results(len(plant.stored()) + 100)
+    stored = [r for r in plant.wait_for_results(len(plant.stored()) + 100) if r["run"] != "other"]
     assert sweeps_of(stored) == list(range(len(stored)))
     plant.stop(run)
     assert "restarting" not in run.log.read_text() and "malformed message" in run.log.read_text()
