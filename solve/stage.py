@@ -1,18 +1,23 @@
-"""`solve` on the bus: distributions in, results out."""
+"""`solve` on the bus: distributions in, judged results out."""
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats, Ints
 from ..core.blocks import Block
 from ..core.distribution import Distributions
+from ..core.errors import InputError
 from ..core.flags import Flag
 from ..core.results import Results
 from ..core.setup import Setup
 from ..core.stage import Stage
-from .block import profile, solve
+from .block import profile, solve_with
+from .parts import part_result
+from .plan import plan_for
+from .sweeps import SHARES
+from .verdict import judge
 
 PROFILE_EVERY_S = 0.25
 """A display cannot use the drawing of a sweep more often, and it costs as much as solving one."""
@@ -22,25 +27,32 @@ _profiled: dict[str, float] = {}
 
 def _solve(block: Block, setup: Setup) -> Block:
     sweeps = Distributions.from_arrays(block.arrays)
-    results = solve(setup, sweeps)
-    meta: dict[str, Any] = {}
+    try:
+        solution = solve_with(plan_for(setup), sweeps)
+    except InputError:
+        return _unsolved(block, setup, sweeps.flags)
     if not block.replay and time.monotonic() >= _profiled.get(block.instrument, 0):
         _profiled[block.instrument] = time.monotonic() + PROFILE_EVERY_S
-        if drawing := profile(setup, sweeps, results, block.count - 1):
-            meta["profile"] = {"sweep": block.stop - 1, **drawing}
-    return _result_block(block, results, meta)
+        if drawing := profile(setup, sweeps, solution.results, block.count - 1):
+            meta = {**block.meta, "profile": {"sweep": block.stop - 1, **drawing}}
+            block = replace(block, meta=meta)
+    return _judged(block, setup, solution.results, solution.budget[:, SHARES.index("noise")])
 
 
-def _unsolved(block: Block, _setup: Setup) -> Block:
-    flags = np.full(block.count, Flag.UNSOLVED, np.uint32)
+def _unsolved(block: Block, setup: Setup, known_flags: Ints | int = 0) -> Block:
+    flags = np.full(block.count, Flag.UNSOLVED, np.uint32) | known_flags
     results = Results.blank(block.arrays["frequency_hz"], block.arrays["time_ns"], flags)
-    return _result_block(block, results, {})
+    return _judged(block, setup, results, np.full(block.count, np.nan))
 
 
-def _result_block(block: Block, results: Results, meta: dict[str, Any]) -> Block:
-    if "standard" in block.meta:
+def _judged(block: Block, setup: Setup, results: Results, noise: Floats) -> Block:
+    meta = dict(block.meta)
+    if "standard" in meta:
         results = replace(results, flags=results.flags | np.uint32(Flag.STANDARD))
-    return replace(block, kind="result", arrays=results.arrays(), meta={**block.meta, **meta})
+    results = replace(results, verdict=judge(results, setup.limits))
+    if "part" in meta:
+        meta["part"] = {**meta["part"], "result": part_result(setup, results, noise)}
+    return replace(block, kind="result", arrays=results.arrays(), meta=meta)
 
 
 STAGE = Stage("solve", "distribution", _solve, _unsolved)

@@ -1,0 +1,33 @@
+"""`gammaline trigger`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from ..options import Json, PlantFile
+
+PANEL = "Watch and look back"
+
+EXIT_CODES = {None: 0, "pass": 0, "fail": 10, "marginal": 11, "invalid": 12}
+"""Apart from 1 and 2, so that a script cannot take a broken plant for a bad part."""
+
+
+def command(
+    plant: PlantFile,
+    instrument: Annotated[str, typer.Argument(metavar="INSTRUMENT")],
+    serial: Annotated[str, typer.Argument(metavar="SERIAL", help="The part's serial number.")],
+    sweeps: Annotated[
+        int | None, typer.Option(min=1, help="At each frequency. By default part_sweeps.")
+    ] = None,
+    timeout: Annotated[str, typer.Option(metavar="TIME", help="How long to wait.")] = "30",
+    as_json: Json = False,
+) -> None:
+    """Measure the next sweeps as a part. Exits 0 (pass), 10 (fail), 11 (marginal), 12 (invalid)."""
+    from ...api.live import trigger
+    from ...core.readable import result_line
+    from ...core.units import parse_duration
+
+    part = trigger(plant, instrument, serial, sweeps=sweeps, timeout_s=parse_duration(timeout))
+    print(json.dumps(part) if as_json else result_line(part))
+    raise typer.Exit(EXIT_CODES.get(part["verdict"], EXIT_CODES["invalid"]))
