@@ -19,6 +19,14 @@ from .capturing import StandardSession
 USUAL_SWEEPS = {"probes": 32, "carriage": 4}
 
 
+def check_names(definitions: Sequence[Definition]) -> None:
+    """Refuse a list of standards that cannot calibrate any instrument."""
+    names = [definition.name for definition in definitions]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"the standard {twice[0]!r} is named twice")
+    check_count(names)
+
+
 def guide(
     session: StandardSession,
     definitions: Sequence[Definition],
@@ -30,11 +38,10 @@ def guide(
     max_age_s: float | None = None,
 ) -> Calibration:
     """Capture each standard once `connect` has returned for it, and solve. Nothing is installed."""
-    names = [definition.name for definition in definitions]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"the standard {twice[0]!r} is named twice")
-    check_count(names)
     setup = _without_calibration(session.setup)
+    for definition in definitions if setup.frequencies_hz else ():
+        # A kit that does not reach the band is refused before the operator's work, not after.
+        definition.gamma(np.array(setup.frequencies_hz), setup.line, setup.impedance_ohm)
     count = sweeps or USUAL_SWEEPS["probes" if setup.fixed_probes else "carriage"]
     standards = []
     for definition in definitions:

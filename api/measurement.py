@@ -139,7 +139,7 @@ class Measurement:
         return "\n\n".join(parts)
 
     def plot(self, path: str | PathLike[str] | None = None, sweep: int | None = None) -> "Figure":
-        """A Smith chart of all the results, and one sweep's distributions: the first that has a Γ."""
+        """A Smith chart of all results, and one sweep's distributions: the first with a Γ."""
         from .plot import draw, save
 
         index = int(np.isfinite(self.gamma).argmax()) if sweep is None else range(len(self))[sweep]

@@ -1,6 +1,7 @@
 """`measure`: Γ from a scan table, from arrays, or from a raw Touchstone file."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..core.arrays import Complexes
 from ..core.errors import InputError
 from ..core.flags import Flag
+from ..core.readable import printable
 from ..core.setup import Method
 from ..core.touchstone import read_touchstone
 from ..solve.calibration.build import calibrate_scans
@@ -17,7 +19,6 @@ from ..solve.calibration.record import Request
 from ..solve.calibration.reflections import calibrate_reflections, correct_reflections
 from ..solve.calibration.report import describe_band, describe_line
 from ..solve.calibration.standards import Standard
-from ..solve.columns import printable
 from ..solve.kits import definition
 from ..solve.plan import propagations
 from ..solve.sweeps import Solution
@@ -69,16 +70,7 @@ def _measure_scans(
     method: Method,
     given: Options,
 ) -> Measurement:
-    if calibration and calibration.header.detector != "iq" and not given.table.detector:
-        table = given.table.model_copy(update={"detector": calibration.header.detector})
-        loaded = load(source, given)
-        loaded = (
-            load(source, replace(given, table=table))
-            if loaded.scans.detector == "linear"
-            else loaded
-        )
-    else:
-        loaded = load(source, given)
+    loaded = _load(source, calibration, given)
     scans = loaded.scans
     setup = given.setup(scans.detector, calibration.header.impedance_ohm if calibration else 50.0)
     calibrations = [calibration] * len(scans.groups)
@@ -117,6 +109,15 @@ def _measure_scans(
         scans.labels,
         survey.profile,
     )
+
+
+def _load(source: Source, calibration: Calibration | None, given: Options) -> Loaded:
+    """With the calibration's detector law, unless the options or the table state another."""
+    if calibration and calibration.header.detector != "iq" and not given.table.detector:
+        table = given.table.model_copy(update={"detector": calibration.header.detector})
+        with suppress(InputError):
+            return load(source, replace(given, table=table))
+    return load(source, given)
 
 
 def _from_short(short: Source, loaded: Loaded, given: Options) -> Calibration:
@@ -187,7 +188,7 @@ def _finish(
 
 
 def _summary(name: str, facts: list[str], calibration: Calibration | None, given: Options) -> str:
-    level = calibration and calibration.header.level
-    facts.append({None: "no calibration", "short": "referred to a short"}.get(level, "calibrated"))
+    levels = {"short": "referred to a short", "one-port": "calibrated"}
+    facts.append(levels[calibration.header.level] if calibration else "no calibration")
     facts.append(f"extended by {given.extension}" * bool(given.extension))
     return printable(f"{name}: {', '.join(filter(None, facts))}")

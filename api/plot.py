@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 
 from ..core.errors import InputError
+from ..core.readable import printable
 from ..core.results import Results, coverage_factor
-from ..solve.columns import printable
 
 _MEASURED, _THEORY, _GRID = "#1f5fa8", "#d1620a", "#cccccc"
 
@@ -24,8 +24,9 @@ def draw(
     heading = textwrap.fill(printable(title), 125 if profile else 70)
     figure.suptitle(heading, fontsize=10, parse_math=False)
     if profile:
-        names = [["amplitude", "smith"]] + [["phase", "smith"]] * bool(profile["ripple_rad"])
-        axes = figure.subplot_mosaic(";".join(a[0] + b[0] for a, b in names), width_ratios=[1.2, 1])
+        # Amplitude, phase and Smith chart.
+        mosaic = "as;ps" if profile["ripple_rad"] else "as"
+        axes = figure.subplot_mosaic(mosaic, width_ratios=[1.2, 1])
         _distributions(
             axes["a"], axes.get("p"), profile, f", scan {printable(label)}" * bool(label)
         )
@@ -65,8 +66,8 @@ def _smith(axes: Axes, results: Results, index: int) -> None:
     axes.add_patch(rim)
     axes.plot([-1, 1], [0, 0], color=_GRID, linewidth=0.7, zorder=0)
     for value in (0.2, 0.5, 1, 2, 5):
-        circles = [((value / (1 + value), 0), 1 / (1 + value))]
-        circles += [((1, sign / value), 1 / value) for sign in (1, -1)]
+        circles = [((value / (1 + value), 0.0), 1 / (1 + value))]
+        circles += [((1.0, sign / value), 1 / value) for sign in (1, -1)]
         for centre, radius in circles:
             arc = Circle(centre, radius, fill=False, color=_GRID, linewidth=0.7, zorder=0)
             axes.add_patch(arc).set_clip_path(rim)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..core.arrays import Bools, Complexes, Floats
 from ..core.errors import InputError
+from ..core.readable import printable
 from ..core.results import Record
 from ..core.units import format_frequency
-from ..solve.columns import ABSENT, printable, table
+from ..solve.columns import ABSENT, table
 from ..solve.kits import Definition
 from .measurement import Measurement
 

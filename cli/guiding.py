@@ -7,11 +7,11 @@ from typing import Any
 
 from ..api.calibrating import age_s
 from ..api.capturing import StandardSession
-from ..api.guided import guide
+from ..api.guided import check_names, guide
 from ..api.inputs import Options, load
 from ..core.errors import GammalineError, InputError
 from ..core.plant import Plant
-from ..solve.columns import printable
+from ..core.readable import printable
 from ..solve.kits import Kit, definition
 from .measuring import warn
 
@@ -42,6 +42,7 @@ def calibrate_running(
         )
     known = Kit.load(kit) if kit else None
     definitions = [definition(what, known) for what in standards]
+    check_names(definitions)
     turns = load(rotation, given).captures if rotation else ()
     extension, max_age_s = given.extension, age_s(max_age)
     touched = False

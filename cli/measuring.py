@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import InputError
+from ..core.readable import printable
 from ..core.settings import Settings
-from ..solve.columns import printable
 
 ReadingFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A scan table, or raw readings as Touchstone.")

@@ -43,15 +43,17 @@ class Distributions:
 
     def arrays(self) -> dict[str, Array]:
         """The arrays of a `distribution` block."""
-        named = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: array for name, array in named.items() if array is not None}
+        return {name: array for name in _COLUMNS if (array := getattr(self, name)) is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Distributions":
         """The inverse of `arrays`."""
-        required = {f.name: arrays[f.name] for f in fields(cls) if f.name != "phase_rad"}
+        required = {name: arrays[name] for name in _COLUMNS if name != "phase_rad"}
         return cls(phase_rad=arrays.get("phase_rad"), **required)
 
     def take(self, index: Array | slice) -> "Distributions":
         """Some of the sweeps."""
         return self.from_arrays({name: array[index] for name, array in self.arrays().items()})
+
+
+_COLUMNS = tuple(field.name for field in fields(Distributions))

@@ -15,7 +15,7 @@ def decimals(uncertainty: float | None, most: int) -> int:
 
 def printable(text: str) -> str:
     """The text without anything that a terminal would act on."""
-    return "".join(c if c.isprintable() else "?" for c in text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def result_line(record: Record) -> str:

@@ -15,6 +15,7 @@ _VERDICTS = {int(verdict): verdict.label for verdict in Verdict}
 _CALIBRATED = {int(state): state.name.lower() for state in Calibrated}
 _SENSES = {int(sense): sense.name.lower() for sense in SenseUsed if sense}
 _NO_GAMMA = complex(np.nan, np.nan)
+_K2 = float(-2 * np.log(0.05))
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,8 @@ class Results:
 
     @property
     def paper_mean(self) -> Complexes:
-        """The paper's result: the mean of its two moduli, and of its arguments on the circle."""
-        argument = np.angle(np.exp(1j * np.angle(self.paper)).sum(axis=1))
-        mean: Complexes = np.abs(self.paper).mean(axis=1) * np.exp(1j * argument)
-        return mean
+        """The paper's result."""
+        return polar_mean(self.paper)
 
     def impedance_ohm(self, reference_ohm: float | Floats = 50.0) -> Complexes:
         """Z₀(1 + Γ)/(1 − Γ), below |Γ| = 1."""
@@ -157,13 +156,20 @@ class Results:
 _COLUMNS = tuple(field.name for field in fields(Results))
 
 
+def polar_mean(values: Complexes) -> Complexes:
+    """The mean of the moduli, and of the arguments on the circle; (rows, n) -> (rows,)."""
+    argument = np.angle(np.exp(1j * np.angle(values)).sum(axis=1))
+    mean: Complexes = np.abs(values).mean(axis=1) * np.exp(1j * argument)
+    return mean
+
+
 def coverage_factor(dof: Floats) -> Floats:
     """k of the 95 % ellipse: 2.448, and more with few degrees of freedom.
 
     k² = 2·F₀.₉₅(2, ν) = ν·(0.05^(−2/ν) − 1), which tends to −2 ln 0.05.
     """
-    nu = np.clip(dof, 0.5, 1e9)
-    factor: Floats = np.sqrt(nu * np.expm1(-2 * np.log(0.05) / nu))
+    nu = np.minimum(np.maximum(dof, 0.5), 1e9)
+    factor: Floats = np.sqrt(nu * np.expm1(_K2 / nu))
     return factor
 
 

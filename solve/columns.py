@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from ..core.readable import printable
+
 ABSENT = "-"
 
 
 def table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> str:
-    """Each column under its title, right-aligned unless named in `left`. Empty ones are left out."""
+    """Each column that is not empty under its title, right-aligned unless named in `left`."""
     aligned = []
     for title, cells in columns.items():
         if any(cell not in ("", ABSENT) for cell in cells):
@@ -15,11 +17,6 @@ def table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> str
             width = max(map(len, texts))
             aligned.append([t.ljust(width) if title in left else t.rjust(width) for t in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
-
-
-def printable(text: str) -> str:
-    """A user's text with nothing in it that a terminal would act on."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def places(uncertainty: float, usual: int) -> int:

@@ -39,7 +39,7 @@ class Fit:
     """RMS of the waves."""
     silent: Bools
     """Whether the waves are lost in the noise."""
-    saturated: Bools | bool = False
+    saturated: Bools | None = None
     """Whether an amplitude scan is modulated to a depth of one or more."""
 
 
@@ -59,7 +59,8 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
     coefficients = times(field, model.inverse)
     fitted = times(coefficients, model.basis)
     rest = field - fitted
-    drive, gamma = coefficients[:, 0], coefficients[:, 1] / coefficients[:, 0]
+    drive: Complexes = coefficients[:, 0]
+    gamma: Complexes = coefficients[:, 1] / drive
     power, modulus2, gram = squared(drive), squared(gamma), model.gram
     signal2 = power * (gram[:, 0] + modulus2 * gram[:, 1] + 2 * gamma * gram[:, 2]).real
     rounding = ROUNDING * positions * np.vecdot(coefficients, coefficients).real
@@ -70,7 +71,7 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         model.dof,
         sampled=times(noise * noise, model.moments),
         sampled_dof=noise_dof * model.effective,
-        unit=model.moments.sum(axis=1),
+        unit=model.unit,
         usual=None if terms is None else (terms.noise, terms.dof),
         scatter=0.0 if errors is None else errors[0][:, 2] * power,
     )

@@ -23,6 +23,8 @@ class Model:
     """Coefficients to readings, shape (columns, positions)."""
     moments: Floats
     """Each reading's variance to the coefficients' covariance, and last to the squared residual."""
+    unit: Floats
+    """`moments` summed over the positions: those of a unit noise."""
     dof: Floats
     """Of the residual."""
     effective: Floats
@@ -73,12 +75,14 @@ def build_model(
     channels = 2 if geometry.has_phase else 1
     free = channels * np.maximum(1 - np.einsum("fpc,fcp->fp", basis, inverse).real, 0)
     weight = (np.abs(inverse[:, :2]) ** 2).sum(axis=1)
+    moments = np.stack([*products, free], axis=-1)
     return Model(
         propagation=propagation,
         solvable=solvable,
         inverse=np.ascontiguousarray(inverse.mT),
         basis=np.ascontiguousarray(basis.mT),
-        moments=np.stack([*products, free], axis=-1),
+        moments=moments,
+        unit=moments.sum(axis=1),
         dof=free.sum(axis=1).round(),
         effective=weight.sum(axis=1) ** 2 / (weight**2).sum(axis=1),
         waves=np.ascontiguousarray(waves),

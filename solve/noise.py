@@ -82,7 +82,5 @@ def covariance(variance: Floats, pseudo: Complexes) -> Floats:
 
 def effective_dof(total: Floats, *shares: tuple[Floats, Floats]) -> Floats:
     """Welch–Satterthwaite, from variances and their degrees of freedom. The rest is exact."""
-    inverse = np.zeros(len(total))
-    for part, dof in shares:
-        inverse += (part / total) ** 2 / np.fmax(dof, 1e-30)
-    return 1 / inverse
+    first, *others = (np.square(part / total) / np.fmax(dof, 1e-30) for part, dof in shares)
+    return np.reciprocal(sum(others, first))

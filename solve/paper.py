@@ -71,11 +71,15 @@ def estimates(
     determinant = fall[0] * sin[1] - fall[1] * sin[0]
     even = (rise[0] * sin[1] - rise[1] * sin[0]) / determinant
     odd = (fall[0] * rise[1] - fall[1] * rise[0]) / determinant
-    extremes = power[0] - even + np.sqrt(even * even + odd * odd) * (-1, 1)
+    shift = np.arctan2(odd * (-1, 1), even * (-1, 1))
+    # At an end of the scan the stops lie on one side, and noise would carry the extreme far off.
+    reach = np.where(x[0] * x[1] > 0, rate * np.abs(np.diff(distance_m)).max(), np.pi)
+    shift = np.clip(shift, -reach, reach)
+    extremes = power[0] + even * (np.cos(shift) - 1) + odd * np.sin(shift)
     low, high = np.sqrt(np.maximum(extremes, 0)).T
     modulus, argument = np.full((2, count, 2), np.nan)
     modulus[:, 0] = (high - low) / (high + low) * np.exp(alpha[:, 0] * where_m[0].sum(axis=1))
-    argument[:, 0] = np.arctan2(odd[:, 0], even[:, 0])
+    argument[:, 0] = shift[:, 0] + np.pi
 
     if ripple_rad is not None:
         top, bottom = ripple_rad.argmax(axis=1), ripple_rad.argmin(axis=1)

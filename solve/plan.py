@@ -35,7 +35,8 @@ class Plan:
         if not setup.positions_m:
             raise InputError("there are no positions: give the probes or the carriage")
         self.setup, self.calibration = setup, calibration
-        self.line, self.sense = setup.line, setup.sense if setup.detector == "iq" else "none"
+        self.line = setup.line
+        self.sense: str = setup.sense if setup.detector == "iq" else "none"
         self.frequencies_hz = np.unique(setup.frequencies_hz)
         self.expires_ns: int | None = None
         direction, fixed_probes = setup.direction, setup.fixed_probes
@@ -76,6 +77,8 @@ class Plan:
         if self.calibration is None or sense not in self.calibration.terms:
             sense = ""
         known = self.frequencies_hz
+        if len(known) == 1 and sense in self._tables and (frequency_hz == known).all():
+            return self._tables[sense]
         if (frequency_hz == frequency_hz[0]).all() or np.isnan(frequency_hz).all():
             frequency_hz = frequency_hz[:1]
         index = np.minimum(np.searchsorted(known, frequency_hz), len(known) - 1)

@@ -3,48 +3,58 @@
 import numpy as np
 
 from ..core.arrays import Bools, Complexes, Floats, Ints
-from ..core.flags import Flag
+from ..core.flags import Calibrated, Flag
 from ..core.results import coverage_factor
 from .fit import Fit
 from .geometry import Geometry
 from .model import Model
 from .noise import CERTAIN, looks_white
+from .plan import Plan
 from .rows import squared, times
 
 POOR_FIT = 0.025
 """Relative residual. An uncalibrated bench with ordinary flaws stays below it."""
 NOISY_FIT = 0.08
 """The same for a residual that looks like noise, when no noise is known."""
+GLITCH = 30.0
+"""Noise does not put this many times its mean power into one reading."""
 DRIFT = 0.003
 UNCORRECTED_DETECTOR = 0.02
 """What a detector's uncorrected imbalance adds to DRIFT, times |Γ|/√(1 + |Γ|²)."""
 WAVELENGTH = 0.01
 DISAGREEMENT = 0.08
 
+_BITS = {flag: np.array(flag.value, np.uint32) for flag in Flag}
+
 
 def bits(condition: Bools, flag: Flag) -> Ints:
     """`flag` where `condition` holds."""
-    return condition * np.uint32(flag.value)
+    return condition * _BITS[flag]
 
 
-def misfit_flags(fit: Fit, model: Model, geometry: Geometry, *, rough: Bools | bool) -> Ints:
-    """POOR_FIT, CALIBRATION_DRIFT and WAVELENGTH_MISMATCH.
-
-    `rough`: the calibration of these fixed probes is not expected to hold to the noise.
-    """
-    flags = np.zeros(len(fit.gamma), np.uint32)
-    suspect = (fit.residual > DRIFT) & (model.dof > 0) & ~(fit.noise.excess < CERTAIN)
+def misfit_flags(fit: Fit, model: Model, plan: Plan) -> Ints:
+    """POOR_FIT, CALIBRATION_DRIFT and WAVELENGTH_MISMATCH."""
+    flags, geometry = np.zeros(len(fit.gamma), np.uint32), plan.geometry
+    suspect = (fit.residual > DRIFT) & ~(fit.noise.excess < CERTAIN)
     if not suspect.any():
         return flags
+    suspect &= model.dof > 0
     if geometry.dense:
         white = ~fit.noise.sampled & looks_white(fit.rest, model.dof)
+        if geometry.has_phase:
+            power = squared(fit.rest)
+            white &= power.max(axis=1) < GLITCH * power.mean(axis=1)
         stretched = suspect & (model.stride > 0) & _stretched(fit, model, geometry)
         flags |= bits(stretched, Flag.WAVELENGTH_MISMATCH)
         suspect &= ~white | (fit.residual > NOISY_FIT)
-    if (terms := model.terms) is not None:
-        modulus2 = squared(fit.gamma)
-        allowed = DRIFT + 3 * terms.misfit
-        allowed = allowed + rough * (0.001 + UNCORRECTED_DETECTOR / np.sqrt(1 + 1 / modulus2))
+    if plan.calibration and model.terms is not None:
+        allowed = DRIFT + 3 * model.terms.misfit
+        if geometry.fixed_probes:
+            # Such a calibration is not expected to hold to the noise.
+            rough = model.calibrated == Calibrated.INTERPOLATED
+            rough |= len(plan.calibration.header.corrects) < 2
+            image = UNCORRECTED_DETECTOR / np.sqrt(1 + 1 / squared(fit.gamma))
+            allowed = allowed + rough * (0.001 + image)
         flags |= bits(suspect & (fit.residual > allowed), Flag.CALIBRATION_DRIFT)
     return flags | bits(suspect & (fit.residual > POOR_FIT), Flag.POOR_FIT)
 
@@ -64,10 +74,14 @@ def _stretched(fit: Fit, model: Model, geometry: Geometry) -> Bools:
     return stretched
 
 
-def disagree(paper: Complexes, fit: Fit, positions: int) -> Bools:
+def disagree(paper: Complexes, fit: Fit) -> Bools:
     """Whether the paper's two estimates differ by more than single readings' noise explains."""
-    allowed = DISAGREEMENT + 12 * np.sqrt(fit.variance * positions)
-    differs: Bools = np.abs(paper[:, 0] - paper[:, 1]) > allowed
+    gap = np.abs(paper[:, 0] - paper[:, 1]) - DISAGREEMENT
+    differs: Bools = gap > 0
+    if differs.any():
+        # The residual's roughness, since its size holds the very fault that is looked for.
+        noise = np.sqrt(squared(np.diff(fit.rest, 2, axis=1)).mean(axis=1) / 6)
+        differs &= gap > 12 * noise / fit.signal
     return differs
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Bools, Complexes, Floats
 from ..core.distribution import Distributions
 from ..core.flags import Calibrated, Flag, SenseUsed
-from ..core.results import Results
+from ..core.results import Results, polar_mean
 from . import paper, quality
 from .fit import Fit, fit_field
 from .geometry import Geometry
@@ -22,6 +22,7 @@ from .wavelength import Estimate
 SHARES = ("noise", "calibration", "standards", "line", "method")
 
 _NO_GAMMA = complex(np.nan, np.nan)
+_SENSES = {sense.name.lower(): sense.value for sense in SenseUsed}
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def paper_estimates(
     geometry: Geometry, model: Model, sweeps: Distributions, sense: str, fit: Fit
 ) -> Complexes:
     """The paper's two estimates from the readings as they came, shape (sweeps, 2)."""
-    if not model.stride.any():
+    if not (geometry.dense and model.stride.any()):
         return np.full((len(sweeps), 2), _NO_GAMMA)
     distance_m, amplitude, ripple_rad = geometry.distance_m, sweeps.amplitude, None
     if sweeps.phase_rad is None:
@@ -81,13 +82,13 @@ def solve_sweeps(
 ) -> Solution:
     """Solve sweeps whose positions ascend. `line` is an estimate that `model` was built on."""
     fit = fit_sweeps(plan.geometry, model, sweeps, sense)
-    count, positions = sweeps.amplitude.shape
+    count = len(sweeps)
     estimates = paper_estimates(plan.geometry, model, sweeps, sense, fit)
-    flags = sweeps.flags | quality.misfit_flags(
-        fit, model, plan.geometry, rough=_rough(plan, model)
-    )
-    flags |= bits(quality.disagree(estimates, fit, positions), Flag.ESTIMATES_DISAGREE)
-    gamma, pseudo = fit.gamma, fit.pseudo + np.zeros(count, complex)
+    flags = sweeps.flags | quality.misfit_flags(fit, model, plan)
+    if plan.geometry.dense:
+        flags |= bits(quality.disagree(estimates, fit), Flag.ESTIMATES_DISAGREE)
+    gamma, pseudo = fit.gamma, np.zeros(count, complex)
+    pseudo += fit.pseudo
     budget = np.zeros((count, len(SHARES)))
     budget[:, 0] = fit.variance
     shares = [(fit.variance, fit.noise.dof)]
@@ -96,19 +97,22 @@ def solve_sweeps(
         budget[:, 1:3] = fit.terms_spread[0][:, :2]
         pseudo += fit.terms_spread[1]
         shares.append((budget[:, 1], model.terms.dof))
-        usable = usable & (model.calibrated != Calibrated.NONE.value)
-        flags |= bits(model.calibrated == Calibrated.NONE.value, Flag.OUT_OF_BAND)
+        if not model.calibrated.all():
+            usable = usable & (model.calibrated != Calibrated.NONE)
+            flags |= bits(model.calibrated == Calibrated.NONE, Flag.OUT_OF_BAND)
         if plan.expires_ns is not None:
             flags |= bits(sweeps.time_ns > plan.expires_ns, Flag.CALIBRATION_OLD)
     if line is not None:
         budget[:, 3], skew = line.spread(gamma, float(plan.geometry.distance_m.mean()))
         pseudo += skew
     if plan.setup.method == "paper":
-        gamma = _paper_result(estimates, sense)
+        gamma = estimates[:, 0].copy() if sense == "none" else polar_mean(estimates)
         budget[:, 4] = squared(gamma - fit.gamma)
     variance = budget.sum(axis=1)
     cov, dof = covariance(variance, pseudo), effective_dof(variance, *shares)
-    flags |= quality.value_flags(gamma, cov, dof) | bits(np.asarray(fit.saturated), Flag.OVER_UNITY)
+    flags |= quality.value_flags(gamma, cov, dof)
+    if fit.saturated is not None:
+        flags |= bits(fit.saturated, Flag.OVER_UNITY)
 
     results = Results(
         gamma=gamma,
@@ -121,28 +125,13 @@ def solve_sweeps(
         flags=flags.astype(np.uint32),
         verdict=np.zeros(count, np.uint8),
         calibration=model.calibrated + np.zeros(count, np.uint8),
-        sense=np.full(count, SenseUsed[sense.upper()].value, np.uint8),
+        sense=np.full(count, _SENSES[sense], np.uint8),
     )
     silent = fit.silent | (sweeps.flags & Flag.NO_SIGNAL.value != 0)
     if (failed := silent | ~(usable & np.isfinite(gamma))).any():
         _blank(results, failed, sweeps, silent & usable)
         budget[failed] = np.nan
     return Solution(results, budget)
-
-
-def _rough(plan: Plan, model: Model) -> Bools | bool:
-    if plan.calibration is None or not plan.geometry.fixed_probes:
-        return False
-    uncorrected = len(plan.calibration.header.corrects) < 2
-    return uncorrected | (model.calibrated == Calibrated.INTERPOLATED.value)
-
-
-def _paper_result(estimates: Complexes, sense: str) -> Complexes:
-    if sense == "none":
-        return estimates[:, 0].copy()
-    argument = np.angle(np.exp(1j * np.angle(estimates)).sum(axis=1))
-    mean: Complexes = np.abs(estimates).mean(axis=1) * np.exp(1j * argument)
-    return mean
 
 
 def _blank(results: Results, failed: Bools, sweeps: Distributions, silent: Bools) -> None:

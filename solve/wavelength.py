@@ -12,6 +12,7 @@ from .geometry import DENSE, Geometry
 from .model import build_model
 from .power import fit_power, to_power
 from .quality import WAVELENGTH
+from .rows import squared
 
 _MAX_SWEEPS = 32
 _SEARCH_POINTS = 600
@@ -27,7 +28,7 @@ class Estimate:
     def spread(self, gamma: Complexes, distance_m: float) -> tuple[Floats, Complexes]:
         """E|δΓ|² and E[δΓ²], for a Γ carried `distance_m` along the line to its plane."""
         slope, (alpha, beta) = 2 * distance_m * gamma, self.variance
-        return np.abs(slope) ** 2 * (alpha + beta), slope**2 * (alpha - beta)
+        return squared(slope) * (alpha + beta), np.asarray(slope**2 * (alpha - beta), complex)
 
 
 def estimate(

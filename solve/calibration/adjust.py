@@ -18,7 +18,7 @@ _FINEST = 1e-9
 
 @dataclass(frozen=True)
 class Freedom:
-    """unknowns = start + [free, measured, stated]·x for a real x; shapes (frequencies, unknowns, …)."""
+    """unknowns = start + [free, measured, stated]·x, x real; shapes (frequencies, unknowns, …)."""
 
     start: Complexes
     free: Complexes
@@ -77,14 +77,14 @@ def linearise(unknowns: Complexes, readings: Readings) -> tuple[Complexes, Compl
 
 
 def adjust(readings: Readings, freedom: Freedom) -> Adjustment:
-    """Solve, weighting by the noise: the known one unless the residuals are significantly larger."""
+    """Solve, weighting by the known noise unless the residuals are significantly larger."""
     size = np.linalg.norm(readings.channels, axis=-1).mean(axis=1, keepdims=True)
     known = readings.noise is not None
     noise = 1e-3 * size if readings.noise is None else readings.noise
     sigma = np.maximum(noise * readings.gain, _FINEST * size)
     moves = np.concatenate([freedom.free, freedom.measured, freedom.stated], axis=-1)
     free, stated = freedom.free.shape[-1], freedom.stated.shape[-1]
-    x = np.zeros((len(size), moves.shape[-1]))
+    x: Floats = np.zeros((len(size), moves.shape[-1]))
     equations = 2 * readings.channels.shape[1] * (readings.channels.shape[2] - 1)
     scale, dof = np.ones(len(x)), np.full(len(x), readings.dof)
     deviate = np.full(len(x), np.nan)
@@ -106,7 +106,8 @@ def adjust(readings: Readings, freedom: Freedom) -> Adjustment:
     unknowns = freedom.start + (moves @ x[..., None])[..., 0]
     channels, residual, _ = linearise(unknowns, readings)
     by_data, by_rotation, by_standards = np.split(inverse, [data, inverse.shape[-1] - stated], -1)
-    by_data = np.linalg.qr(by_data.mT, mode="r").mT * (dof > 0)[:, None, None]
+    # The triangular factor has the same covariance, from far fewer causes.
+    by_data = np.asarray(np.linalg.qr(by_data.mT, mode="r")).mT * (dof > 0)[:, None, None]
     level = np.sqrt(np.mean((weight * readings.gain) ** -2, axis=1))
     return Adjustment(
         unknowns=unknowns,

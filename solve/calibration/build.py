@@ -1,51 +1,35 @@
 """A calibration from scans of standards, frequency by frequency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
-from ...core.distribution import Distributions
 from ...core.errors import InputError
-from ...core.line import Line
 from ..geometry import Geometry
-from ..plan import propagations, unknowns
+from ..model import Model
 from ..quality import DRIFT, POOR_FIT
-from ..wavelength import contradiction, estimate
+from ..wavelength import contradiction
 from . import probes, waves
 from .checks import at, check_consistent, check_distinct, doubts
 from .document import Calibration
 from .levels import Level, solve_level
 from .match import describe_positions, same_positions
+from .points import Point, points_of
 from .readings import Readings
 from .record import Request, join_levels, record
 from .rotation import Detectors, fit_rotation
 from .standards import (
-    MAX_READINGS,
     Capture,
     Standard,
     check_count,
     check_reflects,
     circles,
-    common_frequencies,
     common_positions,
 )
 
 _CLEAR_SENSE = 0.1
-
-
-@dataclass(frozen=True)
-class _Point:
-    """The standards at one frequency."""
-
-    frequency_hz: float
-    propagation: complex
-    scans: list[Distributions]
-    defined: Complexes
-    uncertainty: Floats
-    reference: int
-    """The standard nearest to a short."""
 
 
 def calibrate_scans(
@@ -63,11 +47,12 @@ def calibrate_scans(
     for capture in rotation:
         capture.check_sound()
     with np.errstate(all="ignore"):
-        points = _points(request, geometry, standards, per_probe)
+        points = points_of(request, geometry, standards, per_probe)
         job = _Job(request, geometry, names, points, rotation)
         levels = job.probe_levels() if per_probe else job.wave_levels()
+    definitions = [standard.definition for standard in standards]
     for level in levels.values():
-        job.warnings += doubts(level, names, detector_from_standards=not rotation)
+        job.warnings += doubts(level, definitions, detector_from_standards=not rotation)
     described = [
         (
             each.definition,
@@ -80,49 +65,6 @@ def calibrate_scans(
     return record(request, model, positions_m.tolist(), levels, described, job.warnings)
 
 
-def _points(
-    request: Request, geometry: Geometry, standards: Sequence[Standard], per_probe: bool
-) -> list[_Point]:
-    setup, definitions = request.setup, [standard.definition for standard in standards]
-    tables = [standard.by_frequency() for standard in standards]
-    keys = common_frequencies([d.name for d in definitions], [np.array(list(t)) for t in tables])
-    if len(keys) > 1 and (setup.line.wavelength or not keys[0]):
-        raise InputError("one wavelength cannot serve several frequencies: give the velocity")
-    points = []
-    for key, *scans in zip(keys.tolist(), *(table.values() for table in tables), strict=True):
-        channels = len(geometry.distance_m) if geometry.fixed_probes else 2
-        if sum(map(len, scans)) * channels * max(1, channels / 8) > MAX_READINGS:
-            raise InputError("the standards have too many scans or probes: give fewer scans")
-        frequency_hz, line = np.array([key or np.nan]), setup.line
-        alpha, beta = unknowns(line, float(frequency_hz[0]))
-        propagation = propagations(line, frequency_hz)
-        if not per_probe and None in (alpha, beta):
-            shortest = max(
-                range(len(scans)), key=lambda s: (definitions[s].name == "short", _swing(scans[s]))
-            )
-            propagation[0] = estimate(geometry, scans[shortest], alpha=alpha, beta=beta).propagation
-            line = line if beta else Line(wavelength=2 * np.pi / propagation[0].imag)
-        defined = np.array(
-            [d.gamma(frequency_hz, line, setup.impedance_ohm)[0] for d in definitions]
-        )
-        factor = request.extension.factor(frequency_hz, propagation)[0]
-        points.append(
-            _Point(
-                frequency_hz=float(frequency_hz[0]),
-                propagation=complex(propagation[0]),
-                scans=scans,
-                defined=defined * factor,
-                uncertainty=np.array([d.uncertainty for d in definitions]) * abs(factor),
-                reference=int(np.argmax(np.abs(defined) - 0.05 * np.abs(defined + 1))),
-            )
-        )
-    return points
-
-
-def _swing(sweeps: Distributions) -> float:
-    return float(np.ptp(sweeps.amplitude, axis=1).mean())
-
-
 class _Job:
     """Solves each point in the right sense, and gathers the warnings."""
 
@@ -131,7 +73,7 @@ class _Job:
         request: Request,
         geometry: Geometry,
         names: list[str],
-        points: list[_Point],
+        points: list[Point],
         rotation: Sequence[Capture],
     ) -> None:
         self.sense, self.geometry, self.names = request.setup.sense, geometry, names
@@ -213,13 +155,13 @@ class _Job:
             self._check_plane(complex(whole.terms.q[:, 1].mean()))
         return whole
 
-    def _model(self, point: _Point) -> waves.Model:
+    def _model(self, point: Point) -> Model:
         try:
             return waves.line_model(self.geometry, point.propagation)
         except InputError as error:
             raise InputError(f"{error}{self._at(point)}") from None
 
-    def _at(self, point: _Point) -> str:
+    def _at(self, point: Point) -> str:
         return at(np.array([point.frequency_hz])) * (len(self.points) > 1)
 
     def _distinct(self, readings: list[Readings]) -> tuple[Complexes, Complexes]:
@@ -236,7 +178,7 @@ class _Job:
                 "swapped, unless the scale's zero is a quarter wavelength from their plane"
             )
 
-    def _check_fit(self, point: _Point, residual: Floats) -> None:
+    def _check_fit(self, point: Point, residual: Floats) -> None:
         worst = int(np.nan_to_num(residual, nan=9).argmax())
         if residual[worst] < DRIFT:
             return
@@ -254,7 +196,7 @@ class _Job:
             raise InputError(text)
         self.warnings += [text] if len(self.warnings) < 3 else []
 
-    def _detectors(self, point: _Point, sense: str) -> Detectors | None:
+    def _detectors(self, point: Point, sense: str) -> Detectors | None:
         if not self.rotation:
             return None
         try:
@@ -272,7 +214,7 @@ class _Job:
         except InputError as error:
             raise InputError(f"{self.rotation[0].source}: {error}") from None
 
-    def _placed(self, level: Level, point: _Point, residual: Floats) -> Level:
+    def _placed(self, level: Level, point: Point, residual: Floats) -> Level:
         """At its frequency, with the part of its residual that noise does not explain."""
         scans = point.scans
         noise = np.array([np.sqrt(np.mean(s.noise**2) / np.mean(s.amplitude**2)) for s in scans])

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
 from ...core.units import format_frequency
+from ..kits import Definition
 from ..noise import CERTAIN
 from .levels import Level
 from .readings import Readings, first_solution
@@ -94,13 +95,16 @@ def swapped(count: int, first: int, second: int) -> list[int]:
     return [{first: second, second: first}.get(index, index) for index in range(count)]
 
 
-def doubts(level: Level, names: Sequence[str], *, detector_from_standards: bool) -> list[str]:
+def doubts(
+    level: Level, definitions: Sequence[Definition], *, detector_from_standards: bool
+) -> list[str]:
     """Warnings about a calibration that stands, or InputError for one that cannot."""
-    warnings = []
+    warnings, names = [], [definition.name for definition in definitions]
     typical = np.median(np.abs(level.miss), axis=0)
-    worst = int(typical.argmax())
+    unexplained = typical - 4 * np.array([definition.uncertainty for definition in definitions])
+    worst = int(unexplained.argmax())
     significant = np.isnan(level.excess) | (level.excess > CERTAIN)
-    if typical[worst] > DOUBT and significant.mean() >= 0.5:
+    if unexplained[worst] > DOUBT and significant.mean() >= 0.5:
         warnings.append(
             f"the standards disagree with their definitions, {names[worst]!r} most, "
             f"by {typical[worst]:.2g} in Γ"

@@ -21,17 +21,21 @@ def interpolate(terms: Terms, frequency_hz: Floats, probes_m: Floats | None = No
     if (between := inside & ~exact).any():
         wanted_hz = frequency_hz[between]
         above = np.searchsorted(terms.frequency_hz, wanted_hz)
-        rows = _between(terms, above - 1, above, wanted_hz, probes_m)
-        if len(terms.frequency_hz) > 2:
-            rows["covariance"][:, 0] += _own_error(terms, above, wanted_hz, probes_m)
+        paths_m = np.zeros((2, 1))
+        if probes_m is not None:
+            unit_m = probes_m[np.abs(terms.p - 1).sum(axis=0).argmin()]
+            paths_m = np.array([probes_m, -probes_m]) - unit_m
+        rows = _between(terms, above - 1, above, wanted_hz, paths_m)
+        rows["covariance"][:, 0] += _own_error(terms, above, wanted_hz, paths_m)
         for name, values in rows.items():
             getattr(found, name)[between] = values
     return replace(found, frequency_hz=frequency_hz)
 
 
 def _between(
-    terms: Terms, below: Ints, above: Ints, frequency_hz: Floats, probes_m: Floats | None
+    terms: Terms, below: Ints, above: Ints, frequency_hz: Floats, paths_m: Floats
 ) -> dict[str, Array]:
+    """`paths_m`, shape (2, channels or 1): the length of line in p and in q."""
     low, high = take(terms, below), take(terms, above)
     share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
     rows = {
@@ -43,36 +47,50 @@ def _between(
     beta = np.sqrt(_linear(low.propagation.imag**2, high.propagation.imag**2, squares))
     rows["propagation"].imag = beta
     rows["paper"] = _polar(low.paper, high.paper, share)
-    # The line's own phase is known, and may turn too fast to interpolate: take it out.
-    paths_m = {"p": np.zeros(1), "q": np.zeros(1)}
-    if probes_m is not None:
-        unit_m = probes_m[np.abs(terms.p - 1).sum(axis=0).argmin()]
-        paths_m = {"p": probes_m - unit_m, "q": -probes_m - unit_m}
-    for name, path_m in paths_m.items():
-        start, end = (
-            getattr(side, name)
-            * np.exp(np.nan_to_num(rows["propagation"] - side.propagation)[:, None] * path_m)
-            for side in (low, high)
-        )
-        rows[name] = _polar(start, end, share)
+    start, end = (_carried(side, rows["propagation"], paths_m) for side in (low, high))
+    rows["p"], rows["q"] = (_polar(*pair, share) for pair in zip(start, end, strict=True))
     return rows
 
 
-def _own_error(terms: Terms, above: Ints, frequency_hz: Floats, probes_m: Floats | None) -> Floats:
-    """The covariance of interpolating, scaled from how badly it finds the two known neighbours."""
+def _carried(terms: Terms, propagation: Complexes, paths_m: Floats) -> list[Complexes]:
+    """p and q as the line alone would change them at another γ.
+
+    The line's own phase is known, and may turn too fast to interpolate.
+    """
+    change = np.nan_to_num(propagation - terms.propagation)[:, None]
+    return [terms.p * np.exp(change * paths_m[0]), terms.q * np.exp(change * paths_m[1])]
+
+
+def _curvature(terms: Terms, row: Ints, paths_m: Floats) -> Complexes:
+    """The error of interpolating, over the product of the distances to the two known frequencies.
+
+    It is taken from how badly `row` is found from its neighbours. Two frequencies alone show no
+    curve: then every term is taken to turn by a radian from one to the other.
+    """
+    known_hz = terms.frequency_hz
+    if len(known_hz) == 2:
+        row = np.zeros_like(row)
+        guess = _carried(take(terms, row + 1), terms.propagation[row], paths_m)
+        span = np.full(len(row), 2 * (known_hz[1] - known_hz[0]) ** 2)
+    else:
+        row = np.clip(row, 1, len(known_hz) - 2)
+        between = _between(terms, row - 1, row + 1, known_hz[row], paths_m)
+        guess = [between["p"], between["q"]]
+        span = (known_hz[row] - known_hz[row - 1]) * (known_hz[row + 1] - known_hz[row])
+    p, q = terms.p[row], terms.q[row]
+    miss = weights(p, q, (guess[0] - p)[..., None], (guess[1] - q)[..., None])
+    return miss / span[:, None, None]
+
+
+def _own_error(terms: Terms, above: Ints, frequency_hz: Floats, paths_m: Floats) -> Floats:
+    """The covariance of interpolating, from the curvature at the two known frequencies."""
     known_hz, count = terms.frequency_hz, terms.covariance.shape[-1] // 2
     reach = (frequency_hz - known_hz[above - 1]) * (known_hz[above] - frequency_hz)
-    effects = []
-    for neighbour in (above - 1, above):
-        row = np.clip(neighbour, 1, len(known_hz) - 2)
-        guess = _between(terms, row - 1, row + 1, known_hz[row], probes_m)
-        p, q = terms.p[row], terms.q[row]
-        miss = weights(p, q, (guess["p"] - p)[..., None], (guess["q"] - q)[..., None])
-        span = (known_hz[row] - known_hz[row - 1]) * (known_hz[row + 1] - known_hz[row])
-        miss *= (reach / span / 2)[:, None, None]
-        # Its size is known better than its direction.
-        effects += [miss, 1j * miss]
-    return real_covariance(np.pad(np.concatenate(effects, -1), ((0, 0), (0, count - 3), (0, 0))))
+    misses = [_curvature(terms, row, paths_m) for row in (above - 1, above)]
+    # Its size is known better than its direction.
+    effects = np.concatenate([miss * turn for miss in misses for turn in (1, 1j)], axis=-1)
+    effects *= reach[:, None, None] / 2
+    return real_covariance(np.pad(effects, ((0, 0), (0, count - 3), (0, 0))))
 
 
 def _linear(low: Array, high: Array, share: Floats) -> Array:

@@ -100,12 +100,12 @@ def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) 
     jacobian /= np.where(is_offset, 1, size) * np.sqrt(scans)
     _, values, axes = np.linalg.svd(jacobian, full_matrices=False)
     gain = np.linalg.norm(axes[:, first:] / np.maximum(values, 1e-30)[:, None], axis=0).max()
-    noise = 0.0 if readings.noise is None else np.mean(readings.noise * readings.gain)
+    noise = 0.0 if readings.noise is None else float(np.mean(readings.noise * readings.gain))
     if readings.noise is None and solved.redundancy[0] > 0.9:
         # What the fuller model would leave: the plain one's residual holds the faults themselves.
         rest = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
         rest -= jacobian @ np.linalg.lstsq(jacobian, rest)[0]
-        noise = np.sqrt(rest @ rest / max(2 * scans * (channels - 1) - free.shape[-1], 1))
+        noise = float(np.sqrt(rest @ rest / max(2 * scans * (channels - 1) - free.shape[-1], 1)))
     return bool(gain < MAX_DETECTOR_GAIN and gain * noise / size < 0.25)
 
 

@@ -51,7 +51,7 @@ class Readings:
     """`front.image` of each scan, shape (frequencies, scans, channels, detectors)."""
 
     def directions(self) -> Complexes:
-        """Each standard's channels, whatever the drive; shape (frequencies, standards, channels)."""
+        """Each standard's channels, whatever the drive: (frequencies, standards, channels)."""
         scans = (self.channels[:, self.standard == s] for s in range(self.defined.shape[1]))
         return np.stack([np.linalg.svd(y, full_matrices=False)[2][:, 0] for y in scans], axis=1)
 

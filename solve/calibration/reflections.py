@@ -24,7 +24,7 @@ from .match import check_band
 from .readings import Readings
 from .record import Request, record
 from .standards import check_count, check_reflects, common_frequencies
-from .terms import correct, spread
+from .terms import correct
 
 
 def calibrate_reflections(
@@ -62,7 +62,7 @@ def calibrate_reflections(
         (),
         {"none": replace(level, terms=terms)},
         [(definition, list(own), len(own)) for definition, own in standards],
-        doubts(level, names, detector_from_standards=False),
+        doubts(level, [definition for definition, _ in standards], detector_from_standards=False),
     )
 
 
@@ -86,17 +86,19 @@ def correct_reflections(
             results.calibration[~whole.locate(frequency_hz)[1]] = Calibrated.INTERPOLATED
         with np.errstate(all="ignore"):
             gamma, slope = correct(terms.p, terms.q, raw)
-            variances, pseudo = spread(terms.forms, gamma, None)
+            (by_noise, by_standards), pseudo = terms.one_port_spread(gamma)
             # A reading has no noise of its own: take it to be as noisy as the standards' were.
-            budget[:, 0], budget[:, 1:3] = 2 * terms.noise**2 * squared(slope), variances[:, :2]
-            noise = np.fmax(budget[:, 0], 0) + budget[:, 1]
-            total = np.where(
-                np.isnan(terms.noise) & (budget[:, 2] == 0), np.nan, noise + budget[:, 2]
-            )
-            results.cov[:] = covariance(total, pseudo + 0 * total)
-            results.dof[:] = effective_dof(total, (noise * (terms.dof > 0), terms.dof))
-        results.gamma[:] = np.where(np.isfinite(gamma), gamma, results.gamma)
-        results.flags[:] = bits(~np.isfinite(gamma), Flag.UNSOLVED)
+            own = 2 * terms.noise**2 * squared(slope)
+            budget[:, 0], budget[:, 1], budget[:, 2] = own, by_noise, by_standards
+            noise = np.fmax(own, 0) + by_noise
+            total = noise + by_standards
+            unknown = np.isnan(own) & (by_standards == 0)
+            total[unknown], pseudo[unknown] = np.nan, complex(np.nan, np.nan)
+            dof = effective_dof(total, (noise * (terms.dof > 0), terms.dof))
+            results = replace(results, cov=covariance(total, pseudo), dof=dof)
+        solved = np.isfinite(gamma)
+        np.copyto(results.gamma, gamma, where=solved)
+        results.flags[:] = bits(~solved, Flag.UNSOLVED)
         if time_ns > (expiry_ns(calibration) or time_ns):
             results.flags[:] |= Flag.CALIBRATION_OLD.value
     results.flags[:] |= value_flags(results.gamma, results.cov, results.dof)

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.line import NEPER_PER_DB
+from ...core.readable import printable
 from ...core.units import format_frequency
-from ..columns import ABSENT, printable, table
+from ..columns import ABSENT, table
 from .header import Header
 from .terms import Terms, spread
 

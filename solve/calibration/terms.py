@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats, Ints
-from ..rows import times
+from ..rows import squared, times
 
 SAME_FREQUENCY = 1e-9
 """Relative."""
@@ -54,6 +54,31 @@ class Terms:
         hermitian = xx + yy + 1j * (xy.mT - xy)
         pseudo = (xx - yy + 1j * (xy.mT + xy))[:, :2].sum(axis=1)
         return np.concatenate([*hermitian.swapaxes(0, 1), pseudo], axis=-1)
+
+    @cached_property
+    def _polynomials(self) -> tuple[Floats, Complexes, Complexes]:
+        """`forms` of 1, Γ and Γ² multiplied out, with the frequency last."""
+        forms = self.forms.reshape(len(self.p), -1, 4, self.forms.shape[1]).transpose(1, 3, 2, 0)
+        h, p = forms[:, :, :2], forms[:, :, 3]
+        return (
+            np.array([h[0, 0].real, h[1, 1].real, h[2, 2].real]),
+            2 * np.array([h[1, 0], h[2, 1], h[2, 0]]),
+            np.array([p[2, 2], 2 * p[1, 2], p[1, 1] + 2 * p[0, 2], 2 * p[0, 1], p[0, 0]]),
+        )
+
+    def one_port_spread(self, gamma: Complexes) -> tuple[Floats, Complexes]:
+        """`spread` of a raw reflection at each frequency, without a small product for each.
+
+        The variances from the standards' noise and definitions have shape (2, frequencies).
+        """
+        even, odd, powers = self._polynomials
+        modulus2 = squared(gamma)
+        variances = even[0] + modulus2 * (even[1] + modulus2 * even[2])
+        variances += (gamma * (odd[0] + modulus2 * odd[1] + gamma * odd[2])).real
+        pseudo = powers[0]
+        for weight in powers[1:]:
+            pseudo = pseudo * gamma + weight
+        return np.maximum(variances, 0), pseudo
 
     def locate(self, frequency_hz: Floats) -> tuple[Ints, Bools, Bools]:
         """Each frequency's nearest row, whether it is that row's, and whether it is in the band."""

@@ -1,0 +1,77 @@
+"""The standards at each frequency: their scans, their definitions and the line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.distribution import Distributions
+from ...core.errors import InputError
+from ...core.line import Line
+from ..geometry import Geometry
+from ..plan import propagations, unknowns
+from ..wavelength import estimate
+from .record import Request
+from .standards import (
+    MAX_READINGS,
+    Standard,
+    common_frequencies,
+)
+
+
+@dataclass(frozen=True)
+class Point:
+    """The standards at one frequency."""
+
+    frequency_hz: float
+    propagation: complex
+    scans: list[Distributions]
+    defined: Complexes
+    uncertainty: Floats
+    reference: int
+    """The standard nearest to a short."""
+
+
+def points_of(
+    request: Request, geometry: Geometry, standards: Sequence[Standard], per_probe: bool
+) -> list[Point]:
+    """One for each frequency, ascending. `per_probe`: the line need not be known."""
+    setup, definitions = request.setup, [standard.definition for standard in standards]
+    tables = [standard.by_frequency() for standard in standards]
+    keys = common_frequencies([d.name for d in definitions], [np.array(list(t)) for t in tables])
+    if len(keys) > 1 and (setup.line.wavelength or not keys[0]):
+        raise InputError("one wavelength cannot serve several frequencies: give the velocity")
+    points = []
+    for key, *scans in zip(keys.tolist(), *(table.values() for table in tables), strict=True):
+        channels = len(geometry.distance_m) if geometry.fixed_probes else 2
+        if sum(map(len, scans)) * channels * max(1, channels / 8) > MAX_READINGS:
+            raise InputError("the standards have too many scans or probes: give fewer scans")
+        frequency_hz, line = np.array([key or np.nan]), setup.line
+        alpha, beta = unknowns(line, float(frequency_hz[0]))
+        propagation = propagations(line, frequency_hz)
+        if not per_probe and None in (alpha, beta):
+            shortest = max(
+                range(len(scans)), key=lambda s: (definitions[s].name == "short", _swing(scans[s]))
+            )
+            propagation[0] = estimate(geometry, scans[shortest], alpha=alpha, beta=beta).propagation
+            line = line if beta else Line(wavelength=2 * np.pi / propagation[0].imag)
+        defined = np.array(
+            [d.gamma(frequency_hz, line, setup.impedance_ohm)[0] for d in definitions]
+        )
+        factor = request.extension.factor(frequency_hz, propagation)[0]
+        points.append(
+            Point(
+                frequency_hz=float(frequency_hz[0]),
+                propagation=complex(propagation[0]),
+                scans=scans,
+                defined=defined * factor,
+                uncertainty=np.array([d.uncertainty for d in definitions]) * abs(factor),
+                reference=int(np.argmax(np.abs(defined) - 0.05 * np.abs(defined + 1))),
+            )
+        )
+    return points
+
+
+def _swing(sweeps: Distributions) -> float:
+    return float(np.ptp(sweeps.amplitude, axis=1).mean())
