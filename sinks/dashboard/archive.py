@@ -32,7 +32,7 @@ class Reader:
 
     def close(self) -> None:
         """Once the work in hand is done."""
-        self._thread.submit(lambda: self._history and self._history.close())
+        self._thread.submit(lambda: self._history.close() if self._history else None)
         self._thread.shutdown(wait=False)
 
     def _do(self, work: Callable[[History], Value]) -> Value:

@@ -14,7 +14,12 @@ from aiohttp import web
 from .replies import RefusalError
 
 _STATIC = Path(__file__).with_name("static")
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 _PLOTLY = "plotly.min.js"
 _NAMES = {_PLOTLY, *(path.name for path in _STATIC.iterdir() if path.suffix in _TYPES)}
 _MAP_STYLE = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')

@@ -53,7 +53,10 @@ class Commands:
     async def trigger(self, request: web.Request) -> web.Response:
         """Measure a part, and answer with its record."""
         asked = await body(request, _Trigger)
-        name, serial = station(self._board, asked.instrument).name, client.check_serial(asked.serial)
+        name, serial = (
+            station(self._board, asked.instrument).name,
+            client.check_serial(asked.serial),
+        )
         return reply(
             await self._on_bus(
                 lambda bus: client.trigger(bus, name, serial, asked.sweeps, asked.timeout_s)

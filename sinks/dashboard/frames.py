@@ -26,7 +26,7 @@ def frame(board: Board, instrument: str | None) -> Record:
 
 def _tile(board: Board, station: Station, result: Record | None) -> Record:
     limits, age_s = station.setup.limits, station.age_s
-    region = limits.at(result and result.get("frequency_hz")) if limits else Region()
+    region = limits.at((result or {}).get("frequency_hz")) if limits else Region()
     figures = board.figures(station.name)
     return {
         "name": station.name,

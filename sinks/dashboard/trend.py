@@ -37,8 +37,8 @@ class Points:
     def of_sweeps(cls, results: Results) -> "Points":
         """Those that are of the product, and not of a calibration standard."""
         kept = is_product(results)
-        columns = (results.time_ns, results.magnitude, results.phase_deg, results.verdict)
-        return cls(*(column[kept] for column in columns))
+        magnitude, phase_deg = results.magnitude[kept], results.phase_deg[kept]
+        return cls(results.time_ns[kept], magnitude, phase_deg, results.verdict[kept])
 
     @classmethod
     def of_parts(cls, parts: Sequence[Record]) -> "Points":

@@ -1,0 +1,52 @@
+// Values as people read them: rounded to their uncertainty, and in local time.
+
+export const NOTHING = "—";
+
+export const fixed = (value, places) =>
+  Number.isFinite(value) ? value.toFixed(places).replace("-", "−") : NOTHING;
+
+/** Enough places to show the uncertainty's first digit. */
+export const places = (uncertainty, most) =>
+  uncertainty > 0 ? Math.min(most, Math.max(0, -Math.floor(Math.log10(uncertainty)))) : most - 1;
+
+export const toVswr = (magnitude) =>
+  magnitude !== null && magnitude < 1 ? (1 + magnitude) / (1 - magnitude) : null;
+
+export const toLoss = (magnitude) => (magnitude > 0 ? -20 * Math.log10(magnitude) : null);
+
+export function vswrText(result) {
+  if (!Number.isFinite(result?.vswr)) return result?.magnitude >= 1 ? "∞" : NOTHING;
+  if (result.vswr >= 1000) return "> 999";
+  const sigma = result.cov ? Math.sqrt((result.cov[0] + result.cov[2]) / 2) : 0;
+  return fixed(result.vswr, places((2 * sigma) / (1 - result.magnitude) ** 2, result.vswr < 10 ? 3 : 2));
+}
+
+export function frequencyText(hertz) {
+  const [scale, unit] = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]].find(([least]) => hertz >= least) ?? [1, "Hz"];
+  return `${Number((hertz / scale).toPrecision(7))} ${unit}`;
+}
+
+/** Rounded down, so that 100 % means every one. */
+export const percent = (share) =>
+  Number.isFinite(share) ? `${fixed(Math.floor(share * 1000 + 1e-9) / 10, share === 1 ? 0 : 1)} %` : NOTHING;
+
+export const cpkText = (cpk) => (cpk > 99 ? "> 99" : fixed(cpk, Math.abs(cpk) < 10 ? 2 : 0));
+
+export function ageText(seconds) {
+  if (!Number.isFinite(seconds)) return "";
+  if (seconds < 1) return "now";
+  const [scale, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.floor(seconds / scale)} ${unit} ago`;
+}
+
+/** As `2026-01-31 08:00:00.000`, which is also how Plotly takes a time. */
+export function localTime(instant) {
+  const date = new Date(instant);
+  return new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 23).replace("T", " ");
+}
+
+/** The time of day, with the date unless it is today's. */
+export function timeText(instant) {
+  const local = localTime(instant);
+  return local.slice(local.startsWith(localTime(Date.now()).slice(0, 10)) ? 11 : 0, 19);
+}

@@ -1,0 +1,39 @@
+// The page of one instrument.
+
+import { openControl } from "./control.js";
+import { drawDistributions } from "./distributions.js";
+import { $, element, setText } from "./dom.js";
+import { openParts, showEvents } from "./lists.js";
+import { loadPlotly } from "./plots.js";
+import { showEstimates, showReadout } from "./readout.js";
+import { drawCloseUp, drawSmith } from "./smith.js";
+import { drawSpectrum } from "./spectrum.js";
+import { stateOf } from "./state.js";
+import { openTrend } from "./trend.js";
+
+export async function open(main, name) {
+  main.className = "instrument";
+  main.append($("#instrument").content);
+  setText($("#where"), name);
+  const unknown = element("p", "notice", "This plant has no instrument of that name.");
+  main.before(Object.assign(unknown, { hidden: true }));
+  const panels = [openParts($("#parts"), name), openTrend($("#trend"), name), openControl($("#control"), name)];
+  await loadPlotly();
+
+  return function show(frame, connected) {
+    const { instrument } = frame;
+    [main.hidden, unknown.hidden] = [!instrument, Boolean(instrument)];
+    if (!instrument) return;
+    const shown = stateOf(instrument, connected);
+    main.classList.toggle("is-stale", shown.state === "stale");
+    main.classList.toggle("by-parts", instrument.mode === "parts");
+    showReadout($("#readout"), instrument, shown, connected ? 0 : (Date.now() - frame.at) / 1000);
+    showEstimates($("#estimates"), instrument);
+    showEvents($("#events"), instrument.events);
+    for (const showPanel of panels) showPanel(frame, connected);
+    drawSpectrum($("#spectrum"), instrument);
+    drawSmith($("#smith"), instrument, shown.state);
+    drawCloseUp($("#close"), instrument, shown.state);
+    drawDistributions($("#distributions"), instrument);
+  };
+}

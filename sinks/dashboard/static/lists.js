@@ -1,0 +1,57 @@
+// Recent parts with the form that triggers one, and the alarm log.
+
+import { address, post } from "./api.js";
+import { $, element, fill, verdictLabel } from "./dom.js";
+import { timeText, vswrText } from "./format.js";
+import { stateOfVerdict } from "./state.js";
+
+const cell = (content, className = "") => element("td", className, content);
+const labelOf = ({ verdict }) => verdictLabel(stateOfVerdict(verdict), verdict ?? "No limits");
+
+export function openParts(card, instrument) {
+  const [form, input, button, output] = ["form", "input", "form button", "output"].map((part) => $(part, card));
+  const download = $("a", card);
+  download.href = address("api/history", { instrument, what: "parts", since: "24h", format: "csv" });
+  download.title = "The parts of the last 24 hours";
+  let answered = null;
+
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const serial = input.value;
+    // A scanner types the next number straight in.
+    [input.value, button.disabled, answered] = ["", true, null];
+    output.replaceChildren(`Measuring ${serial}…`);
+    try {
+      answered = await post("api/trigger", { instrument, serial });
+      output.replaceChildren(labelOf(answered), answered.serial);
+    } catch (error) {
+      output.replaceChildren(verdictLabel("invalid", "Not measured"), `${serial}: ${error.message}`);
+    }
+    button.disabled = false;
+    input.focus();
+  });
+
+  return function show(frame, connected) {
+    const { parts, stale } = frame.instrument;
+    download.hidden = !frame.history;
+    if (answered && (stale || !connected || parts[0]?.time > answered.time)) {
+      answered = null;
+      output.replaceChildren();
+    }
+    fill($("tbody", card), parts, () =>
+      parts.map((part) => {
+        const cells = [cell(timeText(part.time)), cell(part.serial, "text"), cell(vswrText(part)), cell(labelOf(part))];
+        return Object.assign(element("tr", "", ...cells), { title: (part.flags ?? []).join(", ") });
+      }),
+    );
+  };
+}
+
+export function showEvents(card, events) {
+  fill($("tbody", card), events, () =>
+    events.map((event) => {
+      const what = [event.kind ?? event.type, event.state, event.state === "acknowledged" && event.by && `by ${event.by}`];
+      return element("tr", "", cell(timeText(event.time)), cell(what.filter(Boolean).join(" ")), cell(event.message, "text"));
+    }),
+  );
+}

@@ -1,0 +1,34 @@
+// A tile's trend: the band between the least and the greatest |Γ| of each slice of time.
+
+import { $ } from "./dom.js";
+
+// The bit of each verdict, the one that shows first.
+const BAD = [["fail", 1 << 2], ["invalid", 1 << 4], ["marginal", 1 << 3]];
+const LEAST_RANGE = 0.002;
+
+export function drawSketch(svg, { min, max, verdicts }, tile) {
+  const known = [...min.keys()].filter((slice) => min[slice] !== null);
+  // An instrument that steps has a limit for each frequency, and the band is of them all.
+  const ceiling = tile.frequencies > 1 ? null : tile.region.magnitude_max;
+  const values = [...known.flatMap((slice) => [min[slice], max[slice]]), ...(ceiling ? [ceiling] : [])];
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const y = (value) => (50 - (76 * (value - (low + high) / 2)) / Math.max(high - low, LEAST_RANGE)).toFixed(1);
+  const draw = (name, path) => $(`.${name}`, svg).setAttribute("d", path);
+
+  const stretches = [];
+  for (const slice of known) {
+    if (stretches.at(-1)?.at(-1) === slice - 1) stretches.at(-1).push(slice);
+    else stretches.push([slice]);
+  }
+  const edge = (slices, side) => slices.map((slice) => `${slice + 0.5} ${y(side[slice])}`).join("L");
+  const outline = (slices) =>
+    slices.length > 1
+      ? `M${edge(slices, max)}L${edge([...slices].reverse(), min)}Z`
+      : `M${slices[0] + 0.2} ${y(max[slices[0]])}h.6V${y(min[slices[0]])}h-.6Z`;
+  draw("band", stretches.map(outline).join(""));
+  draw("ceiling", ceiling ? `M0 ${y(ceiling)}H${min.length}` : "");
+  const worst = verdicts.map((bits) => BAD.find(([, bit]) => bits & bit)?.[0]);
+  for (const [name] of BAD) {
+    draw(`bad-${name}`, worst.map((found, slice) => (found === name ? `M${slice} 0h1V100h-1Z` : "")).join(""));
+  }
+}
