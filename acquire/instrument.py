@@ -1,8 +1,9 @@
 """A running instrument: from its source's captures to numbered blocks, under its commands."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..core.blocks import TARGET_BYTES, TARGET_SWEEPS, Block, coalesce
@@ -37,12 +38,14 @@ def prepare(plant: Plant, name: str, vet: Vet) -> tuple[Source, CalibrationFile]
 class RunningInstrument:
     """Belongs to the thread of the bus."""
 
-    def __init__(self, plant: Plant, name: str, bus: Bus, vet: Vet) -> None:
+    def __init__(
+        self, plant: Plant, name: str, bus: Bus, vet: Vet, wake: Callable[[], None]
+    ) -> None:
         section = plant.instrument(name)
         self._source, self._calibration = prepare(plant, name, vet)
         holder = f"an acquire for instrument {name!r}"
         self.outbox = Outbox(bus, plant, name, section.journal_size, holder)
-        self.feed = Feed(name, self._source, bus.wake)
+        self.feed = Feed(name, self._source, wake)
         self._marks = Marks(self._source, section.part_sweeps)
         self._pulse = Pulse(section.stale_after)
         handlers = {
@@ -69,7 +72,10 @@ class RunningInstrument:
         (self._commands if message.kind == "command" else self.outbox).handle(message)
 
     def step(self, *, hurry: bool = False) -> float:
-        """Send what is due, and return the seconds until more will be. `hurry` waits for nobody."""
+        """Send what is due. `hurry` waits for nobody.
+
+        Returns the seconds until more will be due: infinite if that takes a capture or a message.
+        """
         while self._pending_bytes < _MAX_PENDING_BYTES and (sweeps := self.feed.take()):
             self._pulse.note(len(sweeps))
             self._queue(self._marks.apply(sweeps))
@@ -77,7 +83,7 @@ class RunningInstrument:
                 break
         self._queue(self._marks.expire(ending=self.feed.finished))
         if not self._pending:
-            return 1.0
+            return math.inf
         # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
         wait_s = self._sent_at + BLOCK_AGE_S - time.monotonic()
         if wait_s > 0 and not hurry and not (self._is_big() and self.outbox.has_takers):
@@ -87,14 +93,14 @@ class RunningInstrument:
         while self._pending:
             block = self._pending[0]
             if not (self._source.paced or hurry or self.outbox.has_room(block.nbytes)):
-                return 1.0
+                return math.inf
             self.outbox.send(
                 "raw", block.count, block.arrays, block.meta, self._setups[block.setup]
             )
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
         self._setups.clear()
-        return 0.0 if self.feed.has_more else 1.0
+        return 0.0 if self.feed.has_more else math.inf
 
     def status(self) -> dict[str, Any]:
         """The instrument's share of its `status` message. Call once a heartbeat."""

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from threading import Event
 
 from ..core.bus import Bus
@@ -13,6 +14,7 @@ from ..core.health import Heartbeat, Ticker
 from ..core.logs import log
 from ..core.plant import Plant
 from ..core.wire import Message, WireError, topic
+from .agenda import Agenda
 from .calibration_file import Vet
 from .instrument import RunningInstrument
 
@@ -26,14 +28,14 @@ def run_acquire(plant: Plant, names: Sequence[str], vet: Vet, stop: Event) -> No
     """Run until every source has ended and is stored, or until `stop` is set."""
     with ExitStack() as stack:
         bus = stack.enter_context(Bus(plant.bus, [topic("status", name) for name in names]))
-        instruments = {}
+        instruments, agenda = {}, Agenda(names, bus.wake)
         for name in names:
-            instruments[name] = RunningInstrument(plant, name, bus, vet)
+            instruments[name] = RunningInstrument(plant, name, bus, vet, partial(agenda.wake, name))
             stack.callback(instruments[name].outbox.close)
         with suppress(GammalineError):
             bus.wait_until_connected(_CONNECT_S)
         bus.wake_on(stop)
-        host = _Host(plant, bus, instruments)
+        host = _Host(plant, bus, instruments, agenda)
         try:
             host.serve(stop)
         finally:
@@ -50,14 +52,15 @@ class LostSweepsError(GammalineError):
 
 
 class _Host:
-    def __init__(self, plant: Plant, bus: Bus, instruments: dict[str, RunningInstrument]) -> None:
-        self._plant, self._bus, self._instruments = plant, bus, instruments
+    def __init__(
+        self, plant: Plant, bus: Bus, instruments: dict[str, RunningInstrument], agenda: Agenda
+    ) -> None:
+        self._plant, self._bus, self._instruments, self._agenda = plant, bus, instruments, agenda
         label = ",".join(instruments) if len(instruments) < 4 else f"{len(instruments)} instruments"
         self._heartbeat = Heartbeat(bus, "acquire", label)
         self._started = time.monotonic()
         self._rivals: Counter[str] = Counter()
         self._reminder = Ticker(10.0)
-        self._wait_s = 0.0
 
     def serve(self, stop: Event) -> None:
         for name, instrument in self._instruments.items():
@@ -65,10 +68,9 @@ class _Host:
             log.info("acquiring", instrument=name, run=instrument.outbox.run)
         while not stop.is_set() and not (self._finished() and not self._backlog()):
             self._turn()
-            for name, instrument in self._instruments.items():
-                if instrument.feed.refusal:
-                    with self._plant.file.at("instruments", name, "source"):
-                        raise instrument.feed.refusal
+        # A source that refuses has also finished, perhaps before its turn came.
+        for name, instrument in self._instruments.items():
+            self._step(name, instrument)
 
     def end_sources(self) -> None:
         """Let each source shut its device down, and journal all that it took."""
@@ -96,7 +98,7 @@ class _Host:
         self._publish_status()
 
     def _turn(self) -> None:
-        for message in self._bus.receive(min(self._wait_s, self._heartbeat.left_s)):
+        for message in self._bus.receive(min(self._agenda.wait_s, self._heartbeat.left_s)):
             if (instrument := self._instruments.get(message.name)) is None:
                 continue
             try:
@@ -104,13 +106,22 @@ class _Host:
                     self._check_rival(instrument, message)
                 else:
                     instrument.handle(message)
+                    self._agenda.plan(message.name, 0.0)
             except WireError as error:
                 self._bus.refuse(message, error)
-        self._wait_s = min(instrument.step() for instrument in self._instruments.values())
-        self._heartbeat.rate.count = sum(i.outbox.head for i in self._instruments.values())
+        for name in self._agenda.due():
+            self._step(name, self._instruments[name])
         if self._heartbeat.beat():
             self._publish_status()
             self._remind()
+
+    def _step(self, name: str, instrument: RunningInstrument) -> None:
+        if instrument.feed.refusal:
+            with self._plant.file.at("instruments", name, "source"):
+                raise instrument.feed.refusal
+        before = instrument.outbox.head
+        self._agenda.plan(name, instrument.step())
+        self._heartbeat.rate.count += instrument.outbox.head - before
 
     def _publish_status(self) -> None:
         uptime_s = time.monotonic() - self._started

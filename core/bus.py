@@ -16,7 +16,7 @@ from . import keys
 from .errors import GammalineError
 from .logs import Troubles
 from .network import BusSettings
-from .wire import Message, WireError, decode, encode, topic
+from .wire import COPIED_BYTES, Message, WireError, decode, encode, topic
 
 QUEUE_MESSAGES = 256
 RECEIVE_BYTES = 4 << 20
@@ -25,6 +25,7 @@ _FIRST_PING_S = 0.02
 _SILENT_PINGS = 5
 _QUIET_S = 0.03
 _DRAIN_S = 1.0
+_GATHER_S = 0.05
 
 SOCKET_OPTIONS: dict[int, int | bytes] = {
     zmq.SNDHWM: QUEUE_MESSAGES,
@@ -48,6 +49,15 @@ def open_socket(
     for option, value in (SOCKET_OPTIONS | options | {zmq.IPV6: "[" in endpoint}).items():
         opened.setsockopt(option, value)
     return opened
+
+
+def _is_trickle(messages: list[Message]) -> bool:
+    blocks = [message for message in messages if message.arrays]
+    return (
+        0 < len(blocks) <= len(messages) < QUEUE_MESSAGES // 2
+        and not any(block.header.get("replay") for block in blocks)
+        and sum(array.nbytes for block in blocks for array in block.arrays.values()) < COPIED_BYTES
+    )
 
 
 class Bus:
@@ -101,8 +111,8 @@ class Bus:
         """Never waits, and so may drop the message."""
         *frames, last = encode(message)
         for frame in frames:
-            self._out.send(frame, _MORE, copy=False)
-        self._out.send(last, copy=False)
+            self._out.send(frame, _MORE, len(frame) < COPIED_BYTES)
+        self._out.send(last, 0, len(last) < COPIED_BYTES)
 
     def receive(self, timeout_s: float) -> list[Message]:
         """What has arrived, waiting for it until the timeout, a `wake` or the next ping."""
@@ -157,12 +167,18 @@ class Bus:
             self._waker[1].send(b"\0")
 
     def until(
-        self, stop: threading.Event, timeout_s: Callable[[], float]
+        self, stop: threading.Event, timeout_s: Callable[[], float], *, hurried: bool = True
     ) -> Iterator[list[Message]]:
-        """`receive` until `stop` is set, and then for as long as blocks keep coming."""
+        """`receive` until `stop` is set, and then for as long as blocks keep coming.
+
+        Unless `hurried`, a trickle of blocks is left to gather. That costs less, and leaves the
+        cores to whoever is waiting for the newest result.
+        """
         self.wake_on(stop)
         while not stop.is_set():
-            yield self.receive(timeout_s())
+            yield (messages := self.receive(timeout_s()))
+            if not hurried and _is_trickle(messages):
+                stop.wait(_GATHER_S)
         quiet_at = time.monotonic() + _QUIET_S
         deadline = quiet_at + _DRAIN_S
         while (left := min(quiet_at, deadline) - time.monotonic()) > 0:

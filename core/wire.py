@@ -1,6 +1,5 @@
 """The codec: a topic, a versioned msgpack header, and arrays as raw little-endian frames."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -13,6 +12,8 @@ from .arrays import Array
 VERSION = 1
 MAX_MESSAGE_BYTES = 16 << 20
 MAX_ITEMS = 1 << 17
+COPIED_BYTES = 1 << 16
+"""A frame below this is cheaper to copy than to share."""
 
 _DTYPES = {
     name: np.dtype(f"<{name}") for name in ("u1", "u4", "i2", "i4", "i8", "f4", "f8", "c8", "c16")
@@ -57,7 +58,7 @@ class Message:
 
 def expect(values: Any, key: str, expected: type[Value]) -> Value:
     """`values[key]` from a message, checked. Whole numbers there are never negative."""
-    value: Any = values.get(key) if isinstance(values, Mapping) else None
+    value: Any = values.get(key) if hasattr(values, "get") else None
     out_of_range = isinstance(value, int) and not 0 <= value < 1 << 62
     if out_of_range or not isinstance(value, expected):
         raise WireError(f"{key} is missing or not a valid {expected.__name__}")
@@ -70,12 +71,15 @@ def topic(kind: str, name: str = "") -> bytes:
 
 
 def encode(message: Message) -> list[Frame]:
-    """The frames of a message. They share memory with its arrays."""
-    layout, frames = [], []
+    """The frames of a message. Large ones share memory with its arrays."""
+    layout = []
+    frames: list[Frame] = []
     for name, array in message.arrays.items():
-        array = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
-        layout.append([name, _NAMES[array.dtype], array.shape])
-        frames.append(array.data.cast("B") if array.size else b"")
+        if array.dtype not in _NAMES:
+            array = array.astype(array.dtype.newbyteorder("<"))
+        layout.append((name, _NAMES[array.dtype], array.shape))
+        small = array.nbytes < COPIED_BYTES
+        frames.append(array.tobytes() if small else np.ascontiguousarray(array).data.cast("B"))
     header = msgpack.packb({**message.header, "v": VERSION, "arrays": layout})
     return [topic(message.kind, message.name), header, *frames]
 
@@ -94,9 +98,9 @@ def decode(frames: Sequence[Frame]) -> Message:
         del header["v"]
         arrays = {}
         for (key, dtype, shape), frame in zip(header.pop("arrays", ()), frames[2:], strict=True):
-            if math.prod(map(int, shape[:8])) * _DTYPES[dtype].itemsize != len(frame):
+            arrays[key] = array = np.ndarray(shape, _DTYPES[dtype], frame)
+            if array.nbytes != len(frame):
                 raise WireError(f"array {key} does not fill its frame")
-            arrays[key] = np.frombuffer(frame, _DTYPES[dtype]).reshape(shape)
     except WireError:
         raise
     except (ValueError, TypeError, LookupError, OverflowError) as error:

@@ -14,6 +14,8 @@ from .statistics import clipped, mean_and_variance
 MIN_SIGNAL_TO_NOISE = 4.0
 """The RMS reading of a sweep over its RMS noise, below which there is no signal."""
 
+_CLIPPED, _NO_SIGNAL = np.uint32(Flag.CLIPPED), np.uint32(Flag.NO_SIGNAL)
+
 
 def distributions(setup: Setup, raw: Mapping[str, Array]) -> Distributions:
     """From the arrays of a raw block, whose `samples` are (sweeps, positions, channels, n)."""
@@ -23,10 +25,9 @@ def distributions(setup: Setup, raw: Mapping[str, Array]) -> Distributions:
             values, noise, dof = demodulate(setup.tone, raw)
         else:
             values, noise, dof = _average(samples)
-        flags = np.zeros(len(samples), np.uint32)
-        flags[clipped(samples, setup.full_scale)] = Flag.CLIPPED
+        flags = clipped(samples, setup.full_scale) * _CLIPPED
         if setup.detector != "db":
-            flags[_silent(values, noise)] |= np.uint32(Flag.NO_SIGNAL)
+            flags |= _silent(values, noise) * _NO_SIGNAL
     return _polar(values, noise, dof, flags, raw["frequency_hz"], raw["time_ns"])
 
 
@@ -57,9 +58,9 @@ def _average(samples: Array) -> tuple[Array, Floats, float]:
 
 
 def _silent(values: Array, noise: Floats) -> Array:
-    power = np.einsum("sp,sp->s", values.conj(), values).real
-    channels = 2 if np.iscomplexobj(values) else 1
-    floor = channels * MIN_SIGNAL_TO_NOISE**2 * np.einsum("sp,sp->s", noise, noise)
+    power = np.vecdot(values, values).real
+    channels = 2 if values.dtype.kind == "c" else 1
+    floor = channels * MIN_SIGNAL_TO_NOISE**2 * np.vecdot(noise, noise)
     silent: Array = ~(power > np.fmax(floor, 0))
     return silent
 
@@ -67,10 +68,10 @@ def _silent(values: Array, noise: Floats) -> Array:
 def _polar(
     values: Array, noise: Floats, dof: float, flags: Ints, frequency_hz: Floats, time_ns: Ints
 ) -> Distributions:
-    has_phase = np.iscomplexobj(values)
+    has_phase = values.dtype.kind == "c"
     return Distributions(
         amplitude=np.abs(values) if has_phase else values,
-        phase_rad=np.angle(values) if has_phase else None,
+        phase_rad=np.arctan2(values.imag, values.real) if has_phase else None,
         noise=noise,
         noise_dof=np.full(len(values), dof, float),
         flags=flags,

@@ -37,7 +37,7 @@ def mean_and_variance(samples: Array) -> tuple[Floats, Floats]:
 def clipped(samples: Array, full_scale: float | None) -> Bools:
     """Whether a sweep reaches full scale, or its integer type's end: (sweeps, ...) -> (sweeps,)."""
     if samples.dtype.kind == "i":
-        full_scale = min(full_scale or np.inf, np.iinfo(samples.dtype).max)
+        full_scale = min(full_scale or np.inf, 2 ** (8 * samples.itemsize - 1) - 1)
     if full_scale is None or (samples.max() < full_scale and samples.min() > -full_scale):
         return np.zeros(len(samples), bool)
     rows = samples.reshape(len(samples), -1)

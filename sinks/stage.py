@@ -57,7 +57,11 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
 
         heartbeat = Heartbeat(bus, "sink", name, health)
         setups = SetupCache(bus)
-        for messages in bus.until(stop, lambda: heartbeat.left_s if worker.tried else 0.5):
+
+        def wait_s() -> float:
+            return heartbeat.left_s if worker.tried else 0.5
+
+        for messages in bus.until(stop, wait_s, hurried=not durable):
             for message in messages:
                 try:
                     _route(message, setups, ledger, inbox)
