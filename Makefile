@@ -3,6 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 PACKAGES := core acquire process solve sinks api cli
 
+# Each test and benchmark starts many processes, and none should have to compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.run
