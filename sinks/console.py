@@ -13,7 +13,7 @@ from .sink import Sink
 
 
 class ConsoleOptions(Settings):
-    """With `every`, an instrument prints its newest result no more often than that."""
+    """With `every`, an instrument prints each part, and its newest sweep at most that often."""
 
     every: Duration = 0.0
     format: Literal["text", "json"] = "text"
@@ -35,6 +35,10 @@ class ConsoleSink(Sink):
         """Print the results, or the newest if one is due."""
         if not self.options.every:
             records = block.records()
+        elif part := block.part():
+            records = [part]
+        elif block.setup.mode == "parts":
+            return
         elif (now := time.monotonic()) >= self._next.get(block.instrument, 0):
             self._next[block.instrument] = now + self.options.every
             records = [block.newest()]

@@ -1,9 +1,8 @@
 """What the display knows of the plant: its instruments, the monitor, and what is amiss."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from operator import itemgetter
-from typing import Any
 
 from ...core.alarms import MONITOR
 from ...core.health import SILENT_AFTER_S
@@ -12,6 +11,7 @@ from ...core.records import ResultBlock
 from ...core.results import Record
 from ...core.setup import Setup
 from ...core.wire import Message
+from ..watching import Heard
 from .station import Station
 
 MAX_INSTRUMENTS = 1000
@@ -28,9 +28,8 @@ class Board:
         """Newest first."""
         self.changed_at = self._began = time.monotonic()
         """When results last came."""
-        self._monitor: Mapping[str, Any] = {}
-        self._monitor_at = -float("inf")
-        self._sinks: dict[str, tuple[float, Any]] = dict.fromkeys(plant.sinks, (self._began, None))
+        self._monitor = Heard()
+        self._sinks = {name: Heard() for name in plant.sinks}
 
     def take(self, block: ResultBlock) -> None:
         """Results."""
@@ -43,11 +42,11 @@ class Board:
         header = message.header
         if message.kind == "health":
             if message.name == "sink" and (name := str(header.get("name"))) in self._sinks:
-                self._sinks[name] = (time.monotonic(), header.get("fault"))
+                self._sinks[name].note(header)
         elif message.name == MONITOR:
-            self._monitor, self._monitor_at = header, time.monotonic()
+            self._monitor.note(header)
         elif not message.name.startswith("_") and (station := self._station(message.name)):
-            station.observe(header)
+            station.watch.status.note(header)
 
     def note_events(self, events: Iterable[Record]) -> None:
         """Events, live or from the history."""
@@ -58,28 +57,30 @@ class Board:
     @property
     def has_monitor(self) -> bool:
         """Whether the monitor is heard."""
-        return time.monotonic() - self._monitor_at <= SILENT_AFTER_S
+        return not self._monitor.silent
 
     @property
     def alarms(self) -> list[Record]:
         """Those not cleared when the monitor last spoke."""
-        return list(self._monitor.get("alarms") or ())
+        return list(self._monitor.header.get("alarms") or ())
 
     def figures(self, instrument: str) -> Record:
         """The monitor's counts, yield and Cpk; none from a monitor that is silent."""
-        known = self._monitor.get("instruments") if self.has_monitor else None
+        known = self._monitor.header.get("instruments") if self.has_monitor else None
         return dict((known or {}).get(instrument, {}))
 
     def troubles(self) -> list[str]:
         """Sentences on what should be running and is not."""
-        now, found = time.monotonic(), []
-        if not self.has_monitor and now - self._began > SILENT_AFTER_S:
+        found: list[str] = []
+        if time.monotonic() - self._began <= SILENT_AFTER_S:
+            return found
+        if not self.has_monitor:
             found.append("The monitor is not running: no alarms, yield or control charts.")
-        for name, (heard_at, fault) in self._sinks.items():
-            if now - heard_at > SILENT_AFTER_S:
-                found.append(f"Sink {name} is not heard.")
-            elif fault:
-                found.append(f"Sink {name}: {fault}")
+        for name, sink in self._sinks.items():
+            if sink.silent:
+                found.append(f"The sink {name} is not running.")
+            elif fault := sink.header.get("fault"):
+                found.append(f"The sink {name} fails: {fault}")
         return found
 
     def _station(self, name: str) -> Station | None:

@@ -23,12 +23,6 @@ from .replies import RefusalError, query, to_json
 MAX_DOWNLOADS = 8
 _LINES_AT_ONCE = 500
 _STALLED_S = 60.0
-_COLUMNS = {
-    "results": tabular.RESULT_COLUMNS,
-    "parts": tabular.PART_COLUMNS,
-    "gaps": tabular.GAP_COLUMNS,
-    "events": tabular.EVENT_COLUMNS,
-}
 
 
 class _Query(Settings):
@@ -118,7 +112,7 @@ def _lines(history: History, selection: Selection, asked: _Query) -> Iterator[st
         queries = {"results": history.records, "parts": history.parts, "events": history.events}
         records = queries[asked.what](selection)
     if asked.format == "csv":
-        return tabular.csv_lines(records, _COLUMNS[asked.what])
+        return tabular.csv_lines(records, tabular.COLUMNS[asked.what])
     return _json_page(records, asked.limit or 1000)
 
 

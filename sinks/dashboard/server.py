@@ -1,7 +1,6 @@
 """The web server: its routes, and the thread that runs it."""
 
 import asyncio
-import errno
 import logging
 import threading
 from collections.abc import Callable, Coroutine, Iterable
@@ -10,8 +9,8 @@ from typing import Any
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ...core.errors import InputError
 from ...core.logs import log
+from ..listening import check_free
 from . import assets
 from .archive import Archive
 from .board import Board
@@ -77,6 +76,7 @@ class Server:
 
     def listen(self, board: Board, options: DashboardOptions) -> None:
         """Start serving, or raise InputError."""
+        check_free(options.listen)
         self._wait(self._listen(board, options))
         log.info("the display is ready", address=f"http://{options.listen}/")
 
@@ -103,12 +103,7 @@ class Server:
         application = _application(board, options)
         self._runner = web.AppRunner(application, access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await self._runner.setup()
-        try:
-            await web.TCPSite(self._runner, *options.listen).start()
-        except OSError as error:
-            in_use = error.errno == errno.EADDRINUSE
-            cause = "the port is in use; choose another" if in_use else error.strerror or error
-            raise InputError(f"cannot listen on {options.listen}: {cause}") from None
+        await web.TCPSite(self._runner, *options.listen).start()
 
     async def _stop(self) -> None:
         if self._runner:

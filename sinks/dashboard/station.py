@@ -1,19 +1,18 @@
 """What the display knows of one instrument, and whether that is still true."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 from ...core.clock import NS, parse_time
-from ...core.health import SILENT_AFTER_S
 from ...core.records import ResultBlock
 from ...core.results import Record, Results
 from ...core.setup import Setup
 from ...core.verdicts import stale
+from ..watching import Watch
 from . import spectrum
 from .trend import Points, Trend, is_product
 
@@ -54,7 +53,7 @@ class Station:
     def __init__(self, name: str, setup: Setup) -> None:
         self.name, self.setup = name, setup
         self.trend, self.coverage = Trend(), Coverage()
-        self.status: Mapping[str, Any] = {}
+        self.watch = Watch()
         self.profile: Record | None = None
         self.parts: list[Record] = []
         """Newest first. Only the first has `results`."""
@@ -64,7 +63,7 @@ class Station:
         self._newest: Record | None = None
         self._waiting: list[Results] = []
         self._waiting_sweeps = 0
-        self._result_at = self._status_at = -np.inf
+        self._result_at = 0.0
 
     def take(self, block: ResultBlock) -> None:
         """The instrument's newest results."""
@@ -78,8 +77,7 @@ class Station:
         elif not last or (last.run, last.first + len(last)) != (block.run, block.first):
             self.coverage.missed(last_ns, first_ns)
         self._block, self._newest, self._result_at = block, None, time.monotonic()
-        if not self.status and not last:
-            self._status_at = self._result_at  # Its first status may be a second behind.
+        self.watch.touch()
         self.profile = block.meta.get("profile", self.profile)
         if part := block.part():
             self.note_parts([part])
@@ -87,10 +85,6 @@ class Station:
         self._waiting_sweeps += len(block)
         if self._waiting_sweeps >= _MAX_WAITING_SWEEPS:
             self.settle()
-
-    def observe(self, status: Mapping[str, Any]) -> None:
-        """The instrument's heartbeat."""
-        self.status, self._status_at = status, time.monotonic()
 
     def note_parts(self, parts: Iterable[Record]) -> None:
         """Parts, live or from the history."""
@@ -128,10 +122,9 @@ class Station:
 
     @property
     def is_stale(self) -> bool:
-        """Whether its results, or its heartbeats, have stopped."""
-        now, limit_s = time.monotonic(), self.status.get("stale_after_s")
-        limit_s = limit_s if isinstance(limit_s, int | float) else SILENT_AFTER_S
-        return not (now - self._result_at <= limit_s and now - self._status_at <= SILENT_AFTER_S)
+        """Whether its results or heartbeats have stopped, or it has restarted since the newest."""
+        run = self.watch.status.header.get("run")
+        return self.watch.stale or not self._block or self._block.run != run
 
     @property
     def age_s(self) -> float | None:
@@ -154,8 +147,10 @@ class Station:
         return self._current(self._newest)
 
     def part(self) -> Record | None:
-        """The newest part, as it may be shown now."""
-        return self._current(_brief(self.parts[0]) if self.parts else None)
+        """The newest part of this run, as it may be shown now."""
+        if not self.parts or (self._block and self._block.run != self.parts[0]["run"]):
+            return None
+        return self._current(_brief(self.parts[0]))
 
     def deciding(self) -> Record | None:
         """The result whose verdict stands for the instrument."""

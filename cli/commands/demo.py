@@ -1,0 +1,38 @@
+"""`gammaline demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import Duration
+
+PANEL = "Run a plant"
+
+
+def command(
+    duration: Duration = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="The display's address. Default: 127.0.0.1:8570, or a free port if that is taken.",
+        ),
+    ] = None,
+    keep: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Keep the plant file and the history in a new folder."),
+    ] = None,
+) -> None:
+    """Run a simulated plant with its display. It needs no set-up."""
+    import os
+
+    from ...core.network import Address
+    from ...core.units import parse_duration
+    from .. import service
+    from ..demo import run_demo
+
+    duration_s = None if duration is None else parse_duration(duration)
+    address = None if listen is None else Address.parse(listen)
+    os.environ.setdefault("GAMMALINE_LOG", "warning")
+    run_demo(keep, address, duration_s, service.start("demo"))
