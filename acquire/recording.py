@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from threading import Event
+from typing import Literal
 
 import numpy as np
 
@@ -16,12 +17,15 @@ from ..core.setup import Setup
 from .sigmf_reader import Recording
 from .source import Capture, Source
 
+Forgettable = Literal["calibration", "limits", "line", "direction", "sense", "impedance", "method"]
+_FIELDS = {"impedance": "impedance_ohm"}
+
 
 class RecordingOptions(Settings):
     """The keys of `type = "sigmf"`."""
 
     path: FilePath
-    keep_calibration: bool = True
+    forget: tuple[Forgettable, ...] = ()
     real_time: bool = False
 
 
@@ -87,9 +91,17 @@ class RecordingSource(Source):
         )
 
     def _as_stated(self, recorded: Setup, stated: Setup) -> Setup:
-        """A key that the instrument leaves at its default keeps the recorded value."""
+        """A key that the instrument leaves at its default keeps the recorded value.
+
+        A setup cannot tell a default that was stated from one that was not, hence `forget`.
+        """
         name, default = self.options.path, Setup()
-        changes = {key: value for key, value in stated if value != getattr(default, key)}
+        forgotten = {_FIELDS.get(key, key) for key in self.options.forget}
+        changes = {
+            key: value
+            for key, value in stated
+            if key in forgotten or value != getattr(default, key)
+        }
         if stated.positions_m and (len(stated.positions_m), stated.fixed_probes) != (
             len(recorded.positions_m),
             recorded.fixed_probes,
@@ -101,7 +113,5 @@ class RecordingSource(Source):
             )
         if recorded.frequencies_hz and stated.frequencies_hz not in ((), recorded.frequencies_hz):
             raise InputError(f"{name} was taken at other frequencies: leave frequency out")
-        if not self.options.keep_calibration:
-            changes["calibration"] = None
         changed = any(value != getattr(recorded, key) for key, value in changes.items())
         return recorded.replace(**changes) if changed else recorded

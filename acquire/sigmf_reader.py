@@ -23,6 +23,7 @@ from .sigmf_format import (
     paths,
     unpack,
 )
+from .source import DeviceLostError
 
 
 class _Extension(BaseModel):
@@ -117,9 +118,14 @@ class Recording:
     def read(self, segment: Segment) -> dict[str, Array]:
         """The arrays of its raw block. Raises InputError if they are damaged."""
         offset, size = self._extent(segment)
-        with self.data_path.open("rb") as file:
-            file.seek(offset)
-            data = file.read(size)
+        try:
+            with self.data_path.open("rb") as file:
+                file.seek(offset)
+                data = file.read(size)
+        except OSError as error:
+            raise DeviceLostError(
+                f"{self.data_path}: {error.strerror}: check its permissions and its disk"
+            ) from None
         try:
             if zlib.crc32(data) != segment.crc32:
                 raise ValueError("the checksum is wrong")

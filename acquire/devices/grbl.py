@@ -1,6 +1,7 @@
 """A carriage on one axis of a GRBL controller."""
 
 import re
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -66,6 +67,7 @@ class GrblCarriage:
         self._here_mm = self._logged_s = 0.0
         self._travel_mm = (0.0, 0.0)
         self._moving = False
+        self._first_sweep = True
         if options.travel:
             self._set_travel(*sorted(1000 * end for end in options.travel))
 
@@ -88,9 +90,7 @@ class GrblCarriage:
     def move(self, point: int) -> None:
         """See `Carriage`."""
         target_mm = self._machine_mm(point)
-        if time.monotonic() - self._logged_s > _PROGRESS_EVERY_S:
-            self._logged_s = time.monotonic()
-            log.info("scanning", point=f"{point + 1}/{len(self._positions_m)}")
+        self._show_progress(point)
         with self._motion():
             if point == 0 and self._options.run_up:
                 # Every stop is reached from the same side, so that backlash shifts them alike.
@@ -121,6 +121,15 @@ class GrblCarriage:
         if self._link and not self._alarm:
             self._link.close()
             self._link = None
+
+    def _show_progress(self, point: int) -> None:
+        """A log that nobody watches gets the first sweep only, or it would fill the disk."""
+        points = len(self._positions_m)
+        watched = self._first_sweep or sys.stderr.isatty()
+        if watched and time.monotonic() - self._logged_s > _PROGRESS_EVERY_S:
+            self._logged_s = time.monotonic()
+            log.info("scanning", point=f"{point + 1}/{points}", port=str(self._options.port))
+        self._first_sweep &= point + 1 < points
 
     def _await_reset(self) -> None:
         """Opening the port again would clear an alarm, and drive into the obstacle again."""

@@ -106,11 +106,11 @@ class Digitiser(Device):
                 self.send(waiting.pop(0)[1])
 
 
-def instrument(source, geometry=PROBES, frequency='"1.5 GHz"'):
-    """The text of a plant file's instrument `line1`. `source` may end in sub-tables."""
-    source = source.replace("[.", "[instruments.line1.source.")
-    head = f"[instruments.line1]\nfrequency = {frequency}\n{geometry}\n"
-    return f"{head}[instruments.line1.source]\n{source}\n"
+def instrument(source, geometry=PROBES, frequency='"1.5 GHz"', name="line1"):
+    """The text of an instrument in a plant file. `source` may end in sub-tables."""
+    source = source.replace("[.", f"[instruments.{name}.source.")
+    head = f"[instruments.{name}]\nfrequency = {frequency}\n{geometry}\n"
+    return f"{head}[instruments.{name}.source]\n{source}\n"
 
 
 def make_source(folder, *parts, **named):
@@ -130,7 +130,9 @@ def running(source, stop=None):
 def gammas(source, capture):
     """Each sweep's Γ, by a plain fit that shares nothing with `solve`."""
     count, setup = len(capture.samples), source.setup
-    frequency_hz = capture.frequency_hz or setup.frequencies_hz[0]
+    frequency_hz = np.max(
+        setup.frequencies_hz if capture.frequency_hz is None else capture.frequency_hz
+    )
     raw = {"samples": capture.samples, "frequency_hz": np.full(count, frequency_hz)}
     iq = distributions(setup, {**raw, "time_ns": capture.time_ns, **capture.extra}).iq
     forward = np.exp(setup.line.propagation(frequency_hz) * np.array(setup.positions_m))

@@ -42,6 +42,7 @@ class Grbl(Pty, Device):
 
     def serve(self):
         self._forget()
+        self.state = "Idle"
         poll, was_open, last = select.poll(), False, time.monotonic()
         poll.register(self.master, select.POLLIN)
         while not self.unplugged.wait(0.003):

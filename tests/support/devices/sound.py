@@ -1,6 +1,7 @@
 """A private PulseAudio server whose only input is the bench, for the real PortAudio to open."""
 
 import os
+import select
 import shutil
 import subprocess
 import tempfile
@@ -56,4 +57,8 @@ class SoundServer(Digitiser):
         return values.astype("<f4").tobytes()
 
     def send(self, data):
-        os.write(self.pipe, data)
+        # The server reads its pipe only while somebody listens.
+        while not self.unplugged.is_set():
+            if select.select([], [self.pipe], [], 0.05)[1]:
+                os.write(self.pipe, data)
+                return
