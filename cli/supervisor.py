@@ -60,6 +60,7 @@ def children_of(plant: Plant) -> list[Child]:
     return [
         Child("broker"),
         *(Child(role, shard) for role in ("process", "solve") for shard in shards),
+        Child("monitor"),
         *(Child("sink", [name]) for name in plant.sinks),
         *(Child("acquire", names) for names in hosted if names),
     ]

@@ -127,7 +127,7 @@ class Limits(Bounds):
 class Monitoring(Settings):
     """How the monitor watches an instrument."""
 
-    subgroup: Annotated[Duration, Field(ge=0.1, le=86400)] = 2.0
+    subgroup: Annotated[Duration, Field(ge=0.1, le=86400)] = 1.0
     """In continuous mode a point of the charts is the mean of the sweeps of this long."""
     baseline_points: int = Field(30, ge=10, le=500)
     drift_min: float = Field(0.002, ge=0, le=2)

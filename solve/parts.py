@@ -68,7 +68,7 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
             strict=True,
         )
     ]
-    deciding = records[np.lexsort((margin, -_SEVERITY[verdict]))[0]]
+    deciding: Record = records[np.lexsort((margin, -_SEVERITY[verdict]))[0]]
     # A limit that was never applied must not look like one that was met.
     if len(records) < len(set(setup.frequencies_hz)) or (regions and not verdict.any()):
         deciding = deciding | {"verdict": "invalid", "flags": [*deciding["flags"], "incomplete"]}

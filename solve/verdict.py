@@ -24,7 +24,7 @@ def judge(results: Results, limits: Limits | None) -> Ints:
     """
     faulty = (results.flags & FAULTS).astype(bool) | ~np.isfinite(results.gamma)
     if limits is None or not (regions := limits.regions):
-        return faulty * _INVALID
+        return np.where(faulty, _INVALID, _NONE)
     with np.errstate(all="ignore"):
         rows = regions.rows(results.frequency_hz)
         margin = regions.margin(results.gamma, rows)

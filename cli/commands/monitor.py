@@ -1,0 +1,15 @@
+"""`gammaline monitor`."""
+
+from ..options import PlantFile
+
+PANEL = "One process each"
+
+
+def command(plant: PlantFile) -> None:
+    """Keep the control charts, and raise and clear alarms."""
+    from ...core.plant import Plant
+    from ...sinks.monitor.stage import run_monitor
+    from .. import service
+
+    stop = service.start("monitor")
+    run_monitor(Plant.load(plant), stop)

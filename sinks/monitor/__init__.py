@@ -1,0 +1,1 @@
+"""The monitor: control charts, yield and alarms for every instrument on the bus."""

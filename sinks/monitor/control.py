@@ -1,0 +1,131 @@
+"""Process control of one instrument: a chart for each frequency, the counts, the yield and Cpk."""
+
+import cmath
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...core.errors import GammalineError
+from ...core.flags import Verdict
+from ...core.limits import Monitoring
+from ...core.results import Record
+from ...core.setup import Setup
+from ...core.units import format_frequency
+from .chart import Chart
+from .points import Point, Steps
+
+DRIFT_CHANCE = {"parts": 1e-4, "subgroups": 1e-7}
+"""Of a stable line's point raising the alarm. A day has far more subgroups than parts."""
+BACK_IN_CONTROL = 0.7
+"""The share of the alarm's threshold that a drift must fall below."""
+
+
+def yield_of(counts: Mapping[str, int], *, limited: bool) -> float | None:
+    """The share that passed. What is marginal or invalid did not."""
+    total = sum(counts.values())
+    return counts["pass"] / total if limited and total else None
+
+
+class Control:
+    """Valid for as long as the instrument's `conditions` stay the same."""
+
+    def __init__(self, setup: Setup, conditions: str) -> None:
+        self.conditions = conditions
+        self.steps = Steps(setup.frequencies_hz)
+        self.charts = {step: Chart(self.steps.stated_hz(step)) for step in self.steps.charted}
+        self.basis = "parts" if setup.mode == "parts" else "subgroups"
+        self.verdicts = np.zeros(len(Verdict), int)
+        """How many of each, of parts or of sweeps."""
+        self._chance = DRIFT_CHANCE[self.basis] / len(self.charts)
+        self._setup = Setup()
+        self.adopt(setup)
+
+    def adopt(self, setup: Setup) -> None:
+        """Take over limits and settings. A yield under other limits is not continued."""
+        limits = [s.limits and s.limits.model_dump() for s in (setup, self._setup)]
+        if limits[0] != limits[1]:
+            self.verdicts[:] = 0
+        kept = ("frequencies_hz", "limits", "monitoring", "mode")
+        self._setup = Setup(**{key: getattr(setup, key) for key in kept})
+        self.settings = setup.monitoring or Monitoring()
+        self._cpk: list[float] | None = None
+
+    @property
+    def learning(self) -> bool:
+        """Whether no chart has a baseline yet."""
+        return not any(chart.baseline for chart in self.charts.values())
+
+    def restart(self) -> None:
+        """Learn a new baseline, and count afresh."""
+        for chart in self.charts.values():
+            chart.restart()
+        self.verdicts[:], self._cpk = 0, None
+
+    def add(self, point: Point) -> list[Record]:
+        """Chart a point. Returns the baselines that it has completed."""
+        need, least = self.settings.baseline_points, self.settings.drift_min
+        learnt, self._cpk = [], None
+        for step, chart in self.charts.items():
+            if cmath.isfinite(gamma := complex(point.gamma[step])):
+                before = chart.baseline
+                chart.add(point.time_ns, gamma, need, self._chance, least)
+                if chart.baseline and not before:
+                    learnt.append({"frequency_hz": chart.frequency_hz, **chart.baseline.record()})
+        return learnt
+
+    def drift(self) -> tuple[str | None, bool]:
+        """What has drifted, if anything; and whether all is well back in control."""
+        least = self.settings.drift_min
+        sizes = {chart: chart.drift(self._chance, least) for chart in self.charts.values()}
+        worst = max(sizes, key=sizes.__getitem__)
+        if sizes[worst] <= 1:
+            return None, sizes[worst] < BACK_IN_CONTROL
+        where = f" at {format_frequency(worst.frequency_hz or 0)}" * (len(self.steps) > 1)
+        return f"Γ has drifted from its baseline{where}, by {abs(worst.shift):.2g} or more", False
+
+    def summary(self) -> Record:
+        """The instrument's entry in the monitor's status."""
+        limits = self._setup.limits
+        if self._cpk is None:
+            each = (chart.cpk(limits) for chart in self.charts.values())
+            self._cpk = [value for value in each if value is not None]
+        counts = {v.name.lower(): int(self.verdicts[v]) for v in Verdict if v}
+        return {
+            "basis": self.basis,
+            "counts": counts,
+            "yield": yield_of(counts, limited=bool(limits and limits.regions)),
+            "cpk": min(self._cpk, default=None),
+            "baseline": "learning" if self.learning else "set",
+        }
+
+    def chart(self, frequency_hz: float | None) -> Record:
+        """The charts nearest to a frequency, or else those of the lowest."""
+        if frequency_hz is not None and not frequency_hz > 0:
+            raise GammalineError("frequency_hz must be above zero")
+        charts = list(self.charts.values())
+        chart = min(charts, key=lambda c: abs((c.frequency_hz or 0) - (frequency_hz or 0)))
+        return {
+            "basis": self.basis,
+            "frequencies_hz": [chart.frequency_hz for chart in charts if chart.frequency_hz],
+            **chart.record(self.settings.baseline_points),
+            "yield": self.summary()["yield"],
+            "cpk": chart.cpk(self._setup.limits),
+        }
+
+    def state(self) -> Record:
+        """What is stored."""
+        return {
+            "conditions": self.conditions,
+            "setup": self._setup.text,
+            "verdicts": self.verdicts.tolist(),
+            "charts": [chart.state() for chart in self.charts.values()],
+        }
+
+    @classmethod
+    def restored(cls, state: Record) -> "Control":
+        """The inverse of `state`."""
+        control = cls(Setup.parse(state["setup"]), state["conditions"])
+        control.verdicts[:] = state["verdicts"]
+        for chart, stored in zip(control.charts.values(), state["charts"], strict=True):
+            chart.restore(stored)
+        return control

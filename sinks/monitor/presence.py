@@ -1,0 +1,93 @@
+"""What an instrument's heartbeats say: whether it is silent or faulty, and what it has lost."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...core.blocks import Block
+from ...core.health import SILENT_AFTER_S
+from ...core.results import Record
+from ...core.wire import Message
+
+STARTING_S = 30
+"""How long after the monitor an instrument may take to start."""
+_MAX_FAULT_CHARACTERS = 300
+
+
+class Presence:
+    """Time passes by `tick`, so that a monitor which was held up blames nobody for it."""
+
+    def __init__(self) -> None:
+        self.finished = False
+        self.quiet_s = 0
+        """Since the last status."""
+        self._status: Mapping[str, Any] | None = None
+        self._no_results_s = 0
+        self._lost: dict[str, tuple[str, int]] = {}
+        """By `status` and by `gap`: the run, and how far its losses have been told."""
+
+    def tick(self) -> None:
+        """A second has passed."""
+        self.quiet_s += 1
+        self._no_results_s += 1
+
+    def delivered(self) -> None:
+        """Results have come."""
+        self._no_results_s = 0
+
+    def heard(self, status: Message) -> int:
+        """Take a status, and return how many more sweeps it says are lost. Raises WireError."""
+        run, lost = status.get("run", str), status.get("lost", int)
+        if self._status is None:
+            self._no_results_s = 0
+        self._status, self.quiet_s = status.header, 0
+        self.finished = status.header.get("finished") is True
+        if self.finished:
+            self._no_results_s = 0
+        return self._more_lost("status", run, lost)
+
+    def gap(self, block: Block) -> int:
+        """Take a gap, which may come many times, and return how many of its sweeps are news."""
+        return min(block.count, self._more_lost("gap", block.run, block.stop))
+
+    def silence(self) -> tuple[str | None, bool]:
+        """Why it counts as silent, if it does; and whether it is known to be delivering."""
+        if self.finished:
+            self._no_results_s = 0
+            return None, True
+        if self._status is None:
+            return ("the instrument has not started" if self.quiet_s > STARTING_S else None), False
+        if self.quiet_s > SILENT_AFTER_S:
+            return "the instrument does not answer", False
+        age_s, stale_s = self._number("age_s"), self._number("stale_after_s")
+        if age_s > stale_s:
+            return f"no sweep for {age_s:.0f} s", False
+        if self._no_results_s > stale_s + SILENT_AFTER_S:
+            return "its sweeps yield no results: are process and solve running?", False
+        return None, max(self.quiet_s - 1, self._no_results_s - stale_s) <= 1
+
+    def fault(self) -> tuple[str | None, bool]:
+        """The device's fault, if it has one; and whether it is known to have none."""
+        if self._status is None or (self.quiet_s > SILENT_AFTER_S and not self.finished):
+            return None, False
+        fault = self._status.get("fault")
+        return (str(fault)[:_MAX_FAULT_CHARACTERS], False) if fault else (None, True)
+
+    def state(self) -> Record:
+        """What is stored."""
+        return {"finished": self.finished, "lost": self._lost}
+
+    def restore(self, state: Record) -> None:
+        """The inverse of `state`."""
+        self.finished = bool(state["finished"])
+        self._lost = {by: (str(run), int(count)) for by, (run, count) in state["lost"].items()}
+
+    def _number(self, key: str) -> float:
+        value = (self._status or {}).get(key)
+        return value if isinstance(value, int | float) else 0.0
+
+    def _more_lost(self, by: str, run: str, count: int) -> int:
+        known_run, known = self._lost.get(by, ("", 0))
+        if (more := count - known * (run == known_run)) <= 0:
+            return 0
+        self._lost[by] = (run, count)
+        return more

@@ -1,0 +1,142 @@
+"""The monitor on the bus."""
+
+import socket
+import time
+from contextlib import closing
+from threading import Event
+from typing import Any
+
+from ...core.alarms import MONITOR
+from ...core.blocks import Block
+from ...core.bus import Bus
+from ...core.client import ResultReader
+from ...core.commands import CommandServer
+from ...core.delivery.outbox import Outbox
+from ...core.errors import GammalineError, describe
+from ...core.health import HEARTBEAT_S, Heartbeat, Ticker
+from ...core.logs import log
+from ...core.plant import Plant
+from ...core.wire import Message, WireError, topic
+from .floor import Floor
+from .store import Store
+
+JOURNAL_BYTES = 64_000_000
+MAX_NAME_CHARACTERS = 128
+_DRAIN_S = 3.0
+_DRAIN_STATUS_S = 0.25
+
+
+def run_monitor(plant: Plant, stop: Event) -> None:
+    """Watch every instrument on the bus until `stop` is set."""
+    with (
+        Bus(plant.bus, map(topic, ("status", "gap"))) as bus,
+        closing(Outbox(bus, plant, MONITOR, JOURNAL_BYTES, "a monitor")) as outbox,
+    ):
+        monitor = _Monitor(plant, bus, outbox)
+        monitor.serve(stop)
+        monitor.drain()
+
+
+class _Monitor:
+    def __init__(self, plant: Plant, bus: Bus, outbox: Outbox) -> None:
+        self._bus, self._outbox = bus, outbox
+        self._durable = plant.durable_sinks()
+        self._store = Store(plant.data_dir / "monitor", bus.troubles)
+        self._floor = Floor(plant.instruments, self._store, outbox)
+        self._reader = ResultReader(bus)
+        handlers = {
+            "acknowledge": self._acknowledge,
+            "baseline": self._baseline,
+            "chart": self._chart,
+        }
+        self._commands = CommandServer(bus, MONITOR, handlers)
+        self._heartbeat = Heartbeat(bus, "monitor", more=lambda: {"fault": self._fault})
+
+    def serve(self, stop: Event) -> None:
+        heartbeat, second = self._heartbeat, Ticker(HEARTBEAT_S)
+        for messages in self._bus.until(stop, lambda: min(heartbeat.left_s, second.left_s)):
+            for message in messages:
+                try:
+                    self._route(message)
+                except WireError as error:
+                    self._bus.refuse(message, error)
+                except (GammalineError, TypeError, LookupError, ValueError, OSError) as error:
+                    # One instrument's nonsense must not end the watch over the others.
+                    cause = describe(error)
+                    self._bus.troubles.note("unusable message", name=message.name[:64], cause=cause)
+            if second.due():
+                self._floor.tick()
+            if self._floor.send() | heartbeat.beat():
+                self._publish_status()
+        self._floor.close()
+
+    def drain(self) -> None:
+        """Give the sinks a moment to store the last events. The rest is for the next start."""
+        deadline, status = time.monotonic() + _DRAIN_S, Ticker(_DRAIN_STATUS_S)
+        while self._outbox.backlog and self._bus.connected and time.monotonic() < deadline:
+            if status.due():
+                self._publish_status()
+            for message in self._bus.receive(status.left_s):
+                if (message.kind, message.name) == ("ack", MONITOR):
+                    try:
+                        self._outbox.handle(message)
+                    except WireError as error:
+                        self._bus.refuse(message, error)
+        if backlog := self._outbox.backlog:
+            log.warning("events stay in the journal until the next start", events=backlog)
+
+    @property
+    def _fault(self) -> str | None:
+        return self._store.fault or self._outbox.fault
+
+    def _route(self, message: Message) -> None:
+        if message.kind in ("setup", "result"):
+            for block in self._reader.read([message]):
+                self._floor.watch(block.instrument).take(block)
+                self._heartbeat.handled(len(block), int(block.results.time_ns[-1]))
+        elif message.kind == "command":
+            self._commands.handle(message)
+        elif message.kind in ("ack", "ask"):
+            self._outbox.handle(message)
+        elif message.name.startswith("_"):
+            return
+        elif message.kind == "status":
+            watch = self._floor.watch(message.name)
+            finished = watch.presence.finished
+            watch.lost(watch.presence.heard(message))
+            if watch.presence.finished != finished:
+                self._floor.save(watch)
+        # A sink that the plant file does not name is owed nothing from before it joined.
+        elif (gap := Block.read(message)).meta.get("sink") in self._durable:
+            watch = self._floor.watch(message.name)
+            watch.lost(watch.presence.gap(gap))
+
+    def _publish_status(self) -> None:
+        own = {"host": socket.gethostname(), "time_ns": time.time_ns(), "fault": self._fault}
+        header = self._outbox.status() | own | self._floor.status()
+        self._bus.publish(Message("status", MONITOR, header))
+
+    def _acknowledge(self, command: Message) -> dict[str, Any]:
+        by = command.get("by", str) if command.header.get("by") else None
+        if by and not (by.isprintable() and len(by) <= MAX_NAME_CHARACTERS):
+            raise GammalineError(f"a name is up to {MAX_NAME_CHARACTERS} printable characters")
+        alarm = self._floor.book.acknowledge(command.get("alarm", str), by)
+        self._send_before_replying()
+        return {"alarm": alarm.record()}
+
+    def _baseline(self, command: Message) -> dict[str, Any]:
+        self._floor.known(command.get("instrument", str)).relearn("asked for")
+        self._send_before_replying()
+        return {}
+
+    def _chart(self, command: Message) -> dict[str, Any]:
+        watch = self._floor.known(command.get("instrument", str))
+        frequency_hz = command.header.get("frequency_hz")
+        if not isinstance(frequency_hz, int | float | None):
+            raise GammalineError("frequency_hz must be a number")
+        return {"chart": {"instrument": watch.name, **watch.controlled().chart(frequency_hz)}}
+
+    def _send_before_replying(self) -> None:
+        """What has been confirmed must survive a kill."""
+        if self._floor.send():
+            self._publish_status()
