@@ -12,10 +12,12 @@ from string import Template
 import numpy as np
 
 from .. import api
+from ..acquire.simulator.circuit import Impairments, readings
 from ..acquire.simulator.source import Simulator
 from ..core import client
 from ..core.bus import Bus
 from ..core.errors import GammalineError, InputError
+from ..core.instrument import Instrument
 from ..core.network import Address
 from ..core.plant import Plant
 from ..sinks.dashboard.options import DEFAULT_LISTEN
@@ -24,6 +26,7 @@ from .checking import run_plant
 
 STANDARDS = ("short", "open", "load", "1@90", "1@-90")
 STANDARD_SWEEPS = 16
+ANTENNA_PASSES = 37
 PART_EVERY_S = 1.5
 _REMIND_EVERY_S = 10.0
 
@@ -74,7 +77,24 @@ def prepare(folder: Path, listen: Address) -> Plant:
     for name, instrument in plant.instruments.items():
         if instrument.calibration:
             _calibrate(plant, name)
+        elif instrument.source["type"] == "table":
+            _write_antenna_scans(instrument, folder / instrument.source["path"])
     return plant
+
+
+def _write_antenna_scans(instrument: Instrument, path: Path) -> None:
+    """A series resonance, since the simulator's own load is the same at every frequency."""
+    rng, positions_m = np.random.default_rng(0), np.array(instrument.probes)
+    lines = ["scan,frequency_hz,position_m,i,q"]
+    for scan, frequency_hz in enumerate(instrument.frequency * ANTENNA_PASSES):
+        detuning = frequency_hz / 1.505e9 - 1.505e9 / frequency_hz
+        impedance = np.array([0.9 + 2.8j * detuning])
+        gamma, propagation = (impedance - 1) / (impedance + 1), instrument.propagation(frequency_hz)
+        iq = readings(gamma, positions_m, propagation, Impairments(), fixed_probes=True)[0]
+        iq += rng.normal(0, 0.001, (len(iq), 2)) @ np.array([1, 1j])
+        for position_m, z in zip(positions_m, iq, strict=True):
+            lines.append(f"{scan},{frequency_hz:.0f},{position_m},{z.real:.5f},{z.imag:.5f}")
+    path.write_text("\n".join(lines) + "\n")
 
 
 def _calibrate(plant: Plant, name: str) -> None:
@@ -82,13 +102,13 @@ def _calibrate(plant: Plant, name: str) -> None:
     instrument, (simulator_class, options) = plant.instrument(name), plant.source(name)
     simulator: Simulator = simulator_class(options, instrument.setup())
     elapsed_s = np.zeros(STANDARD_SWEEPS * len(instrument.frequency))
-    readings = []
+    scans = []
     for standard in STANDARDS:
         simulator.announce({"standard": standard})
         samples, frequency_hz = simulator.take(elapsed_s)
         iq = samples.mean(axis=-1) @ np.array([1, 1j])
-        readings.append((standard, (instrument.probes, iq, frequency_hz)))
-    api.calibrate(readings, fixed_probes=True, output=instrument.calibration)
+        scans.append((standard, (instrument.probes, iq, frequency_hz)))
+    api.calibrate(scans, fixed_probes=True, output=instrument.calibration)
 
 
 def _feed_parts(plant: Plant, over: threading.Event) -> None:

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ...core.arrays import Complexes
 from ...core.regions import Region
 from ...core.results import Record, coverage_factor
 from . import spectrum
 from .board import Board
 from .station import Station
-from .trend import nullable, verdict_codes
+from .trend import Points, nullable
 
 _TILE_KEYS = ("verdict", "vswr", "magnitude", "cov", "flags", "serial", "frequency_hz")
 _PART_KEYS = (*_TILE_KEYS, "id", "time")
@@ -47,7 +46,7 @@ def _page(board: Board, station: Station) -> Record:
     station.settle()
     result, setup, trail = station.deciding(), station.setup, station.trail
     if setup.mode == "parts":
-        trail = _gamma(station.parts[::-1])
+        trail = Points.of_records(station.parts[::-1]).gamma
     return _tile(board, station, result) | {
         "result": result,
         "coverage": float(coverage_factor(np.array((result or {}).get("dof") or np.inf))),
@@ -66,14 +65,8 @@ def _page(board: Board, station: Station) -> Record:
 
 def _spectrum(station: Station) -> Record | None:
     limits = station.setup.limits
-    if (held := station.spectrum) is not None:
-        return spectrum.view(held.frequency_hz, held.gamma, held.verdict, limits)
+    if station.spectrum is not None:
+        return spectrum.view(Points.of_sweeps(station.spectrum), limits)
     if station.steps and station.parts and (records := station.parts[0].get("results")):
-        frequency_hz = np.array([record["frequency_hz"] for record in records], float)
-        return spectrum.view(frequency_hz, _gamma(records), verdict_codes(records), limits)
+        return spectrum.view(Points.of_records(records), limits)
     return None
-
-
-def _gamma(records: list[Record]) -> Complexes:
-    pairs = np.array([(record.get("re"), record.get("im")) for record in records], float)
-    return pairs.reshape(-1, 2).view(complex)[:, 0]

@@ -111,7 +111,7 @@ def _points(history: History, selection: Selection, of_parts: bool) -> Iterator[
     if of_parts:
         parts = history.parts(selection, newest_first=True)
         while some := list(islice(parts, _PARTS_AT_ONCE)):
-            yield Points.of_parts(some)
+            yield Points.of_records(some)
     else:
         name = selection.instruments[0]
         for page in history.pages(name, selection, _PAGE_ROWS, newest_first=True):

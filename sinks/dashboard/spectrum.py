@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats, Ints
+from ...core.arrays import Ints
 from ...core.flags import Verdict
 from ...core.instrument import MAX_FREQUENCIES
 from ...core.limits import Limits
 from ...core.results import Record, Results
-from .trend import nullable
+from .trend import Points, nullable
 
 MAX_POINTS = 800
 _SEVERITY = np.array([0, 1, 3, 2, 4])
@@ -24,17 +24,15 @@ def merged(older: Results | None, newer: Results) -> Results:
     return both.take(rows)
 
 
-def deciding(results: Results, limits: Limits | None) -> int:
-    """The row with the worst verdict, and among those the least margin."""
-    margin = -results.magnitude
-    if limits and (regions := limits.regions):
-        with np.errstate(invalid="ignore"):
-            margin = regions.margin(results.gamma, regions.rows(results.frequency_hz))
-    return int(np.lexsort((margin, -_severity(results.verdict)))[0])
+def deciding(points: Points, limits: Limits | None) -> int:
+    """The row with the worst verdict; among those the least margin, or the greatest |Γ|."""
+    keys = (-np.abs(points.gamma), points.margin(limits), -_severity(points.verdict))
+    return int(np.lexsort(keys)[0])
 
 
-def view(frequency_hz: Floats, gamma: Complexes, verdict: Ints, limits: Limits | None) -> Record:
+def view(points: Points, limits: Limits | None) -> Record:
     """Columns for drawing. Thinning keeps the extremes and the worst verdict of each stretch."""
+    frequency_hz, gamma, verdict = points.frequency_hz, points.gamma, points.verdict
     rows = np.arange(len(gamma))
     if len(rows) > MAX_POINTS:
         stretch = rows * (MAX_POINTS // 3) // len(rows)

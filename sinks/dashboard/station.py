@@ -52,7 +52,7 @@ class Station:
 
     def __init__(self, name: str, setup: Setup) -> None:
         self.name, self.setup = name, setup
-        self.trend, self.coverage = Trend(), Coverage()
+        self.trend, self.coverage = Trend(setup.limits), Coverage()
         self.watch = Watch()
         self.profile: Record | None = None
         self.parts: list[Record] = []
@@ -90,7 +90,7 @@ class Station:
         """Parts, live or from the history."""
         parts = list(parts)
         if self.setup.mode == "parts":
-            self.trend.add(Points.of_parts(parts))
+            self.trend.add(Points.of_records(parts))
         known = {part["id"]: part for part in (*self.parts, *parts)}
         self.parts = sorted(known.values(), key=itemgetter("time"), reverse=True)[:RECENT_PARTS]
         self.parts[1:] = [_brief(part) for part in self.parts[1:]]
@@ -165,7 +165,7 @@ class Station:
         self.settle()
         if self.spectrum is None:
             return self.newest()
-        row = spectrum.deciding(self.spectrum, self.setup.limits)
+        row = spectrum.deciding(Points.of_sweeps(self.spectrum), self.setup.limits)
         worst = replace(block, results=self.spectrum.take(slice(row, row + 1))).newest()
         return self._current(worst | {"sweep": None})
 
@@ -174,8 +174,8 @@ class Station:
 
     def _change(self, setup: Setup) -> None:
         self.settle()
-        if setup.mode != self.setup.mode:
-            self.trend, self.coverage = Trend(), Coverage()
+        if (setup.mode, setup.limits) != (self.setup.mode, self.setup.limits):
+            self.trend, self.coverage = Trend(setup.limits), Coverage()
         self.setup, self.spectrum, self.profile = setup, None, None
 
 

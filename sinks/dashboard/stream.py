@@ -22,7 +22,7 @@ class Stream:
 
     def __init__(self, board: Board, facts: Record) -> None:
         self._board, self._facts = board, facts
-        self._viewers: set[web.Request] = set()
+        self._viewers: dict[int, web.Request] = {}
         self._frames: dict[str | None, str] = {}
         self._tick = 0
 
@@ -31,7 +31,7 @@ class Stream:
         if len(self._viewers) >= MAX_VIEWERS:
             raise RefusalError(503, f"more than {MAX_VIEWERS} viewers")
         socket = web.WebSocketResponse(compress=False, max_msg_size=256)
-        self._viewers.add(request)
+        self._viewers[id(request)] = request
         try:
             await socket.prepare(request)
             due = 0.0
@@ -45,12 +45,12 @@ class Stream:
                     period_s = _IDLE_FRAME_S if is_idle else FRAME_S
                     due = (now // period_s + 1) * period_s + 0.002
         finally:
-            self._viewers.remove(request)
+            del self._viewers[id(request)]
         return socket
 
     async def hang_up(self, _application: web.Application) -> None:
         """At the end, without waiting for a viewer that does not answer."""
-        for request in list(self._viewers):
+        for request in list(self._viewers.values()):
             if request.transport:
                 request.transport.abort()
 

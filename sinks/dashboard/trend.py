@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Complexes, Floats, Ints
 from ...core.clock import NS, iso, parse_time
 from ...core.flags import Flag, Verdict
+from ...core.limits import Limits
 from ...core.results import Record, Results
 
 SPANS_S = {"2min": 120, "15min": 900, "1h": 3600, "8h": 28_800, "24h": 86_400}
 SLICES = 240
-VERDICT_CODES: dict[str | None, int] = {verdict.label: int(verdict) for verdict in Verdict}
 
+_CODES = {verdict.label: verdict for verdict in Verdict}
 _WIDTHS_NS = np.array([[span_s * NS // SLICES] for span_s in SPANS_S.values()])
 _RINGS = SLICES * np.arange(len(SPANS_S))[:, None]
 _LABELS = [[v.label for v in Verdict if v and bits >> v & 1] for bits in range(1 << len(Verdict))]
@@ -26,7 +27,8 @@ class Points:
     """What a trend needs of sweeps or parts, each of shape (points,)."""
 
     time_ns: Ints
-    magnitude: Floats
+    frequency_hz: Floats
+    gamma: Complexes
     phase_deg: Floats
     verdict: Ints
 
@@ -36,19 +38,33 @@ class Points:
     @classmethod
     def of_sweeps(cls, results: Results) -> "Points":
         """Those that are of the product, and not of a calibration standard."""
-        kept = is_product(results)
-        magnitude, phase_deg = results.magnitude[kept], results.phase_deg[kept]
-        return cls(results.time_ns[kept], magnitude, phase_deg, results.verdict[kept])
+        if not (kept := is_product(results)).all():
+            results = results.take(kept)
+        return cls(
+            results.time_ns, results.frequency_hz, results.gamma, results.phase_deg, results.verdict
+        )
 
     @classmethod
-    def of_parts(cls, parts: Sequence[Record]) -> "Points":
-        """From the records of parts."""
+    def of_records(cls, records: Sequence[Record]) -> "Points":
+        """Of parts, or of one part's results. A verdict from a newer release reads as invalid."""
+
+        def column(key: str) -> Floats:
+            return np.array([record.get(key) for record in records], float)
+
         return cls(
-            np.array([parse_time(part["time"]) for part in parts], np.int64),
-            np.array([part.get("magnitude") for part in parts], float),
-            np.array([part.get("phase_deg") for part in parts], float),
-            verdict_codes(parts),
+            np.array([parse_time(r["time"]) if "time" in r else 0 for r in records], np.int64),
+            column("frequency_hz"),
+            column("re") + 1j * column("im"),
+            column("phase_deg"),
+            np.array([_CODES.get(r["verdict"], Verdict.INVALID) for r in records], np.uint8),
         )
+
+    def margin(self, limits: Limits | None) -> Floats:
+        """How far each Γ lies inside its tightest limit. NaN where none holds."""
+        if not (limits and (regions := limits.regions)):
+            return np.full(len(self), np.nan)
+        with np.errstate(invalid="ignore"):
+            return regions.margin(self.gamma, regions.rows(self.frequency_hz))
 
 
 def is_product(results: Results) -> Bools:
@@ -57,21 +73,16 @@ def is_product(results: Results) -> Bools:
     return product
 
 
-def verdict_codes(records: Sequence[Record]) -> Ints:
-    """The Verdict of each record. One from a newer release reads as invalid."""
-    codes = [VERDICT_CODES.get(record["verdict"], Verdict.INVALID) for record in records]
-    return np.array(codes, np.uint8)
-
-
 class Trend:
     """A ring of slices for each span. Points may come in any order, and twice."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits | None) -> None:
+        self._limits = limits
         size = SLICES * len(SPANS_S)
         self._numbers = np.full(size, _EMPTY)
         self._verdicts = np.zeros(size, np.uint8)
-        # |Γ|, and the phase cut at 180° and at 0°; then the same negated, for the minima.
-        self._greatest = np.full((6, size), np.nan)
+        # |Γ|, the margin, the phase cut at 180° and at 0°; then the same negated, for the minima.
+        self._greatest = np.full((8, size), np.nan)
 
     def add(self, points: Points) -> None:
         """Widen the slices that the points fall in, unless newer ones have taken their place."""
@@ -84,7 +95,8 @@ class Trend:
         self._greatest[:, reused], self._verdicts[reused] = np.nan, 0
         current = numbers == after
         slots, rows = slots[current], np.nonzero(current)[1]
-        values = np.array([points.magnitude, points.phase_deg, points.phase_deg % 360])[:, rows]
+        sizes = (np.abs(points.gamma), points.margin(self._limits))
+        values = np.array([*sizes, points.phase_deg, points.phase_deg % 360])[:, rows]
         for greatest, column in zip(self._greatest, (*values, *-values), strict=True):
             np.fmax.at(greatest, slots, column)
         bits = np.uint8(1) << np.minimum(points.verdict[rows], np.uint8(Verdict.INVALID))
@@ -98,21 +110,24 @@ class Trend:
     def view(self, span: str, end_ns: int) -> Record:
         """The JSON object of the span that ends at `end_ns`."""
         start_ns, width_ns, greatest, verdicts = self._window(span, end_ns, 1)
-        high, low = greatest[:3], -greatest[3:]
-        cut = 1 + int(_spread(low[2], high[2]) < _spread(low[1], high[1]) - 1)
+        high, low = greatest[:4], -greatest[4:]
+        cut = 2 + int(_spread(low[3], high[3]) < _spread(low[2], high[2]) - 1)
         return {
             "start": iso(start_ns),
             "step_s": width_ns / NS,
             "magnitude": {"min": nullable(low[0]), "max": nullable(high[0])},
+            "margin": {"min": nullable(low[1]), "max": nullable(high[1])},
             "phase_deg": {"min": nullable(low[cut]), "max": nullable(high[cut])},
             "verdicts": [_LABELS[bits] for bits in verdicts.tolist()],
         }
 
     def sketch(self, end_ns: int) -> Record:
-        """|Γ| over the shortest span, coarse enough for a tile. A verdict is a bit."""
+        """For a tile: how far past its limit Γ lies, or without limits |Γ|. A verdict is a bit."""
         _, _, greatest, verdicts = self._window(next(iter(SPANS_S)), end_ns, 4)
-        low, high = np.floor(greatest[3] * -1e5) / 1e5, np.ceil(greatest[0] * 1e5) / 1e5
-        return {"min": nullable(low), "max": nullable(high), "verdicts": verdicts.tolist()}
+        is_limited = bool(self._limits and self._limits.regions)
+        high, negated_low = np.ceil(greatest[[5, 1] if is_limited else [0, 4]] * 1e5) / 1e5
+        edges = {"min": nullable(-negated_low), "max": nullable(high)}
+        return edges | {"limit": 0 if is_limited else None, "verdicts": verdicts.tolist()}
 
     def _window(self, span: str, end_ns: int, joined: int) -> tuple[int, int, Floats, Ints]:
         ring = list(SPANS_S).index(span)
@@ -120,7 +135,7 @@ class Trend:
         numbers = (end_ns // width_ns // joined + 1) * joined + np.arange(-SLICES, 0)
         slots = numbers % SLICES + ring * SLICES
         held = self._numbers[slots] == numbers
-        greatest = np.where(held, self._greatest[:, slots], np.nan).reshape(6, -1, joined)
+        greatest = np.where(held, self._greatest[:, slots], np.nan).reshape(8, -1, joined)
         verdicts = np.bitwise_or.reduce((self._verdicts[slots] * held).reshape(-1, joined), axis=1)
         return int(numbers[0]) * width_ns, width_ns, np.fmax.reduce(greatest, axis=2), verdicts
 

@@ -51,7 +51,7 @@ export function openControl(card, instrument) {
 function remark(chart) {
   if (!chart) return "";
   if (chart.learning) return `Learning the baseline: ${chart.learning.have} of ${chart.learning.need} ${chart.basis}.`;
-  return `Baseline of ${chart.baseline.points} ${chart.basis}, set ${timeText(chart.baseline.time)}.  ✕ breaks a rule`;
+  return `Baseline of ${chart.baseline.points} ${chart.basis}, set ${timeText(chart.baseline.time)} · ✕ breaks a rule`;
 }
 
 function figure(chart, colours) {

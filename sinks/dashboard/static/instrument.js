@@ -12,7 +12,7 @@ import { stateOf } from "./state.js";
 import { openTrend } from "./trend.js";
 
 export async function open(main, name) {
-  main.className = "instrument";
+  Object.assign(main, { className: "instrument", hidden: true });
   main.append($("#instrument").content);
   setText($("#where"), name);
   const unknown = element("p", "notice", "This plant has no instrument of that name.");

@@ -58,7 +58,7 @@ function showTile(node, tile, { state, word, remark }, lateS) {
   fill($(".verdict", node), [state, word], () => [icon(state), word]);
   const limit = toVswr(tile.region.magnitude_max);
   setText($(".value", node), vswrText(tile.result));
-  setText($(".limit", node), limit ? `≤ ${fixed(limit, 2)}` : "");
+  setText($(".limit", node), limit ? `limit ${fixed(limit, 2)}` : "");
   setText($(".remark", node), remark);
   setText($(".age", node), tile.age_s === null ? "" : ageText(tile.age_s + lateS));
   fill($(".yield", node), percent(tile.yield), (text) => ["Yield ", element("b", "", text)]);

@@ -28,7 +28,7 @@ function figures(instrument) {
   const [resistance, reactance] = result.impedance_ohm ?? [];
   const vswr = figure("VSWR", result.vswr, (2 * radial) / (1 - result.magnitude) ** 2, 4);
   const limit = toVswr(instrument.region.magnitude_max);
-  if (limit) vswr[0] += ` ≤ ${fixed(limit, 2)}`;
+  if (limit) vswr[0] += `, limit ${fixed(limit, 2)}`;
   const total = Object.values(instrument.counts ?? {}).reduce((sum, count) => sum + count, 0);
   return [
     vswr,
@@ -61,7 +61,7 @@ export function showReadout(card, instrument, { state, word, remark }, lateS) {
     CALIBRATIONS[instrument.result?.calibration],
     `Z₀ ${instrument.impedance_ohm} Ω`,
     state !== "stale" && rate && `${fixed(rate, rate < 1 ? 2 : 0)} sweeps/s`,
-    ageS !== null && `newest sweep ${ageText(ageS + lateS)}`,
+    ageS !== null && `measured ${ageText(ageS + lateS)}`,
     "± spans the 95 % region",
   ];
   setText($(".facts", card), facts.filter(Boolean).join("  ·  "));

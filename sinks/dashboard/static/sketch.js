@@ -1,4 +1,4 @@
-// A tile's trend: the band between the least and the greatest |Γ| of each slice of time.
+// A tile's trend: the band between the extremes of each slice of time, under its limit.
 
 import { $ } from "./dom.js";
 
@@ -6,11 +6,11 @@ import { $ } from "./dom.js";
 const BAD = [["fail", 1 << 2], ["invalid", 1 << 4], ["marginal", 1 << 3]];
 const LEAST_RANGE = 0.002;
 
-export function drawSketch(svg, { min, max, verdicts }, tile) {
+export function drawSketch(svg, { min: least, max, limit, verdicts }, tile) {
+  // Of an instrument that steps, only the worst step says anything.
+  const min = tile.frequencies > 1 ? max : least;
   const known = [...min.keys()].filter((slice) => min[slice] !== null);
-  // An instrument that steps has a limit for each frequency, and the band is of them all.
-  const ceiling = tile.frequencies > 1 ? null : tile.region.magnitude_max;
-  const values = [...known.flatMap((slice) => [min[slice], max[slice]]), ...(ceiling ? [ceiling] : [])];
+  const values = [...known.flatMap((slice) => [min[slice], max[slice]]), ...(limit === null ? [] : [limit])];
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const y = (value) => (50 - (76 * (value - (low + high) / 2)) / Math.max(high - low, LEAST_RANGE)).toFixed(1);
   const draw = (name, path) => $(`.${name}`, svg).setAttribute("d", path);
@@ -26,7 +26,7 @@ export function drawSketch(svg, { min, max, verdicts }, tile) {
       ? `M${edge(slices, max)}L${edge([...slices].reverse(), min)}Z`
       : `M${slices[0] + 0.2} ${y(max[slices[0]])}h.6V${y(min[slices[0]])}h-.6Z`;
   draw("band", stretches.map(outline).join(""));
-  draw("ceiling", ceiling ? `M0 ${y(ceiling)}H${min.length}` : "");
+  draw("ceiling", limit === null ? "" : `M0 ${y(limit)}H${min.length}`);
   const worst = verdicts.map((bits) => BAD.find(([, bit]) => bits & bit)?.[0]);
   for (const [name] of BAD) {
     draw(`bad-${name}`, worst.map((found, slice) => (found === name ? `M${slice} 0h1V100h-1Z` : "")).join(""));

@@ -10,7 +10,7 @@ const GRID = columns(smithGrid(VALUES));
 const RIM = columns([circle(0, 0, 1, 180)]);
 const LABELS = [
   ...VALUES.map((r) => [reflection(r, 0)[0] + 0.06, -0.05, `${r}`]),
-  ...VALUES.flatMap((x) => [x, -x]).map((x) => [...reflection(0, x).map((part) => 1.09 * part), `${x < 0 ? "−" : "+"}j${Math.abs(x)}`]),
+  ...VALUES.flatMap((x) => [x, -x]).map((x) => [...reflection(0, x).map((part, isY) => (isY ? 1.08 : 1.14) * part), `${x < 0 ? "−" : "+"}j${Math.abs(x)}`]),
 ];
 
 const hasGamma = (result) => Number.isFinite(result?.re);
@@ -38,7 +38,7 @@ export function drawSmith(card, instrument, state) {
   const { region, result, trail, spectrum } = instrument;
   setText($(".hint", card), limitEdges(region).length ? `green passes${spectrum ? " at the worst step" : ""}` : "no limits");
   plot(card, [region, result, state], (colours, { width, height }) => {
-    const half = Math.max(1.17, 1.05 * (result?.magnitude ?? 0));
+    const half = Math.max(1.14, 1.05 * (result?.magnitude ?? 0));
     const side = Math.min(width, height);
     const range = (length) => ({ visible: false, fixedrange: true, range: [(-half * length) / side, (half * length) / side] });
     const [x, y, text] = [0, 1, 2].map((column) => LABELS.map((label) => label[column]));
@@ -72,18 +72,24 @@ function steadyView(points) {
 }
 
 export function drawCloseUp(card, instrument, state) {
-  const { region, result, trail, coverage } = instrument;
+  const { region, result, trail, coverage, mode } = instrument;
   if (!hasGamma(result)) return blank(card, "No Γ");
   plot(card, [region, result, state], (colours, { width, height }) => {
     const past = trail.re.map((re, n) => [re, trail.im[n]]).filter(([re]) => re !== null);
-    const { x, y, half } = steadyView([[result.re, result.im], ...past, ...(result.cov ? ellipse(result, coverage) : [])]);
+    const outline = result.cov ? ellipse(result, coverage) : [];
+    const distance = ([re, im]) => Math.hypot(re - result.re, im - result.im);
+    // A load that drifts leaves its trail behind, and the ellipse stays in sight. Parts all show.
+    const reach = outline.length && mode !== "parts" ? 5 * Math.max(...outline.map(distance)) : Infinity;
+    const { x, y, half } = steadyView([[result.re, result.im], ...outline, ...past.filter((point) => distance(point) <= reach)]);
+    const decade = 10 ** Math.floor(Math.log10(half));
+    const dtick = decade * [5, 2, 1].find((size) => size * decade <= half * 1.001);
     const margin = { l: 68, r: 6, t: 4, b: 36 };
     const [across, up] = [width - margin.l - margin.r, height - margin.t - margin.b];
     const scale = half / Math.min(across, up);
     const about = (title, middle, length) =>
-      axis(colours, title, { range: [middle - scale * length, middle + scale * length], nticks: 4, tickangle: 0, automargin: false, exponentformat: "none" });
+      axis(colours, title, { range: [middle - scale * length, middle + scale * length], dtick, tickangle: 0, automargin: false, exponentformat: "none" });
     return {
-      traces: [...limitTraces(region, colours), trailTrace(trail, colours, 4), ...resultTraces(instrument, colours[state] ?? colours.text, colours, 10)],
+      traces: [...limitTraces(region, colours), trailTrace(trail, colours, 4), ...resultTraces(instrument, colours[state] ?? colours.text, colours, 9)],
       layout: { xaxis: about("Re Γ", x, across), yaxis: about("Im Γ", y, up), margin },
     };
   });

@@ -22,7 +22,7 @@ export function stateOf(tile, connected) {
     tile.fault,
     tile.mode === "parts" && `Part ${result.serial}`,
     ...flags.map((flag) => flag.replaceAll("_", " ")),
-    tile.frequencies > 1 ? `Worst of ${tile.frequencies} steps: ${frequency}` : frequency,
+    tile.frequencies > 1 ? `${tile.frequencies} steps, ${result.verdict ? "least margin" : "highest"} at ${frequency}` : frequency,
   ];
   return {
     state: stateOfVerdict(result.verdict),

@@ -10,6 +10,7 @@ const QUANTITIES = {
   vswr: { title: "VSWR", key: "magnitude", from: (magnitude) => toVswr(Math.min(magnitude, 0.98)) },
   loss: { title: "Return loss, dB", key: "magnitude", from: (magnitude) => toLoss(Math.max(magnitude, 1e-6)), down: true },
   magnitude: { title: "|Γ|", key: "magnitude", from: (magnitude) => magnitude },
+  margin: { title: "Margin to the limit, in Γ", key: "margin", from: (margin) => margin },
   phase: { title: "Phase, degrees", key: "phase_deg", from: (degrees) => degrees },
 };
 
@@ -19,14 +20,14 @@ export function openTrend(card, instrument) {
   let trend = null;
   // The link says so if the server is away.
   const refresh = paced(1000, async () => (trend = await get("api/trend", { instrument, span: span.value }).catch(() => trend)));
-  for (const select of [quantity, span]) {
-    select.value = preference.get(select.name);
-    if (select.selectedIndex < 0) select.selectedIndex = 0;
-    select.addEventListener("change", () => {
-      preference.set(select.name, select.value);
-      refresh({ now: true });
-    });
-  }
+  span.value = preference.get("span");
+  if (span.selectedIndex < 0) span.selectedIndex = 0;
+  span.addEventListener("change", () => {
+    preference.set("span", span.value);
+    refresh({ now: true });
+  });
+  let isChosen = false;
+  quantity.addEventListener("input", () => (isChosen = true));
 
   return function show(frame, connected) {
     download.hidden = !frame.history;
@@ -35,10 +36,15 @@ export function openTrend(card, instrument) {
     if (!trend) return;
     setText($("p.hint", card), remark(trend, frame));
     const { region, frequencies, mode } = frame.instrument;
-    const limits = frequencies > 1 || quantity.value === "phase" ? [] : [region.magnitude_min, region.magnitude_max];
-    plot(card, [trend, quantity.value, limits], (colours) =>
-      figure(trend, QUANTITIES[quantity.value], limits.filter(Boolean), mode === "parts", colours),
-    );
+    const steps = frequencies > 1;
+    // Where the limit is no single VSWR, the margin is what shows trouble coming.
+    const hasMargin = trend.margin.min.some((margin) => margin !== null);
+    if (!isChosen) quantity.value = hasMargin && (steps || !region.magnitude_max) ? "margin" : "vswr";
+    const shown = QUANTITIES[quantity.value];
+    const moduli = steps ? [] : [region.magnitude_min, region.magnitude_max].filter(Boolean);
+    const limits = { magnitude: moduli, margin: [0], phase_deg: [] }[shown.key];
+    const drawn = steps ? { ...trend, margin: { min: trend.margin.min, max: trend.margin.min } } : trend;
+    plot(card, [trend, quantity.value, limits], (colours) => figure(drawn, shown, limits, mode === "parts", colours));
   };
 }
 
@@ -48,7 +54,7 @@ function remark({ fault, loading, known_since: since, step_s: stepS }, { history
   if (loading && since) return "Reading the history…";
   if (since) return `Too many results to draw before ${timeText(since)}; the download has them all.`;
   const what = instrument.frequencies > 1 && instrument.mode !== "parts" ? ", over all frequencies" : "";
-  return `Least and greatest of each ${stepS} s${what}.  ✕ fail  ◆ marginal  ■ invalid`;
+  return `The extremes of each ${stepS} s${what} · ✕ fail · ◆ marginal · ■ invalid`;
 }
 
 function figure(trend, { title, key, from, down }, limits, isParts, colours) {
@@ -74,7 +80,7 @@ function figure(trend, { title, key, from, down }, limits, isParts, colours) {
   return {
     traces: [
       ...limits.map((limit) => line(ends, [from(limit), from(limit)], colours.fail, { dash: "dash", width: 1.2 })),
-      line(...band, colours.accent, {}, { fill: "toself", fillcolor: faded(colours.accent, 0.3) }),
+      line(...band, colours.accent, { width: 1.2 }, { fill: "toself", fillcolor: faded(colours.accent, 0.55) }),
       dots(x, low, colours.accent, { size, opacity: 1, line: { width: 0 } }, { name: "least" }),
       dots(x, high, colours.accent, { size, opacity: 1, line: { width: 0 } }, { name: "greatest" }),
       ...marks.map((trace) => ({ ...trace, y: trace.x.map(() => lane[trace.name]), yaxis: "y2", hoverinfo: "x+name" })),
