@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Complexes, Floats, Ints
+from ..core.errors import InputError
 from ..core.files import write_atomically
 from ..core.flags import flag_names
 from ..core.line import NEPER_PER_DB
 from ..core.results import Record, Results
 from ..core.touchstone import write_touchstone
 from ..solve.sweeps import SHARES
-from .readable import budget_table, results_table
+from .readable import budget_table, results_table, row_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -143,7 +144,8 @@ class Measurement:
         from .plot import draw, save
 
         index = int(np.isfinite(self.gamma).argmax()) if sweep is None else range(len(self))[sweep]
-        label = self._labels[index] if self._labels else str(index) * (len(self) > 1)
+        names = row_names(self._results, self._labels)
+        label = ", ".join(f"{title} {cells[index]}" for title, cells in names.items())
         figure = draw(self._results, index, self._profile(index), self.summary, label)
         if path is not None:
             save(figure, Path(path))
@@ -151,6 +153,8 @@ class Measurement:
 
     def write_touchstone(self, path: str | PathLike[str]) -> None:
         """Write a one-port file. It takes one result at each frequency."""
+        if Path(path).suffix.lower() != ".s1p":
+            raise InputError(f"{path}: name a one-port file .s1p, or other programs refuse it")
         text = io.StringIO()
         comments = ["Gammaline: " + self.summary]
         flagged = sorted({name for names in self.flags for name in names})

@@ -27,9 +27,7 @@ def draw(
         # Amplitude, phase and Smith chart.
         mosaic = "as;ps" if profile["ripple_rad"] else "as"
         axes = figure.subplot_mosaic(mosaic, width_ratios=[1.2, 1])
-        _distributions(
-            axes["a"], axes.get("p"), profile, f", scan {printable(label)}" * bool(label)
-        )
+        _distributions(axes["a"], axes.get("p"), profile, f", {printable(label)}" * bool(label))
     _smith(axes["s"] if profile else figure.add_subplot(), results, index)
     return figure
 

@@ -41,11 +41,9 @@ def print_json(records: Iterable[Mapping[str, Any]]) -> None:
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
-    """Refuse to write over a file that the command reads."""
-    for output in outputs:
-        if (
-            output
-            and output.exists()
-            and any(i and i.exists() and output.samefile(i) for i in inputs)
-        ):
+    """Refuse, before any work, to write where no folder is or over a file that is read."""
+    for output in filter(None, outputs):
+        if not output.parent.is_dir():
+            raise InputError(f"{output}: there is no folder {output.parent}")
+        if output.exists() and any(i and i.exists() and output.samefile(i) for i in inputs):
             raise InputError(f"{output}: is also an input, and would be overwritten")

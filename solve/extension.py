@@ -45,6 +45,6 @@ class Extension:
         )
         if np.isnan(path).any():
             raise InputError(f"a port extension of {self} needs the frequency")
-        if np.abs(path.real).max() > 10:
+        if (np.abs(path.real) > 10).any():
             raise InputError(f"the line's loss over a port extension of {self} hides the load")
         return np.exp(2 * path)

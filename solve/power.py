@@ -56,7 +56,10 @@ def fit_power(model: Model, power: Floats, slope: Floats, noise: Floats, noise_d
     moments = settled.moments[:, :9].reshape(-1, 3, 3)
     depth_variance = np.vecdot(times(radial, moments), radial) * alike
     root = np.sqrt(np.maximum(1 - squared(wave) * alike / level**2, 0))
-    radial /= (np.fmax(root, depth_variance**0.25) * (1 + root))[:, None]
+    # The slope is taken two standard deviations nearer to one, or the region would stop short.
+    deviation = np.sqrt(depth_variance)
+    steepest = np.fmax(np.sqrt(np.maximum(root * root - 4 * deviation, deviation)), 1e-8)
+    radial /= (steepest * (1 + root))[:, None]
     gradient = along[:, None] * (radial + 1j * across / (1 + root)[:, None])
     weighted = times(gradient, moments)
     variance, pseudo = np.vecdot(gradient, weighted).real, (gradient * weighted).sum(axis=1)

@@ -35,10 +35,13 @@ def bits(condition: Bools, flag: Flag) -> Ints:
 def misfit_flags(fit: Fit, model: Model, plan: Plan) -> Ints:
     """POOR_FIT, CALIBRATION_DRIFT and WAVELENGTH_MISMATCH."""
     flags, geometry = np.zeros(len(fit.gamma), np.uint32), plan.geometry
-    suspect = (fit.residual > DRIFT) & ~(fit.noise.excess < CERTAIN)
+    if not (suspect := fit.residual > DRIFT).any():
+        return flags
+    significant = ~(fit.noise.excess < CERTAIN)
+    # What passes for the standards' noise may be a misfit of the line's model, so it excuses none.
+    suspect &= (model.dof > 0) & (significant | ~(fit.noise.sampled | plan.per_probe))
     if not suspect.any():
         return flags
-    suspect &= model.dof > 0
     if geometry.dense:
         white = ~fit.noise.sampled & looks_white(fit.rest, model.dof)
         if geometry.has_phase:
@@ -55,7 +58,7 @@ def misfit_flags(fit: Fit, model: Model, plan: Plan) -> Ints:
             rough |= len(plan.calibration.header.corrects) < 2
             image = UNCORRECTED_DETECTOR / np.sqrt(1 + 1 / squared(fit.gamma))
             allowed = allowed + rough * (0.001 + image)
-        flags |= bits(suspect & (fit.residual > allowed), Flag.CALIBRATION_DRIFT)
+        flags |= bits(suspect & significant & (fit.residual > allowed), Flag.CALIBRATION_DRIFT)
     return flags | bits(suspect & (fit.residual > POOR_FIT), Flag.POOR_FIT)
 
 

@@ -14,6 +14,7 @@ from .readings import Readings
 
 _FINEST = 1e-9
 """No reading is weighted as better than this, relative to the signal."""
+_NEIGHBOURS = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,6 @@ class Adjustment:
     """Of one reading, or NaN."""
     dof: Floats
     """Behind `noise`."""
-    redundancy: Floats
     excess: Floats
     """How far the residuals exceed the known noise and uncertainties, in standard deviations."""
 
@@ -94,15 +94,16 @@ def adjust(readings: Readings, freedom: Freedom) -> Adjustment:
         x, rest, jacobian, inverse = _descend(readings, freedom.start, moves, free, x, weight)
         data = rest.shape[1] - (x.shape[1] - free)
         redundancy = equations - np.einsum("frc,fcr->f", jacobian[:, :data], inverse[..., :data])
-        ratio = (rest[:, :data] ** 2).sum(axis=1) / redundancy
+        pooled = _with_neighbours(redundancy)
+        variance = _with_neighbours((rest[:, :data] ** 2).sum(axis=1) * scale**2) / pooled
         if known and not attempt and equations > free:
             spare = np.full(len(x), equations - free)
             deviate = excess((rest**2).sum(axis=1) / spare, spare, dof)
         rescale = (redundancy > 0.9) & (not known or deviate > LARGER)
         if attempt == 3 or not rescale.any():
             break
-        scale = np.where(rescale, np.maximum(scale * np.sqrt(ratio), 1e-12), scale)
-        dof = np.where(rescale, redundancy, dof)
+        scale = np.where(rescale, np.maximum(np.sqrt(variance), 1e-12), scale)
+        dof = np.where(rescale, pooled, dof)
     unknowns = freedom.start + (moves @ x[..., None])[..., 0]
     channels, residual, _ = linearise(unknowns, readings)
     by_data, by_rotation, by_standards = np.split(inverse, [data, inverse.shape[-1] - stated], -1)
@@ -117,9 +118,13 @@ def adjust(readings: Readings, freedom: Freedom) -> Adjustment:
         squares=np.vecdot(residual, residual).real,
         noise=np.where(dof > 0, level, np.nan),
         dof=dof,
-        redundancy=redundancy,
         excess=deviate,
     )
+
+
+def _with_neighbours(values: Floats) -> Floats:
+    """Summed over nearby frequencies: one alone has too few spare readings to show its noise."""
+    return np.convolve(values, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
 
 
 def as_real(values: Complexes) -> Floats:

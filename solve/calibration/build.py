@@ -47,9 +47,12 @@ def calibrate_scans(
     for capture in rotation:
         capture.check_sound()
     with np.errstate(all="ignore"):
-        points = points_of(request, geometry, standards, per_probe)
-        job = _Job(request, geometry, names, points, rotation)
-        levels = job.probe_levels() if per_probe else job.wave_levels()
+        try:
+            points = points_of(request, geometry, standards, per_probe)
+            job = _Job(request, geometry, names, points, rotation)
+            levels = job.probe_levels() if per_probe else job.wave_levels()
+        except np.linalg.LinAlgError:
+            raise InputError("the standards' readings determine no calibration") from None
     definitions = [standard.definition for standard in standards]
     for level in levels.values():
         job.warnings += doubts(level, definitions, detector_from_standards=not rotation)
@@ -182,6 +185,8 @@ class _Job:
         worst = int(np.nan_to_num(residual, nan=9).argmax())
         if residual[worst] < DRIFT:
             return
+        if not np.isfinite(residual[worst]):
+            raise InputError(f"the scan of {self.names[worst]!r} shows no wave{self._at(point)}")
         hint = contradiction(self.geometry, point.scans[point.reference], point.propagation)
         if residual[worst] < POOR_FIT:
             self.warnings += [hint] if hint and len(self.warnings) < 3 else []

@@ -79,7 +79,8 @@ def _curvature(terms: Terms, row: Ints, paths_m: Floats) -> Complexes:
         span = (known_hz[row] - known_hz[row - 1]) * (known_hz[row + 1] - known_hz[row])
     p, q = terms.p[row], terms.q[row]
     miss = weights(p, q, (guess[0] - p)[..., None], (guess[1] - q)[..., None])
-    return miss / span[:, None, None]
+    miss /= span[:, None, None]
+    return miss
 
 
 def _own_error(terms: Terms, above: Ints, frequency_hz: Floats, paths_m: Floats) -> Floats:

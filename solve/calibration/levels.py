@@ -12,6 +12,10 @@ from .terms import Terms, real_covariance, weights
 
 MAX_DETECTOR_GAIN = 60.0
 """The readings must show a detector's fault at least this well, against a direct look at it."""
+_USUAL_FAULT = 0.004
+"""To find a fault less well than this would add more error than it takes out."""
+_HONEST = 0.4
+"""Known noise counts for less against that, because the covariance holds its effect."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,8 @@ def _restart(base: Freedom, solved: Adjustment, faults: slice) -> Complexes:
 def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) -> bool:
     """Whether the readings determine the moves from `first` on, and not just through noise."""
     scans, channels = readings.channels.shape[1:]
-    if 2 * scans * (channels - 1) < free.shape[-1]:
+    spare = 2 * scans * (channels - 1) - free.shape[-1]
+    if spare < 0:
         return False
     size = np.sqrt(np.mean(np.abs(readings.channels) ** 2))
     jacobian = as_real(linearise(solved.unknowns, readings)[2] @ free[:, None])[0]
@@ -101,12 +106,13 @@ def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) 
     _, values, axes = np.linalg.svd(jacobian, full_matrices=False)
     gain = np.linalg.norm(axes[:, first:] / np.maximum(values, 1e-30)[:, None], axis=0).max()
     noise = 0.0 if readings.noise is None else float(np.mean(readings.noise * readings.gain))
-    if readings.noise is None and solved.redundancy[0] > 0.9:
-        # What the fuller model would leave: the plain one's residual holds the faults themselves.
+    doubt = _HONEST * noise
+    if spare:
+        # What the fuller model would leave: a fault that it lacks would mislead it.
         rest = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
         rest -= jacobian @ np.linalg.lstsq(jacobian, rest)[0]
-        noise = float(np.sqrt(rest @ rest / max(2 * scans * (channels - 1) - free.shape[-1], 1)))
-    return bool(gain < MAX_DETECTOR_GAIN and gain * noise / size < 0.25)
+        doubt = max(doubt, float(np.sqrt(max(rest @ rest / spare - 4 * noise**2, 0))))
+    return bool(gain < MAX_DETECTOR_GAIN and gain * doubt / size / np.sqrt(scans) < _USUAL_FAULT)
 
 
 def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> Level:

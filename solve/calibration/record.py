@@ -93,7 +93,7 @@ def _uncorrected(setup: Setup, model: str, level: Level, standards: int) -> list
         left.append(f"the probes' unequal gains and their loading: these need {need}")
     if model != "reflection" and setup.detector == "iq":
         if "imbalance" not in level.corrects:
-            fourth = "a fourth standard off the real axis, or " * (standards > 1)
+            fourth = "a fourth standard off the real axis, or " * (standards == 3)
             left.append(f"I/Q imbalance: add {fourth}a rotation capture")
         if "offset" not in level.corrects:
             left.append("the detector's offset: add a rotation capture")
@@ -104,7 +104,8 @@ def _trimmed(terms: Terms) -> Terms:
     """Without the features whose weights have no error."""
     size = terms.covariance.shape[-1] // 2
     variances = terms.covariance.diagonal(axis1=2, axis2=3).reshape(-1, size).max(axis=0)
-    used = variances > 1e-18 * variances.max()
+    # The offset's weights are in the readings' unit, so their size says nothing.
+    used = np.append(variances[:7] > 1e-18 * variances[:7].max(), variances[7:] > 0)
     count = next(count for count in (3, 7, 9) if not used[count:].any())
     kept = np.r_[:count, size : size + count]
     return replace(terms, covariance=terms.covariance[..., kept[:, None], kept])

@@ -41,6 +41,8 @@ class Capture:
         phase_rad = 0 if sweeps.phase_rad is None else sweeps.phase_rad
         if not len(sweeps) or not np.isfinite(sweeps.amplitude + phase_rad).all():
             raise InputError(f"{self.source}: a reading is missing")
+        if not 1e-30 < np.abs(sweeps.amplitude).max() < 1e30:
+            raise InputError(f"{self.source}: the readings are out of range: check their unit")
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,14 @@
 
 import itertools
 import json
+import re
 import subprocess
 
 import numpy as np
 import pytest
 
 from support import GAMMALINE, gammaline, refusal, wait_for
-from support.benches import LOAD, PROBES, calibrated
+from support.benches import CARRIAGE, LOAD, PROBES, benches, calibrated
 from support.plants import HISTORY, simulated, sweeps_of
 
 FLAWS = {"probe_spread": 0.15, "connector": "0.05@30", "probe_admittance": "0.02@90"}
@@ -35,7 +36,7 @@ def test_an_operator_calibrates_an_instrument_that_steps_and_it_switches_over(pl
             assert guide.stderr.readline().startswith(prompt)
             print(file=guide.stdin, flush=True)
         assert "Reconnect the load" in "".join(guide.stderr.readline())
-        # The last standard is still on the line, and its sweeps stay marked until the operator says.
+        # The last standard is still on the line, so sweeps stay marked until the operator says.
         marked = wait_for(lambda: [r for r in plant.stored() if r["calibration"] == "exact"], "it")
         assert all("standard" in record["flags"] for record in marked)
         report, _ = guide.communicate("\n")
@@ -58,6 +59,33 @@ def test_an_operator_calibrates_an_instrument_that_steps_and_it_switches_over(pl
     assert error(unmarked) < 0.2, "a standard was taken for the load"
     saved = json.loads((plant.folder / "data/calibrations/line1.json").read_text())
     assert [standard["scans"] for standard in saved["standards"]] == [12] * 3
+
+
+def test_a_calibrated_carriage_is_calibrated_anew_from_raw_sweeps(plants):
+    flaws = benches.realistic(0).flaws
+    section = simulated(
+        instrument='calibration = "cal.json"',
+        rate=30,
+        samples=4,
+        **{key: str(v).strip("()") if isinstance(v, complex) else v for key, v in flaws.items()}
+        | {"position_jitter": "10 um", "iq_gain": 0.0121, "iq_phase_deg": 0.32},
+    )
+    carriage = 'carriage = { start = "20 mm", stop = "220 mm", points = 101 }'
+    plant = plants(re.sub("probes = .*", carriage, section), HISTORY)
+    old = json.dumps(calibrated(CARRIAGE, 1, benches.SHORT, **flaws).calibration)
+    (plant.folder / "cal.json").write_text(old)
+    running, copy = plant.running(), plant.folder / "copy.json"
+    arguments = [*STANDARDS, "--standard=1@90", "--max-age=8h", "-o", copy]
+    done = gammaline("calibrate", "--plant", plant.path, *arguments, input="\n" * 5)
+    assert "Not corrected" not in done.stdout
+
+    def measured():
+        return [r for r in plant.stored() if r["setup"] in done.stdout and not r["flags"]]
+
+    assert error(wait_for(measured, "results of the new calibration")) < 5e-4
+    plant.stop(running)
+    assert (plant.folder / "cal.json.previous").read_text() == old
+    assert (plant.folder / "cal.json").read_text() == copy.read_text()
 
 
 def test_results_say_how_their_calibration_stands(plants):
@@ -93,6 +121,7 @@ def test_results_say_how_their_calibration_stands(plants):
         (["--standard=short=short.csv"], "name no file"),
         (["--standard=short", "--frequency=1GHz"], "the plant file states it"),
         (STANDARDS[:2], "three or more"),
+        ([*STANDARDS, "-o", "absent/cal.json"], "there is no folder absent"),
     ],
 )
 def test_a_wrong_request_is_refused_before_the_instrument_is_touched(plants, arguments, cause):

@@ -118,6 +118,13 @@ def test_amplitude_only_scans(law):
     assert 0.93 <= regions.holds(found, loads).mean() <= 0.97
 
 
+@pytest.mark.parametrize("modulus", [0.95, 0.98, 0.99, 1])
+def test_an_amplitude_scan_s_region_holds_where_its_modulus_is_poor(modulus):
+    positions_m, iq = ideal().scan([modulus * 1j] * 1000)
+    found = api.measure((positions_m, abs(iq)), frequency=1.5e9)
+    assert regions.holds(found, modulus * 1j).mean() > 0.93
+
+
 @pytest.mark.parametrize("method", ["fit", "paper"])
 @pytest.mark.parametrize("read", [np.conj, np.asarray, np.abs], ids=["paper", "phasor", "diode"])
 def test_a_short_gives_the_reference_plane_and_the_wavelength(method, read):

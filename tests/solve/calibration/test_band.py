@@ -53,6 +53,19 @@ def test_between_two_frequencies_alone_the_uncertainty_still_covers_the_error(tm
     assert regions.holds(found, LOAD).all()
 
 
+def test_a_fourth_standard_shows_the_noise_of_touchstone_readings(tmp_path):
+    rng, band_hz = np.random.default_rng(0), np.linspace(1e9, 2e9, 1500)
+
+    def read(name, gamma):
+        noisy = raw(gamma, band_hz) + 1e-3 * benches.normal(rng, len(band_hz))
+        return write_s1p(tmp_path / f"{name}.s1p", band_hz, noisy)
+
+    made = api.calibrate({name: read(name, gamma) for name, gamma in benches.FOUR.items()})
+    found = api.measure(read("part", LOAD), cal=made)
+    assert 0.93 <= regions.holds(found, LOAD).mean() <= 0.97
+    assert found.dof.min() > 10 and not made.header.warnings
+
+
 def test_three_exact_readings_claim_no_uncertainty(standards):
     record = api.measure(standards["load"], cal=api.calibrate(standards))[0]
     assert record["cov"] is None
@@ -96,6 +109,8 @@ def test_scans_between_calibrated_frequencies_are_within_their_uncertainty(fixed
 def test_scikit_rf_reads_the_results_back_equal(tmp_path, ohms):
     found = api.measure(EXAMPLES / "band.csv", impedance=ohms)
     found.write_touchstone(path := tmp_path / "out.s1p")
+    with pytest.raises(api.InputError, match="name a one-port file"):
+        found.write_touchstone(tmp_path / "out.txt")
     network = skrf.Network(path)
     np.testing.assert_array_equal(network.f, found.frequency_hz)
     np.testing.assert_array_equal(network.s[:, 0, 0], found.gamma)

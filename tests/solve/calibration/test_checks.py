@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gammaline import api
-from support.benches import LOAD, benches, ideal, write_s1p
+from support.benches import LOAD, benches, errors, ideal, write_s1p
 
 THREE, FOUR = benches.THREE, benches.FOUR
 FIVE = FOUR | {"0.5@-60": 0.5 * np.exp(-1j * np.pi / 3)}
@@ -114,12 +114,12 @@ def test_a_rotation_corrects_probes_whose_drive_was_steady_on_the_standards():
     bench = benches.realistic(0, fixed_probes=True)
     scans = {name: bench.scan([gamma] * 16, np.ones(16)) for name, gamma in THREE.items()}
     loads = benches.random_loads(bench.rng, 40)
-    errors = {}
+    worst = {}
     for rotation in (None, bench.rotation()):
         made = api.calibrate(scans, fixed_probes=True, rotation=rotation, **bench.options)
         found = api.measure(bench.scan(loads), cal=made)
-        errors[bool(made.header.uncorrected)] = np.abs(found.gamma - loads).max()
-    assert errors[False] < 5e-4 < errors[True]
+        worst[bool(made.header.uncorrected)] = np.abs(found.gamma - loads).max()
+    assert worst[False] < 5e-4 < worst[True]
 
 
 def test_the_wavelength_and_the_loss_come_from_the_short():
@@ -129,6 +129,38 @@ def test_the_wavelength_and_the_loss_come_from_the_short():
     assert found.gamma[0] == pytest.approx(LOAD, abs=1e-3)
     assert found.wavelength_m[0] == pytest.approx(0.19986, abs=1e-4)
     assert found.loss_db_m[0] == pytest.approx(2, abs=0.05)
+
+
+def test_a_misfit_that_the_short_shares_is_still_a_poor_fit():
+    positions_m, iq = ideal().scan([-1, 0.9j])
+    short, scan = ((positions_m, row) for row in abs(iq) ** 0.7)
+    assert "poor_fit" in api.measure(scan, short=short, frequency=1.5e9).flags[0]
+
+
+def test_a_fault_that_one_scan_of_each_standard_barely_shows_is_left_alone():
+    for seed in range(10):
+        bench = benches.realistic(seed, fixed_probes=True)
+        scans = {name: bench.scan(gamma) for name, gamma in THREE.items()}
+        made = api.calibrate(scans, fixed_probes=True, **bench.options)
+        loads = benches.random_loads(bench.rng, 20)
+        assert errors.rms(api.measure(bench.scan(loads), cal=made).gamma - loads) < 0.025
+        assert made.header.uncorrected
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_the_unit_of_the_readings_does_not_matter(bench, unit):
+    scans = {name: bench.scan([gamma] * 8) for name, gamma in FOUR.items()}
+    positions_m, iq = bench.scan(LOAD)
+
+    def measure(unit):
+        scaled = {name: (positions_m, scan[1] * unit) for name, scan in scans.items()}
+        made = api.calibrate(scaled, fixed_probes=bench.fixed_probes, **bench.options)
+        return api.measure((positions_m, iq * unit), cal=made)
+
+    assert measure(unit).gamma == pytest.approx(measure(1).gamma, abs=1e-8)
+    assert measure(unit).cov == pytest.approx(measure(1).cov, rel=1e-3, abs=1e-13)
+    with pytest.raises(api.InputError, match="out of range"):
+        measure(1e200)
 
 
 def test_a_wrong_frequency_is_warned_of():
