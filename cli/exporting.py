@@ -1,4 +1,4 @@
-"""From the options of `export` to a stream of text."""
+"""From the options of `export` to a stream of records."""
 
 import json
 import sys
@@ -9,7 +9,8 @@ from typing import TextIO
 
 import numpy as np
 
-from ..core.clock import parse_time
+from ..core.client import check_serial
+from ..core.clock import iso, parse_time
 from ..core.errors import InputError
 from ..core.files import replacing
 from ..core.flags import Flag, Verdict
@@ -18,13 +19,9 @@ from ..core.settings import nearest
 from ..core.touchstone import write_touchstone
 from ..sinks import tabular
 from ..sinks.history.queries import History, Selection
+from ..sinks.parquet import write_parquet
 
-_COLUMNS = {
-    "results": tabular.RESULT_COLUMNS,
-    "parts": tabular.PART_COLUMNS,
-    "gaps": tabular.GAP_COLUMNS,
-    "events": tabular.EVENT_COLUMNS,
-}
+_FORMATS = {".csv": "csv", ".parquet": "parquet", ".s1p": "touchstone"}
 _NOT_FOR_TOUCHSTONE = Flag.STANDARD | Flag.CLIPPED | Flag.NO_SIGNAL | Flag.UNSOLVED
 
 
@@ -43,30 +40,50 @@ def select(
         for word in words:
             if word not in choices:
                 raise InputError(f"--{what}: {word!r} is unknown; {nearest(word, choices)}")
-    return Selection(
-        instruments,
-        parse_time(since) if since else Selection.since_ns,
-        parse_time(until) if until else Selection.until_ns,
-        [labels[word] for word in verdicts],
-        serial,
-    )
+    since_ns = parse_time(since) if since else Selection.since_ns
+    until_ns = parse_time(until) if until else Selection.until_ns
+    if since_ns > until_ns:
+        raise InputError(f"--since {iso(since_ns)} is later than --until {iso(until_ns)}")
+    serial = None if serial is None else check_serial(serial)
+    return Selection(instruments, since_ns, until_ns, [labels[word] for word in verdicts], serial)
 
 
 def export(
-    history: History, selection: Selection, what: str, format_: str, output: Path | None
+    history: History, selection: Selection, what: str, format_: str | None, output: Path | None
 ) -> None:
     """Write the selected records, and warn of sweeps that are missing among them."""
+    format_ = format_ or _FORMATS.get(output.suffix.lower() if output else "", "jsonl")
+    _check(selection, what, format_, output)
     with replacing(output) if output else nullcontext(sys.stdout) as file:
         if format_ == "touchstone":
-            if what != "results":
-                raise InputError("--format touchstone holds results only")
             _touchstone(history, selection, file)
+            return
+        records, columns = _records(history, selection, what), tabular.COLUMNS[what]
+        if format_ == "parquet":
+            write_parquet(file.buffer, records, columns)
         elif format_ == "csv":
-            file.writelines(tabular.csv_lines(_records(history, selection, what), _COLUMNS[what]))
+            file.writelines(tabular.csv_lines(records, columns))
         else:
-            file.writelines(json.dumps(r) + "\n" for r in _records(history, selection, what))
+            file.writelines(json.dumps(record) + "\n" for record in records)
     if what == "results" and (missing := sum(gap.count for gap in history.gaps(selection))):
-        print(f"gammaline: warning: {missing} sweeps are missing; see --what gaps", file=sys.stderr)
+        _warn(f"{missing} sweeps are missing; see --what gaps")
+
+
+def _check(selection: Selection, what: str, format_: str, output: Path | None) -> None:
+    if format_ == "touchstone" and what != "results":
+        raise InputError("--format touchstone holds results only")
+    if format_ == "parquet" and not output and sys.stdout.isatty():
+        raise InputError("--format parquet is not text: name a file with --output")
+    if what in ("gaps", "events") and (selection.verdicts or selection.serial):
+        raise InputError(f"{what} have no --verdict and no --serial")
+    if output and output.is_file():
+        with output.open("rb") as file:
+            if file.read(16) == b"SQLite format 3\0":
+                raise InputError(f"{output}: is a database, which an export would destroy")
+
+
+def _warn(text: str) -> None:
+    print(f"gammaline: warning: {text}", file=sys.stderr)
 
 
 def _records(history: History, selection: Selection, what: str) -> Iterator[Record]:
@@ -84,18 +101,24 @@ def _touchstone(history: History, selection: Selection, file: TextIO) -> None:
             f"a Touchstone file holds one instrument: choose --instrument from {names}"
         )
     setup = None
-    newest: dict[float, complex] = {}
+    newest: dict[float, tuple[complex, int]] = {}
     for page in history.pages(names[0], selection, 1024, newest_first=True):
         results = page.results
         usable = np.isfinite(results.gamma) & (results.flags & _NOT_FOR_TOUCHSTONE == 0)
         for row in np.flatnonzero(usable & np.isfinite(results.frequency_hz)).tolist():
             setup = setup or history.setup(page.identities[row][2])
             if setup and page.identities[row][2] == setup.id:
-                newest.setdefault(float(results.frequency_hz[row]), complex(results.gamma[row]))
+                value = (complex(results.gamma[row]), int(results.time_ns[row]))
+                newest.setdefault(float(results.frequency_hz[row]), value)
         if setup and 0 < len(setup.frequencies_hz) <= len(newest):
             break
     if setup is None:
         raise InputError(f"{names[0]} has no result with a Γ and a frequency in this selection")
-    comment = f"Gammaline, setup {setup.id}: the newest result at each frequency"
-    gamma = np.array(list(newest.values()))
-    write_touchstone(file, np.array(list(newest)), gamma, setup.impedance_ohm, [comment])
+    gamma, times_ns = zip(*newest.values(), strict=True)
+    comments = [
+        f"Gammaline, setup {setup.id}: the newest result at each frequency",
+        f"Taken from {iso(min(times_ns))} to {iso(max(times_ns))}",
+    ]
+    write_touchstone(file, np.array(list(newest)), np.array(gamma), setup.impedance_ohm, comments)
+    if len(newest) < (wanted := len(set(setup.frequencies_hz))):
+        _warn(f"only {len(newest)} of {wanted} frequencies have a result in this selection")

@@ -9,6 +9,14 @@ TAIL_BYTES = 32 << 20
 """More than one commit can hold, so the tail has all that a crash can leave unacknowledged."""
 
 
+def tail(path: Path) -> list[bytes]:
+    """The last lines of a file, then what follows its last line break."""
+    with path.open("rb") as file:
+        start = file.seek(max(0, path.stat().st_size - TAIL_BYTES))
+        pieces = file.read(TAIL_BYTES).split(b"\n")
+    return pieces[1:] if start and len(pieces) > 1 else pieces
+
+
 class LineFile:
     """One process writes it at a time."""
 
@@ -20,14 +28,11 @@ class LineFile:
 
     def recover(self) -> list[bytes]:
         """Cut off a torn last line, and return the whole lines of the file's tail."""
-        start = max(0, self.size - TAIL_BYTES)
-        with self.path.open("rb") as file:
-            file.seek(start)
-            *lines, torn = file.read(TAIL_BYTES if self.size else 0).split(b"\n")
+        *lines, torn = tail(self.path) if self.size else [b""]
         if torn:
             self._file.truncate(self.size - len(torn))
         self._dirty = bool(lines)
-        return lines[1:] if start else lines
+        return lines
 
     @property
     def size(self) -> int:

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
+from ..core.errors import InputError
 from ..core.records import Gap, ResultBlock
 from ..core.results import Record
 from ..core.settings import FilePath, Settings
-from .appending import LineFile
+from .appending import LineFile, tail
 from .sink import RunKey, Sink
 
 _IDENTITY = re.compile(rb'\{"instrument": ("[^"]*"), "run": ("[^"]*"), "sweep": (\d+)')
@@ -32,7 +33,14 @@ class JsonLinesSink(Sink):
         self._files: dict[Path, LineFile] = {}
         self._path = self.options.path or self.context.plant.data_dir / f"{self.context.name}.jsonl"
         self._files[self._path] = LineFile(self._path)
+        if self._files[self._path].size:
+            with self._path.open("rb") as file:
+                # A power cut can leave zeros in place of the first line.
+                if file.read(1) not in b"{\0":
+                    raise InputError(f"{self._path}: is not JSON Lines; choose another path")
         self._tail = self._files[self._path].recover()
+        self._notes = self._path.with_suffix(".events.jsonl")
+        self._noted = set(tail(self._notes)[:-1] if self._notes.exists() else ())
 
     def holds(self) -> dict[RunKey, int]:
         """From the identities in the file's last lines."""
@@ -68,9 +76,9 @@ class JsonLinesSink(Sink):
                 stack.callback(file.close)
 
     def _note(self, record: Record) -> None:
-        path = self._path.with_suffix(".events.jsonl")
-        self._append(path, [record])
-        self._files[path].commit()
+        """After a crash a part or an event comes again, as the very same line."""
+        self._append(self._notes, [] if json.dumps(record).encode() in self._noted else [record])
+        self._files[self._notes].commit()
 
     def _append(self, path: Path, records: Iterable[Record]) -> None:
         if path not in self._files:

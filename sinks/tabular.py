@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -26,9 +27,21 @@ PART_COLUMNS = (
     *("flags", "run", "sweep", "sweeps", "setup", "id"),
 )
 GAP_COLUMNS = ("instrument", "run", "first", "count", "time")
-EVENT_COLUMNS = ("time", "instrument", "type", "kind", "state", "message", "run", "number")
+EVENT_COLUMNS = (
+    *("time", "instrument", "type", "kind", "state", "message"),
+    *("run", "number", "id", "by"),
+)
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+COLUMNS = {
+    "results": RESULT_COLUMNS,
+    "parts": PART_COLUMNS,
+    "gaps": GAP_COLUMNS,
+    "events": EVENT_COLUMNS,
+}
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
+# Where the decimal sign is a comma, a spreadsheet starts a new cell at each semicolon.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
 
 
 def flatten(record: Record) -> Record:
@@ -56,7 +69,7 @@ def csv_lines(records: Iterable[Record], columns: Sequence[str]) -> Iterator[str
 
 
 def _inert(value: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"
+    """An apostrophe keeps a spreadsheet from running text as a formula. A row is one line."""
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", _CONTROL.sub(" ", value))
     return value

@@ -13,9 +13,13 @@ PANEL = "Watch and look back"
 def command(
     plant: PlantFile,
     format_: Annotated[
-        Literal["jsonl", "csv", "touchstone"],
-        typer.Option("--format", help="Touchstone holds the newest result at each frequency."),
-    ] = "jsonl",
+        Literal["jsonl", "csv", "parquet", "touchstone"] | None,
+        typer.Option(
+            "--format",
+            help="By default what --output ends in, or jsonl. "
+            "Touchstone holds the newest result at each frequency.",
+        ),
+    ] = None,
     what: Annotated[
         Literal["results", "parts", "gaps", "events"], typer.Option(help="Which records.")
     ] = "results",

@@ -17,8 +17,8 @@ class Database(Protocol):
     def insert_results(self, block: ResultBlock) -> None:
         """Add the rows that are not there yet."""
 
-    def size_bytes(self) -> int:
-        """The space that stored rows take. It falls when rows are deleted."""
+    def size_bytes(self, instruments: Sequence[str]) -> int:
+        """The space that stored rows take: in a shared database, those of these instruments."""
 
     def commit(self) -> None:
         """Make the writes so far safe."""

@@ -70,20 +70,19 @@ class History:
         one = replace(selection, instruments=[instrument])
         columns = ", ".join(schema.RESULT_COLUMNS[4:])
         verdicts = [int(verdict) for verdict in selection.verdicts]
-        for found in self._paged("results", "sweep", columns, one, verdicts, rows, newest_first):
-            time_ns, run, sweep, setup, serial, *values = zip(*found, strict=True)
-            identities = list(zip(run, sweep, setup, serial, strict=True))
-            yield Page(schema.results_from(time_ns, values), identities)
+        for span in self._spans(one, newest_first):
+            for page in self._paged(
+                "results", "sweep", columns, span, verdicts, rows, newest_first
+            ):
+                time_ns, run, sweep, setup, serial, *values = zip(*page, strict=True)
+                identities = list(zip(run, sweep, setup, serial, strict=True))
+                yield Page(schema.results_from(time_ns, values), identities)
 
     def records(self, selection: Selection) -> Iterator[Record]:
         """Results as JSON objects, in order of time, up to the newest that is there now."""
         names = list(dict.fromkeys(selection.instruments)) or self.instruments()
         rows = max(64, PAGE_ROWS // 4 // max(1, len(names)))
-        streams = [
-            self._records(name, part, rows)
-            for name in names
-            for part in self._span(name, selection)
-        ]
+        streams = [self._records(name, self._stored(name, selection), rows) for name in names]
         return heapq.merge(*streams, key=itemgetter("time"))
 
     def latest(self, instrument: str) -> Record | None:
@@ -109,21 +108,33 @@ class History:
             for time_ns, run, first, instrument, count in page:
                 yield Gap(instrument, run, first, count, time_ns)
 
-    def _span(self, instrument: str, selection: Selection) -> Iterator[Selection]:
-        """The selection narrowed to what is stored, so that an export ends while a plant writes."""
-        if selection.serial is None:
-            sql = "SELECT MAX(time_ns) FROM results WHERE instrument = ?"
-            if (newest_ns := self.database.execute(sql, [instrument])[0][0]) is not None:
-                yield replace(selection, until_ns=min(selection.until_ns, newest_ns + 1))
+    def _stored(self, instrument: str, selection: Selection) -> Selection:
+        """The selection up to what is stored now, so that an export ends while a plant writes."""
+        sql = "SELECT MAX(time_ns) FROM results WHERE instrument = ?"
+        newest_ns = self.database.execute(sql, [instrument])[0][0] or 0
+        return replace(selection, until_ns=min(selection.until_ns, newest_ns + 1))
+
+    def _spans(self, one: Selection, newest_first: bool) -> Iterator[Selection]:
+        """The periods to read. Results have no index by serial number, but their parts do."""
+        if one.serial is None:
+            yield one
             return
-        # A serial number is looked up through its parts, which have an index.
-        sql = "SELECT MIN(time_ns), MAX(time_ns) FROM parts WHERE serial = ? AND instrument = ?"
-        first_ns, last_ns = self.database.execute(sql, [selection.serial, instrument])[0]
-        if first_ns is not None:
-            since_ns = max(selection.since_ns, first_ns - 86_400 * 10**9)
-            yield replace(
-                selection, since_ns=since_ns, until_ns=min(selection.until_ns, last_ns + 1)
-            )
+        sql = (
+            "SELECT time_ns FROM results WHERE instrument = ? AND time_ns <= ? AND run = ? "
+            "AND sweep <= ? ORDER BY time_ns DESC LIMIT 1"
+        )
+        left = one
+        always = Selection(one.instruments, serial=one.serial)
+        for page in self._paged("parts", "sweep", "instrument", always, [], 256, newest_first):
+            for end_ns, run, sweep, instrument in page:
+                first = self.database.execute(sql, [instrument, end_ns, run, sweep])
+                since_ns = max(left.since_ns, first[0][0] if first else 0)
+                until_ns = min(left.until_ns, end_ns + 1)
+                if since_ns < until_ns:
+                    yield replace(one, since_ns=since_ns, until_ns=until_ns)
+                    # Two parts can share an instant, which must not be read twice.
+                    rest = (left.since_ns, since_ns) if newest_first else (until_ns, left.until_ns)
+                    left = replace(left, since_ns=rest[0], until_ns=rest[1])
 
     def _records(
         self, instrument: str, selection: Selection, rows: int, *, newest_first: bool = False
@@ -148,7 +159,11 @@ class History:
         """Each page is a query of its own, so a slow reader keeps no transaction open."""
         where, values = [], list[Any]()
         serials = [] if selection.serial is None else [selection.serial]
-        wanted = {"instrument": selection.instruments, "verdict": verdicts, "serial": serials}
+        # As an expression the instrument leads the planner to no index, where another is better.
+        alone = len(selection.instruments) == 1 and not serials
+        by_instrument = table == "results" or (table == "parts" and alone)
+        instrument = "instrument" if by_instrument else "instrument || ''"
+        wanted = {instrument: selection.instruments, "verdict": verdicts, "serial": serials}
         for column, allowed in wanted.items():
             if allowed:
                 where.append(f"{column} IN ({', '.join('?' * len(allowed))})")

@@ -37,9 +37,10 @@ def tables(clustered: str = "") -> list[str]:
         f"{key}) {clustered}",
         f"CREATE TABLE parts ({sweep}, serial TEXT NOT NULL, verdict TEXT, content TEXT NOT NULL, "
         f"{key})",
-        "CREATE INDEX parts_by_serial ON parts (serial, time_ns)",
+        "CREATE INDEX parts_by_serial ON parts (serial, time_ns, run, sweep)",
         "CREATE INDEX parts_by_time ON parts (time_ns, run, sweep)",
         f"CREATE TABLE gaps ({sweep}, count BIGINT NOT NULL, PRIMARY KEY (instrument, run, sweep))",
+        "CREATE INDEX gaps_by_time ON gaps (time_ns, run, sweep)",
         "CREATE TABLE events (instrument TEXT, time_ns BIGINT NOT NULL, run TEXT NOT NULL, "
         "number BIGINT NOT NULL, content TEXT NOT NULL, PRIMARY KEY (run, number))",
         "CREATE INDEX events_by_time ON events (time_ns, run, number)",

@@ -19,6 +19,7 @@ from .queries import History
 from .retention import prune
 
 PRUNE_EVERY_S = 5.0
+_GAP_SEARCH_ROWS = 100_000
 
 
 class Retention(Settings):
@@ -38,6 +39,10 @@ class HistorySink(Sink):
     def connect(self, *, writable: bool) -> Database:
         """Open the database. Only a writable connection creates the schema."""
 
+    def retained(self) -> list[str] | None:
+        """The instruments that the retention applies to, if not all."""
+        return None
+
     def open(self) -> None:
         """Connect for writing."""
         self._database = self.connect(writable=True)
@@ -56,6 +61,8 @@ class HistorySink(Sink):
         if self._described.get(block.instrument) != setup.id:
             self._insert("instruments", block.instrument)
             self._insert("setups", setup.id, setup.impedance_ohm, setup.text)
+            # Other cells have the same setup, and would wait for this row's lock.
+            self.database.commit()
             self._described[block.instrument] = setup.id
         self.database.insert_results(block)
         if part := block.part():
@@ -65,10 +72,12 @@ class HistorySink(Sink):
     def write_gap(self, gap: Gap) -> None:
         """Store the gap at the time where it lies, so that a query of that period finds it."""
         before = self.database.execute(
-            "SELECT time_ns, run FROM results WHERE instrument = ? ORDER BY time_ns DESC LIMIT 1",
-            [gap.instrument],
+            "SELECT time_ns FROM (SELECT time_ns, run, sweep FROM results WHERE instrument = ? "
+            f"ORDER BY time_ns DESC LIMIT {_GAP_SEARCH_ROWS}) AS recent "
+            "WHERE run = ? AND sweep < ? ORDER BY time_ns DESC LIMIT 1",
+            [gap.instrument, gap.run, gap.first],
         )
-        time_ns = before[0][0] if before and before[0][1] == gap.run else gap.time_ns
+        time_ns = before[0][0] if before else gap.time_ns
         self._insert("instruments", gap.instrument)
         self.database.execute(
             "INSERT INTO gaps VALUES (?, ?, ?, ?, ?) "
@@ -86,7 +95,7 @@ class HistorySink(Sink):
         self.database.commit()
         age, size = self.options.max_age, self.options.max_size
         if (age or size) and self._pruning.due():
-            if prune(self.database, age, size):
+            if prune(self.database, age, size, self.retained()):
                 self._pruning.hurry()
             self.database.commit()
 
@@ -120,4 +129,6 @@ def open_history(plant: Plant, name: str | None = None) -> History:
         raise InputError(f"{plant.file.path}: {which} sink of type sqlite or postgres")
     name = name or names[0]
     sink_class, options = plant.sink(name)
-    return History(sink_class(options, SinkContext(name, plant)).connect(writable=False))
+    with plant.file.at("sinks", name):
+        sink = sink_class(options, SinkContext(name, plant))
+    return History(sink.connect(writable=False))

@@ -78,7 +78,7 @@ class SqliteDatabase:
         with self._explained():
             self._connection.executemany(_INSERT, rows)
 
-    def size_bytes(self) -> int:
+    def size_bytes(self, instruments: Sequence[str]) -> int:
         """The file does not shrink, but new rows take the freed pages."""
         sql = (
             "SELECT (page_count - freelist_count) * page_size "

@@ -1,0 +1,71 @@
+# Tested by: promtool test rules deploy/monitoring/alerts_test.yml
+groups:
+  - name: gammaline
+    rules:
+      - alert: GammalineExporterDown
+        expr: up{job="gammaline"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer, so nothing is known of its plant"
+
+      - alert: GammalineStale
+        expr: gammaline_stale == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instrument }} delivers no results"
+
+      - alert: GammalineSweepsLost
+        expr: increase(gammaline_lost_sweeps_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instrument }} has a gap: see gammaline export --what gaps"
+
+      - alert: GammalineProcessDown
+        expr: gammaline_process_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.role }} {{ $labels.name }} is not running"
+
+      - alert: GammalineFault
+        expr: gammaline_process_fault == 1 or gammaline_instrument_fault == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ or $labels.instrument $labels.name $labels.role }} has a fault: see gammaline status"
+
+      - alert: GammalineBacklog
+        expr: gammaline_backlog_age_seconds > 60
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "Sweeps of {{ $labels.instrument }} wait to be stored, and its journal is filling"
+
+      - alert: GammalineAlarm
+        expr: gammaline_alarms{kind=~"limit|drift|calibration"} > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instrument }} has a {{ $labels.kind }} alarm"
+
+      - alert: GammalineLowYield
+        expr: |
+          sum without (verdict) (increase(gammaline_parts_total{verdict=~"pass|none"}[30m]))
+            / (sum without (verdict) (increase(gammaline_parts_total[30m])) >= 20) < 0.9
+        labels: { severity: warning }
+        annotations:
+          summary: "Fewer than 90 % of the parts on {{ $labels.instrument }} pass"
+
+      - alert: GammalineSlow
+        expr: histogram_quantile(0.99, rate(gammaline_latency_seconds_bucket[5m])) > 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Results of {{ $labels.instrument }} take more than a second"
+
+      - alert: GammalineCountsIncomplete
+        expr: increase(gammaline_missed_sweeps_total{cause="dropped"}[10m]) > 0
+        labels: { severity: info }
+        annotations:
+          summary: "The verdict counts of {{ $labels.instrument }} lack sweeps; the history has them"

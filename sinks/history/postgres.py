@@ -1,0 +1,46 @@
+"""The history in PostgreSQL, which many cells can share."""
+
+from typing import TYPE_CHECKING
+
+from ...core.errors import require
+from ...core.secrets import PublicUrl, Secret
+from ...core.settings import SettingError
+from ..sink import SinkContext
+from .sink import HistorySink, Retention
+
+if TYPE_CHECKING:
+    from .postgres_database import PostgresDatabase
+
+
+class PostgresOptions(Retention):
+    """`url` is libpq's, as in postgresql://user@host/database?sslmode=verify-full."""
+
+    url: PublicUrl
+    password: Secret | None = None
+
+
+class PostgresSink(HistorySink):
+    """Every process of a plant loads this class, so only its methods import psycopg."""
+
+    Options = PostgresOptions
+    options: PostgresOptions
+
+    def __init__(self, options: PostgresOptions, context: SinkContext) -> None:
+        super().__init__(options, context)
+        psycopg = require("psycopg", "postgres")
+        try:
+            psycopg.conninfo.conninfo_to_dict(options.url)
+        except (psycopg.Error, ValueError):
+            raise SettingError(
+                ("url",), "write postgresql://USER@HOST:PORT/DATABASE, with libpq's options after ?"
+            ) from None
+
+    def connect(self, *, writable: bool) -> "PostgresDatabase":
+        """Connect to the server."""
+        from .postgres_database import PostgresDatabase
+
+        return PostgresDatabase(self.options.url, self.options.password, writable=writable)
+
+    def retained(self) -> list[str]:
+        """Its own instruments: one cell's retention must not delete another's results."""
+        return sorted({*self.context.plant.instruments, *self._described})

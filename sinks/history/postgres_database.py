@@ -1,0 +1,157 @@
+"""A connection to the history in PostgreSQL."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+
+from ...core.arrays import Array
+from ...core.errors import GammalineError, InputError
+from ...core.records import ResultBlock
+from ...core.secrets import Secret
+from . import postgres_schema, schema
+from .database import Row
+
+_DEFAULTS = {
+    "application_name": "gammaline",
+    "connect_timeout": 10,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 20_000,
+}
+_SESSION = (
+    "SET search_path = gammaline",
+    "SET extra_float_digits = 3",
+    # Every query has its index. A planner whose statistics lag would sort the table for each page.
+    "SET enable_seqscan = off",
+    "SET enable_sort = off",
+    "SET jit = off",
+    # A cell that freezes must not keep its locks.
+    "SET idle_in_transaction_session_timeout = '60s'",
+    # A sweep is acknowledged after its commit, so a crash of the server must not undo that.
+    "SELECT set_config('synchronous_commit', 'on', false) "
+    "WHERE current_setting('synchronous_commit') = 'off'",
+)
+_CREATION_LOCK = int.from_bytes(b"GAML")
+
+_WHOLE = ("time_ns", "sweep", *schema.CODES)
+_INSERT = (
+    f"INSERT INTO results (instrument, run, setup, serial, {', '.join(_WHOLE + schema.NUMBERS)}) "
+    f"SELECT %s, %s, %s, %s, {', '.join(_WHOLE)}, "
+    + ", ".join(f"NULLIF({name}, 'NaN')" for name in schema.NUMBERS)
+    + f" FROM unnest({', '.join(['%b::int8[]'] * len(_WHOLE))}, "
+    f"{', '.join(['%b::float8[]'] * len(schema.NUMBERS))}) "
+    f"AS block ({', '.join(_WHOLE + schema.NUMBERS)}) ON CONFLICT DO NOTHING"
+)
+
+
+class _ColumnDumper(psycopg.adapt.Dumper):
+    """A NumPy column as a binary array of int8 or float8, with no Python object for each value."""
+
+    format = psycopg.pq.Format.BINARY
+
+    def dump(self, obj: Array) -> bytes:
+        """Dimensions, nulls, type, length and first index; then each value after its size."""
+        name, code = ("float8", ">f8") if obj.dtype.kind == "f" else ("int8", ">i8")
+        header = np.array([1, 0, psycopg.postgres.types[name].oid, len(obj), 1], ">i4")
+        items = np.empty(len(obj), [("size", ">i4"), ("value", code)])
+        items["size"], items["value"] = 8, obj
+        return header.tobytes() + items.tobytes()
+
+
+class PostgresDatabase:
+    """The tables are in the schema `gammaline`. A reader connects again after a failure."""
+
+    def __init__(self, url: str, password: Secret | None, *, writable: bool) -> None:
+        self._url, self._password, self._writable = url, password, writable
+        self._connect()
+
+    def _connect(self) -> None:
+        keys: dict[str, Any] = _DEFAULTS | conninfo_to_dict(self._url) | {"client_encoding": "UTF8"}
+        if self._password:
+            keys["password"] = self._password.reveal()
+        with self._explained():
+            self._connection = psycopg.connect(autocommit=True, prepare_threshold=None, **keys)
+        try:
+            with self._explained():
+                self._prepare()
+        except Exception:
+            self.close()
+            raise
+
+    def _prepare(self) -> None:
+        connection = self._connection
+        connection.adapters.register_dumper(np.ndarray, _ColumnDumper)
+        connection.execute("; ".join(_SESSION))
+        if connection.info.parameter_status("server_encoding") not in ("UTF8", "SQL_ASCII"):
+            raise InputError(f"{self._url}: create the database with ENCODING 'UTF8'")
+        if self._writable and not self._version():
+            with connection.transaction():
+                self.execute("SELECT pg_advisory_xact_lock(?)", [_CREATION_LOCK])
+                if not self._version():
+                    self._create()
+        if not (version := self._version()):
+            raise InputError(f"{self._url}: no history yet; it appears when the plant first runs")
+        if version > schema.VERSION:
+            raise InputError(f"{self._url}: written by a newer release of Gammaline")
+        if self._writable:
+            connection.autocommit = False
+        else:
+            self.execute("SET default_transaction_read_only = on")
+
+    def _version(self) -> int:
+        """0 if there are no tables yet."""
+        sql = "SELECT tablename FROM pg_tables WHERE schemaname = 'gammaline'"
+        if not (tables := self.execute(sql)):
+            return 0
+        if ("schema_version",) not in tables:
+            raise InputError(f"{self._url}: its schema gammaline is not a Gammaline history")
+        return int(self.execute("SELECT MAX(version) FROM gammaline.schema_version")[0][0] or 0)
+
+    def _create(self) -> None:
+        # IF NOT EXISTS would need the right to create schemas, even where this one was made for us.
+        if not self.execute("SELECT 1 FROM pg_namespace WHERE nspname = 'gammaline'"):
+            self.execute("CREATE SCHEMA gammaline")
+        for sql in postgres_schema.statements():
+            self.execute(sql)
+
+    def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
+        """Run one statement."""
+        if self._connection.broken and not self._writable:
+            self._connect()
+        with self._explained():
+            cursor = self._connection.execute(sql.replace("?", "%s"), parameters or None)
+            return cursor.fetchall() if cursor.description else []
+
+    def insert_results(self, block: ResultBlock) -> None:
+        """One statement for the block. NaN becomes NULL, which SQL's aggregates skip."""
+        shared = (block.instrument, block.run, block.setup.id, block.serial)
+        sweeps = block.first + np.arange(len(block))
+        self.execute(
+            _INSERT, [*shared, block.results.time_ns, sweeps, *schema.value_columns(block.results)]
+        )
+
+    def size_bytes(self, instruments: Sequence[str]) -> int:
+        """An estimate of these instruments' share."""
+        sql = "SELECT SUM(bytes) FROM sizes WHERE instrument = ANY(?)"
+        return int(self.execute(sql, [list(instruments)])[0][0] or 0)
+
+    def commit(self) -> None:
+        """Commit."""
+        with self._explained():
+            self._connection.commit()
+
+    def close(self) -> None:
+        """Close."""
+        self._connection.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except psycopg.Error as error:
+            cause = error.diag.message_primary or str(error).partition("\n")[0]
+            raise GammalineError(f"{self._url}: {cause}") from None

@@ -1,0 +1,1 @@
+"""Modbus TCP: a PLC triggers a part and reads its verdict."""

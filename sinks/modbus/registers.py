@@ -1,0 +1,70 @@
+"""The register map: where each value stands, and how it is encoded."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+
+from ...core.client import check_serial
+from ...core.errors import InputError
+from ...core.flags import Flag, Verdict
+from ...core.results import Record
+
+VERSION = 1
+
+REQUEST, SWEEPS, SERIAL = 0, 1, 2
+WRITABLE = 34
+"""The registers below this one are the PLC's."""
+PART, LIVE, VERSION_AT = 40, 70, 99
+COUNT = 100
+
+WordOrder = Literal["big", "little"]
+_FLOATS = ("re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db", "frequency_hz")
+_VERDICTS = {verdict.label: int(verdict) for verdict in Verdict}
+_FLAGS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
+_FLAGS |= {"sweeps_disagree": 1 << 30, "incomplete": 1 << 31}
+
+
+class State(IntEnum):
+    """Of the newest request."""
+
+    IDLE = 0
+    MEASURING = 1
+    DONE = 2
+    FAILED = 3
+
+
+class Cause(IntEnum):
+    """Why a request failed."""
+
+    NONE = 0
+    OFFLINE = 1
+    BUSY = 2
+    SERIAL = 3
+    NO_RESULT = 4
+    RESTARTED = 5
+
+
+def verdict_code(record: Record) -> int:
+    """The verdict as on the bus. A record without one is invalid."""
+    return _VERDICTS.get(record.get("verdict", "invalid"), int(Verdict.INVALID))
+
+
+def values(record: Record, counter: int, order: WordOrder) -> list[int]:
+    """The counter, the flags and the floats: two registers each. A missing value is NaN."""
+    flags = sum(_FLAGS.get(name, 0) for name in set(record.get("flags", ())))
+    with np.errstate(over="ignore"):
+        floats = np.array([record.get(key) for key in _FLOATS], float).astype(">f4")
+    data = np.array([counter % 2**32, flags], ">u4").tobytes() + floats.tobytes()
+    pairs = np.frombuffer(data, ">u2").reshape(-1, 2)
+    return list((pairs if order == "big" else pairs[:, ::-1]).ravel().tolist())
+
+
+def serial_from(registers: Sequence[int]) -> str | None:
+    """UTF-8, high byte first, up to a zero byte. None if it is blank. Raises InputError."""
+    data = np.array(registers, ">u2").tobytes().partition(b"\0")[0].strip(b" ")
+    try:
+        return check_serial(data.decode()) if data else None
+    except UnicodeDecodeError:
+        raise InputError("a serial number is ASCII or UTF-8") from None

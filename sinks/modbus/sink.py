@@ -1,0 +1,113 @@
+"""The Modbus TCP sink: one unit id for each instrument."""
+
+import threading
+from contextlib import ExitStack
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from ...core.errors import require
+from ...core.health import HEARTBEAT_S, Ticker
+from ...core.network import Address, Listen
+from ...core.plant import check_name
+from ...core.records import ResultBlock
+from ...core.results import Record
+from ...core.settings import Duration, SettingError, Settings, nearest
+from ...core.wire import Message
+from ..listening import check_free
+from ..sink import Sink, SinkContext
+from ..watching import Watches
+from .registers import WordOrder
+from .station import Order, Station
+from .triggering import Triggerer
+
+
+class ModbusOptions(Settings):
+    """A plant's only instrument needs no `units`, and then answers to every unit id."""
+
+    listen: Listen = Address("127.0.0.1", 5020)
+    units: dict[str, Annotated[int, Field(ge=1, le=255)]] = Field(default_factory=dict)
+    timeout: Annotated[Duration, Field(gt=0, le=86400)] = 30.0
+    word_order: WordOrder = "big"
+    cyclic: bool = False
+    """The PLC writes its request again and again, so that only a new number asks for a part."""
+
+
+class ModbusSink(Sink):
+    """A live sink. A part's answer comes from its own trigger, never from the stream."""
+
+    Options = ModbusOptions
+    options: ModbusOptions
+    durable = False
+
+    def __init__(self, options: ModbusOptions, context: SinkContext) -> None:
+        super().__init__(options, context)
+        require("pymodbus", "modbus")
+        self._units = _units(options.units, list(context.plant.instruments))
+        self._watches = Watches(self._units)
+        self._stations: dict[str, Station] = {}
+        self._lock = threading.Lock()
+        self._beat = Ticker(HEARTBEAT_S)
+        self._opened = ExitStack()
+
+    def open(self) -> None:
+        """Connect to the bus for triggers, and listen."""
+        from .server import Server
+
+        options, bus = self.options, self.context.plant.bus
+        check_free(options.listen)
+        for name in self._units:
+            triggerer = Triggerer(bus, name, options.timeout, partial(self._finish, name))
+            self._opened.callback(triggerer.close)
+            self._stations[name] = Station(
+                name,
+                self._watches,
+                triggerer.start,
+                cyclic=options.cyclic,
+                word_order=options.word_order,
+            )
+        server = Server({self._units[name]: s for name, s in self._stations.items()}, self._lock)
+        self._opened.callback(server.close)
+        server.listen(options.listen)
+
+    def write(self, block: ResultBlock) -> None:
+        """Update the live value."""
+        if station := self._stations.get(block.instrument):
+            with self._lock:
+                self._watches.write(block)
+                station.sweeps = block.first + len(block)
+
+    def observe(self, message: Message) -> None:
+        """Follow each instrument's state, and the alarms."""
+        with self._lock:
+            self._watches.observe(message)
+
+    def commit(self) -> None:
+        """Advance the heartbeat."""
+        if self._beat.due():
+            with self._lock:
+                for station in self._stations.values():
+                    station.beat()
+
+    def close(self) -> None:
+        """Stop listening."""
+        self._opened.close()
+
+    def _finish(self, instrument: str, order: Order, part: Record | None) -> None:
+        with self._lock:
+            self._stations[instrument].finish(order, part)
+
+
+def _units(stated: dict[str, int], instruments: list[str]) -> dict[str, int]:
+    """Numbering by the file's order would let an edit hand a PLC another instrument's verdict."""
+    if not stated and len(instruments) != 1:
+        example = (instruments or ["line1"])[0]
+        raise SettingError(("units",), f"give each instrument its unit id: {{ {example} = 1 }}")
+    for name in stated:
+        if instruments and name not in instruments:
+            raise SettingError(("units", name), f"no such instrument; {nearest(name, instruments)}")
+        check_name(name)
+    if len(set(stated.values())) < len(stated):
+        raise SettingError(("units",), "two instruments have the same unit id")
+    return stated or {instruments[0]: 0}

@@ -1,0 +1,169 @@
+import csv
+import io
+import json
+import subprocess
+import tracemalloc
+
+import numpy as np
+import pyarrow
+import pyarrow.parquet
+import pytest
+from skrf.io.touchstone import Touchstone
+
+from gammaline.cli.exporting import export, select
+from gammaline.core.errors import InputError
+from gammaline.core.flags import Flag, Verdict
+from gammaline.core.records import Gap
+from gammaline.sinks import parquet, tabular
+from gammaline.sinks.history import queries
+from gammaline.sinks.history.queries import Selection
+from support import GAMMALINE, gammaline, refusal
+from support.blocks import SETUP
+from support.plants import HISTORY, simulated
+from support.sinks import START_NS, alarm, as_part, opened, results
+
+FORMULA = '=HYPERLINK("x";-1),Ω'
+
+
+def read(path):
+    if path.suffix == ".parquet":
+        return pyarrow.parquet.read_table(path).to_pylist()
+    lines = path.read_text().splitlines()
+    return list(csv.DictReader(lines) if path.suffix == ".csv" else map(json.loads, lines))
+
+
+@pytest.fixture
+def history(store):
+    sink = store.sink()
+    sink.write(results(0, 10))
+    sink.write(as_part(results(10, 2, verdict=Verdict.FAIL), FORMULA))
+    sink.write_gap(Gap("line1", "r1", 12, 4, 0))
+    sink.write(results(0, 3, "line2", "r2", start_ns=START_NS + 1000))
+    sink.write_event(alarm(0))
+    sink.commit()
+    return store.reader()
+
+
+def test_every_format_holds_the_same_records_under_every_filter(history, tmp_path, capsys):
+    def exported(
+        suffix, what="results", names=(), since=None, until=None, verdicts=(), serial=None
+    ):
+        selection = select(history.instruments(), names, since, until, verdicts, serial)
+        export(history, selection, what, None, tmp_path / f"out.{suffix}")
+        return read(tmp_path / f"out.{suffix}")
+
+    for suffix in ("jsonl", "csv", "parquet"):
+        for filters, expected in [
+            ({}, [0, 0, 1, 1, 2, 2, *range(3, 12)]),
+            ({"names": ["line2"]}, [0, 1, 2]),
+            ({"since": "2023-11-14T22:13:23Z", "until": "2023-11-14T23:13:26+01:00"}, [3, 4, 5]),
+            ({"since": "1 h"}, []),
+            ({"verdicts": ["FAIL", "marginal"]}, [10, 11]),
+            ({"serial": FORMULA}, [10, 11]),
+            ({"what": "parts", "verdicts": ["fail"]}, [10]),
+            ({"what": "parts", "verdicts": ["pass"]}, []),
+        ]:
+            assert [int(row["sweep"]) for row in exported(suffix, **filters)] == expected
+        assert [int(row["count"]) for row in exported(suffix, "gaps")] == [4]
+        assert [row["id"] for row in exported(suffix, "events")] == ["a0"]
+    assert "4 sweeps are missing" in capsys.readouterr().err
+
+    assert exported("jsonl") == list(history.records(Selection()))
+    for record, text, typed in zip(*map(exported, ("jsonl", "csv", "parquet")), strict=True):
+        assert typed.pop("time").isoformat(timespec="microseconds")[:26] + "Z" == record["time"]
+        flat = tabular.flatten(record)
+        assert typed == {name: flat[name] for name in tabular.RESULT_COLUMNS if name != "time"}
+        assert all(float(text[name]) == v for name, v in typed.items() if isinstance(v, float))
+    assert (typed["serial"], text["serial"]) == (FORMULA, "'=HYPERLINK(\"x\";'-1),Ω")
+
+
+def test_touchstone_is_read_back_equal_by_scikit_rf(store, tmp_path, capsys):
+    setup = SETUP.replace(frequencies_hz=(2e9, 1e9, 1.5e9 + 1 / 3), impedance_ohm=75)
+    block = results(3, 7, setup=setup)
+    block.results.gamma[:] = np.random.default_rng(2).normal(0, 0.3, (7, 2)) @ [1, 1j]
+    block.results.flags[-1] = Flag.STANDARD
+    history = store.holding(as_part(results(0, 2, setup=setup), "short of one"), block)
+    path = tmp_path / "out.s1p"
+    export(history, Selection(), "results", None, path)
+    file = Touchstone(path)
+    frequency_hz, s = file.get_sparameter_arrays()
+    assert frequency_hz.tolist() == sorted(setup.frequencies_hz) and file.resistance == 75
+    assert s[:, 0, 0].tolist() == block.results.gamma[[4, 5, 3]].tolist()
+    export(history, Selection(serial="short of one"), "results", None, path)
+    assert Touchstone(path).get_sparameter_arrays()[1][:, 0, 0].tolist() == [0.2 + 1e-6j, 0.2]
+    assert "only 2 of 3 frequencies" in capsys.readouterr().err
+    before = path.read_text()
+    with pytest.raises(InputError, match="no result"):
+        export(history, Selection(verdicts=[Verdict.FAIL]), "results", None, path)
+    assert path.read_text() == before
+
+
+def test_memory_does_not_grow_with_the_export(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(queries, "PAGE_ROWS", 256)
+    monkeypatch.setattr(parquet, "BATCH_ROWS", 64)
+    monkeypatch.setattr(parquet, "GROUP_BATCHES", 2)
+    history = store.holding(results(0, 2000, step_ns=1000))
+
+    def peak(rows, suffix):
+        tracemalloc.start()
+        export(
+            history, Selection(until_ns=START_NS + rows * 1000), "results", None, tmp_path / suffix
+        )
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert len(read(tmp_path / suffix)) == rows
+        return size
+
+    for name in ("out.jsonl", "out.csv", "out.parquet"):
+        assert peak(400, name) * 1.5 > peak(2000, name), name
+    # Arrow's own memory is not traced, but it holds no more than one row group.
+    assert pyarrow.parquet.read_metadata(tmp_path / "out.parquet").num_row_groups == 16
+
+
+def test_an_export_ends_while_the_history_grows(store, monkeypatch):
+    monkeypatch.setattr(queries, "PAGE_ROWS", 256)
+    history, sink = store.holding(results(0, 200)), store.sink()
+    exported = []
+    for record in history.records(Selection()):
+        exported.append(record["sweep"])
+        if record["sweep"] % 50 == 0:
+            sink.write(results(200 + 2 * record["sweep"], 100))
+            sink.commit()
+    assert exported == list(range(200)) and history.latest("line1")["sweep"] == 599
+
+
+def test_the_command_exports_a_running_plant(store, plants):
+    plant = plants(simulated(rate=200), store.section)
+    process = plant.running()
+    plant.wait_for_results(50)
+    piped = subprocess.run(
+        [*GAMMALINE, "export", plant.path, "--format", "parquet"], capture_output=True, check=True
+    )
+    table = pyarrow.parquet.read_table(io.BytesIO(piped.stdout))
+    assert table.schema.metadata[b"gammaline_version"] == b"1"
+    lines = gammaline("export", plant.path, "--instrument", "line1", "--since", "1h").stdout
+    plant.stop(process)
+    later = [json.loads(line) for line in lines.splitlines()]
+    assert len(table) >= 50 and table["sweep"].to_pylist() == list(range(len(table)))
+    assert later == plant.stored()[: len(later)] and len(later) >= len(table)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--instrument", "lin1"], "did you mean 'line1'"),
+        (["--since", "1h", "--until", "2h"], "is later than --until"),
+        (["--what", "gaps", "--verdict", "fail"], "gaps have no --verdict"),
+        (["--format", "touchstone"], "holds one instrument"),
+        (["-o", "data/history.sqlite"], "an export would destroy"),
+    ],
+)
+def test_a_mistaken_option_is_one_line(plants, arguments, cause):
+    plant = plants(HISTORY)
+    sink = opened(plant, "history")
+    for name in ("line1", "line2"):
+        sink.write(results(0, 1, name))
+    sink.commit()
+    sink.close()
+    assert cause in refusal("export", plant.path, *arguments, cwd=plant.folder)
+    assert len(plant.stored()) == 2
