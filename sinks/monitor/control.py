@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...core.arrays import Ints
 from ...core.errors import GammalineError
 from ...core.flags import Verdict
 from ...core.limits import Monitoring
@@ -18,6 +19,18 @@ DRIFT_CHANCE = {"parts": 1e-4, "subgroups": 1e-7}
 """Of a stable line's point raising the alarm. A day has far more subgroups than parts."""
 BACK_IN_CONTROL = 0.7
 """The share of the alarm's threshold that a drift must fall below."""
+
+_VERDICTS = {verdict.label: verdict for verdict in Verdict}
+
+
+def verdict_of(part: Record) -> Verdict:
+    """A part's verdict. One from a newer release counts as invalid."""
+    return _VERDICTS.get(part["verdict"], Verdict.INVALID)
+
+
+def named_counts(verdicts: Ints) -> dict[str, int]:
+    """From the count of each Verdict, shape (5,)."""
+    return {verdict.name.lower(): int(verdicts[verdict]) for verdict in Verdict if verdict}
 
 
 def yield_of(counts: Mapping[str, int], *, limited: bool) -> float | None:
@@ -89,7 +102,7 @@ class Control:
         if self._cpk is None:
             each = (chart.cpk(limits) for chart in self.charts.values())
             self._cpk = [value for value in each if value is not None]
-        counts = {v.name.lower(): int(self.verdicts[v]) for v in Verdict if v}
+        counts = named_counts(self.verdicts)
         return {
             "basis": self.basis,
             "counts": counts,

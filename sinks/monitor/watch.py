@@ -14,7 +14,7 @@ from ...core.results import Record, Results
 from ...core.setup import Setup
 from .baseline import conditions
 from .book import AlarmBook
-from .control import Control
+from .control import Control, verdict_of
 from .points import Point, Subgroups
 from .presence import Presence
 from .seconds import Seconds
@@ -27,7 +27,7 @@ DRIFTED_CALIBRATION = 3
 
 _COLUMNS = ("time_ns", "frequency_hz", "gamma", "verdict", "flags")
 _GATHERED_BLOCKS = 64
-_VERDICTS = {verdict.label: verdict for verdict in Verdict}
+_DEFAULTS = Monitoring()
 
 
 class Watch:
@@ -153,7 +153,7 @@ class Watch:
 
     def _part(self, part: Record, time_ns: int) -> None:
         control, flags = self.controlled(), part.get("flags", [])
-        verdict = _VERDICTS.get(part["verdict"], Verdict.INVALID)
+        verdict = verdict_of(part)
         control.verdicts[verdict] += 1
         self.changed = True
         after, trouble = control.settings.raise_after or BAD_PARTS, None
@@ -187,6 +187,3 @@ class Watch:
         self._book.observe(
             (self.name, kind), trouble, good=good, raise_after=raise_after, clear_after=clear_after
         )
-
-
-_DEFAULTS = Monitoring()

@@ -1,0 +1,41 @@
+"""`gammaline alarms`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from ..options import Json, PlantFile
+
+PANEL = "Watch and look back"
+
+
+def command(
+    plant: PlantFile,
+    acknowledge: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="An alarm's id, or all. May be repeated.")
+    ] = None,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who acknowledges.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the open alarms of a running plant, or acknowledge some."""
+    from ...core.alarms import MONITOR
+    from ...core.bus import Bus
+    from ...core.commands import request
+    from ...core.errors import InputError
+    from ...core.plant import Plant
+    from ..monitoring import alarm_line, open_alarms
+
+    if by and not acknowledge:
+        raise InputError("--by: goes with --acknowledge")
+    show = json.dumps if as_json else alarm_line
+    with Bus(Plant.load(plant).bus) as bus:
+        if acknowledge:
+            ids = [a["id"] for a in open_alarms(bus)] if "all" in acknowledge else acknowledge
+            for key in ids:
+                reply = request(bus, MONITOR, "acknowledge", {"alarm": key, "by": by})
+                print(show(reply.header["alarm"]))
+        elif alarms := open_alarms(bus):
+            print("\n".join(map(show, alarms)))
+        elif not as_json:
+            print("no open alarms")

@@ -1,0 +1,42 @@
+"""`gammaline report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import PlantFile
+
+PANEL = "Watch and look back"
+
+
+def command(
+    plant: PlantFile,
+    instrument: Annotated[list[str] | None, typer.Option(help="May be repeated.")] = None,
+    since: Annotated[str | None, typer.Option(help="2026-01-31T08:00Z, or an age: 8h.")] = None,
+    until: Annotated[str | None, typer.Option(help="Like --since; not included.")] = None,
+    title: Annotated[str, typer.Option(help="The heading.")] = "Production report",
+    sink: Annotated[str | None, typer.Option(help="Which history, if there are several.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A file in place of standard output.")
+    ] = None,
+) -> None:
+    """Write a period's yield, Cpk, charts and alarms as one HTML file."""
+    import sys
+    from contextlib import closing, nullcontext
+
+    from ...core.errors import InputError
+    from ...core.files import replacing
+    from ...core.plant import Plant
+    from ...sinks.history.sink import open_history
+    from ...sinks.report.page import write_report
+    from ..exporting import select
+
+    loaded = Plant.load(plant)
+    with closing(open_history(loaded, sink)) as history:
+        known = sorted({*history.instruments(), *loaded.instruments})
+        selection = select(known, instrument or known, since, until, [])
+        if selection.since_ns >= selection.until_ns:
+            raise InputError("--since: is not before --until")
+        with replacing(output) if output else nullcontext(sys.stdout) as file:
+            write_report(history, selection, title, file)

@@ -1,0 +1,68 @@
+"""Alarms, baselines and parts, as the commands fetch and print them."""
+
+import cmath
+import json
+import math
+import time
+from collections.abc import Iterator
+
+from ..core.alarms import MONITOR
+from ..core.bus import Bus
+from ..core.errors import GammalineError
+from ..core.health import SILENT_AFTER_S
+from ..core.readable import decimals, printable, result_line
+from ..core.results import Record
+from ..core.units import format_frequency
+from ..core.wire import topic
+
+
+def open_alarms(bus: Bus) -> list[Record]:
+    """From the monitor's next status. Silence is an error, never an empty list."""
+    bus.subscribe(topic("status", MONITOR))
+    messages = bus.wait_until_connected()
+    deadline = time.monotonic() + SILENT_AFTER_S
+    while not (statuses := [message for message in messages if message.kind == "status"]):
+        if (left := deadline - time.monotonic()) <= 0:
+            raise GammalineError("the monitor does not answer: is it running?")
+        messages = bus.receive(left)
+    return statuses[-1].get("alarms", list)
+
+
+def alarm_line(alarm: Record) -> str:
+    """Its id, when it was raised, what it is about, and who has seen it."""
+    seen = "NEW"
+    if alarm["acknowledged"]:
+        seen = f"acknowledged by {alarm['by']}" if alarm["by"] else "acknowledged"
+    about = f"{alarm['instrument']:<12}  {alarm['kind']:<11}  {alarm['message']}"
+    return printable(f"{alarm['id']}  {alarm['raised'][:19]}Z  {about}  ({seen})")
+
+
+def baseline_line(chart: Record) -> str:
+    """The baseline of a `chart`, or how far it is learnt."""
+    name, basis = chart["instrument"], chart["basis"]
+    if len(chart["frequencies_hz"]) > 1:
+        name += f" at {format_frequency(chart['frequency_hz'])}"
+    if learning := chart["learning"]:
+        return f"{name}: learning, {learning['have']} of {learning['need']} {basis}"
+    baseline = chart["baseline"]
+    phase_deg = math.degrees(cmath.phase(complex(baseline["re"], baseline["im"])))
+    places = decimals(baseline["sigma"], 7) + 1
+    return (
+        f"{name}: |Γ| {baseline['magnitude']:.{places}f} ∠ {phase_deg:.2f}°, "
+        f"σ {baseline['sigma']:.{places}f}, from {baseline['points']} {basis} "
+        f"up to {baseline['time'][:19]}Z"
+    )
+
+
+def part_lines(part: Record) -> Iterator[str]:
+    """A stored part, each of its frequencies if it has several, and what it was measured with."""
+    yield f"{part['time'][:10]} {result_line(part)}"
+    if len(results := part.get("results", ())) > 1:
+        yield from (" " * 11 + result_line(part | result | {"serial": None}) for result in results)
+    yield f"  sweeps: {part['sweeps']}, in run {printable(part['run'])} with setup {part['setup']}"
+    yield f"  limits: {json.dumps(part['limits']) if part['limits'] else 'none'}"
+    used = "none"
+    if calibration := part["calibration_file"]:
+        standards = ", ".join(standard["name"] for standard in calibration.get("standards", ()))
+        used = f"of {calibration.get('time')}, {calibration.get('level')}, from {standards}"
+    yield printable(f"  calibration: {used}")

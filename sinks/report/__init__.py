@@ -1,0 +1,1 @@
+"""The report of a period, from the history, as one HTML file."""

@@ -1,0 +1,153 @@
+"""What one instrument measured under one set of limits, gathered in constant memory."""
+
+import cmath
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.flags import Verdict
+from ...core.limits import Monitoring
+from ...core.results import Record, Results
+from ...core.setup import Setup
+from ..monitor.baseline import Baseline
+from ..monitor.control import named_counts, verdict_of, yield_of
+from ..monitor.points import Point, Steps, Subgroups
+from ..monitor.statistics import EWMA_WEIGHT, cpk
+
+BINS = 240
+TRACES = ("sweeps", "points", "ewma", "t2", "centre", "sigma", "ewma_reach", "t2_upper")
+
+
+@dataclass(frozen=True)
+class Period:
+    """From `since_ns` up to `until_ns`, cut into BINS."""
+
+    since_ns: int
+    until_ns: int
+
+    def bins(self, time_ns: Ints) -> Ints:
+        """The bin of each time."""
+        share = (time_ns - self.since_ns) / (self.until_ns - self.since_ns)
+        return np.clip(share * BINS, 0, BINS - 1).astype(int)
+
+    def edges_ns(self) -> Ints:
+        """Shape (BINS + 1,)."""
+        return self.since_ns + np.linspace(0, self.until_ns - self.since_ns, BINS + 1).astype(int)
+
+
+class Summary:
+    """Each trace keeps its least and greatest value in each bin, so no excursion is hidden."""
+
+    def __init__(self, setup: Setup, period: Period, baseline_events: Iterator[Record]) -> None:
+        self.mode, self.limits, self.period = setup.mode, setup.limits, period
+        self.subgroup_s = (setup.monitoring or Monitoring()).subgroup
+        self.steps = steps = Steps(setup.frequencies_hz)
+        self.verdicts = np.zeros((BINS, len(Verdict)), int)
+        """Of parts, or of sweeps."""
+        self.traces = {name: np.full((2, len(steps.charted), BINS), np.nan) for name in TRACES}
+        self.magnitude = np.full((2, len(steps)), np.nan)
+        """The least and greatest |Γ| at each frequency."""
+        self.calibrations: dict[str | None, None] = {}
+        """When each calibration that was used was made."""
+        self._regions = setup.limits.regions if setup.limits and setup.limits.regions else None
+        self._subgroups = Subgroups(len(steps), self.subgroup_s)
+        self._chart_of = np.full(len(steps), -1)
+        self._chart_of[steps.charted] = range(len(steps.charted))
+        self._count = np.zeros(len(steps))
+        self._mean: Floats | float = 0.0
+        self._squares: Floats | float = 0.0
+        self._events, self._event = baseline_events, next(baseline_events, None)
+        self._baselines: dict[float | None, Baseline] = {}
+        self._ewma: dict[float | None, float] = {}
+
+    def add_sweeps(self, results: Results) -> None:
+        """Take sweeps of the product, in order of time."""
+        bins = self.period.bins(results.time_ns)
+        verdict = np.minimum(results.verdict, Verdict.INVALID.value)
+        np.add.at(self.verdicts, (bins, verdict), 1)
+        sound = (verdict != Verdict.INVALID) & np.isfinite(results.gamma)
+        step, gamma = self.steps.of(results.frequency_hz[sound]), results.gamma[sound]
+        _widen(self.magnitude, step, np.abs(gamma))
+        charted = (chart := self._chart_of[step]) >= 0
+        _widen(self.traces["sweeps"], (chart[charted], bins[sound][charted]), abs(gamma[charted]))
+        for point in self._subgroups.add(results.time_ns[sound], step, gamma):
+            self._add_point(point)
+
+    def add_part(self, part: Record, time_ns: int) -> None:
+        """Take a part, in order of time."""
+        self.verdicts[self.period.bins(np.array(time_ns)), verdict_of(part)] += 1
+        point = Point.of_part(part, time_ns, self.steps)
+        _widen(self.magnitude, np.arange(len(self.steps)), np.abs(point.gamma))
+        self._add_point(point)
+
+    def finish(self) -> None:
+        """Nothing more will come."""
+        for point in self._subgroups.close():
+            self._add_point(point)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """By the verdict's name."""
+        return named_counts(self.verdicts.sum(axis=0))
+
+    @property
+    def yield_(self) -> float | None:
+        """The share that passed."""
+        return yield_of(self.counts, limited=self._regions is not None)
+
+    def worst(self) -> tuple[float | None, int]:
+        """The lowest Cpk of any frequency, and the step that has it."""
+        if np.ndim(self._mean) == 0:
+            return None, 0
+        sigma = np.sqrt(self._squares / np.maximum(self._count - 1, 1))
+        each = (cpk(m, s) for m, s in zip(np.transpose(self._mean), sigma.T, strict=True))
+        known = [(value, step) for step, value in enumerate(each) if value is not None]
+        return min(known) if known else (None, 0)
+
+    def _add_point(self, point: Point) -> None:
+        if self._regions:
+            seen = np.isfinite(point.gamma)
+            sides = self._regions.sides(point.gamma, self._regions.rows(self.steps.frequency_hz))
+            # Welford's update, for every limit at every frequency.
+            self._count += seen
+            departure = np.where(seen, sides - self._mean, 0)
+            self._mean = self._mean + departure / np.maximum(self._count, 1)
+            self._squares = self._squares + departure * np.where(seen, sides - self._mean, 0)
+        self._follow_baselines(point.time_ns)
+        at = int(self.period.bins(np.array(point.time_ns)))
+        for chart, step in enumerate(self.steps.charted):
+            if cmath.isfinite(gamma := complex(point.gamma[step])):
+                for name, value in self._charted(self.steps.stated_hz(step), gamma).items():
+                    extent = self.traces[name][:, chart, at]
+                    # With NaN second, a comparison that is false keeps the first.
+                    extent[:] = min(value, extent[0]), max(value, extent[1])
+
+    def _charted(self, frequency_hz: float | None, gamma: complex) -> dict[str, float]:
+        if (baseline := self._baselines.get(frequency_hz)) is None:
+            return {"points": abs(gamma)}
+        self._ewma[frequency_hz] += EWMA_WEIGHT * (abs(gamma) - self._ewma[frequency_hz])
+        return {
+            "points": abs(gamma),
+            "ewma": self._ewma[frequency_hz],
+            "t2": baseline.t2(gamma - baseline.gamma),
+            "centre": baseline.magnitude,
+            "sigma": baseline.sigma,
+            "ewma_reach": baseline.ewma_reach,
+            "t2_upper": baseline.t2_upper,
+        }
+
+    def _follow_baselines(self, time_ns: int) -> None:
+        while self._event and self._event["time_ns"] < time_ns:
+            if self._event["state"] == "learning":
+                self._baselines.clear()
+            for record in self._event.get("baselines", ()):
+                self._baselines[record["frequency_hz"]] = Baseline.read(record)
+                self._ewma[record["frequency_hz"]] = record["magnitude"]
+            self._event = next(self._events, None)
+
+
+def _widen(extent: Floats, where: Ints | tuple[Ints, Ints], values: Floats) -> None:
+    np.fmin.at(extent[0], where, values)
+    np.fmax.at(extent[1], where, values)
