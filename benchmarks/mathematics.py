@@ -17,7 +17,8 @@ from gammaline.solve.kits import definition
 from .benches import FOUR, THREE, Bench, normal, random_loads, realistic
 
 BLOCK = 4096
-_ROUNDS = 7
+_ROUNDS = 40
+_TURN_S = 0.02
 
 
 def fit() -> tuple[float, float]:
@@ -124,12 +125,12 @@ def _check(found: Any, truth: Any, tolerance: float) -> None:
 
 
 def _seconds(*calls: Callable[[], object]) -> list[float]:
-    """CPU time of each call: they take turns of 0.1 s, and each one's best turn counts."""
+    """CPU time of each call: they take short turns, and each one's best turn counts."""
     best = [np.inf] * len(calls)
     for _ in range(_ROUNDS):
         for index, call in enumerate(calls):
             started, count = time.process_time(), 0
-            while (spent := time.process_time() - started) < 0.1:
+            while (spent := time.process_time() - started) < _TURN_S:
                 call()
                 count += 1
             best[index] = min(best[index], spent / count)
