@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.clock import NS, parse_time
 from ...core.regions import Region
 from ...core.results import Record, coverage_factor
 from . import spectrum
@@ -25,6 +26,8 @@ def frame(board: Board, instrument: str | None) -> Record:
 
 def _tile(board: Board, station: Station, result: Record | None) -> Record:
     limits, age_s = station.setup.limits, station.age_s
+    if result and "id" in result:  # A part is as old as its own sweeps.
+        age_s = (station.now_ns - parse_time(result["time"])) / NS
     region = limits.at((result or {}).get("frequency_hz")) if limits else Region()
     figures = board.figures(station.name)
     return {
@@ -50,7 +53,7 @@ def _page(board: Board, station: Station) -> Record:
     return _tile(board, station, result) | {
         "result": result,
         "coverage": float(coverage_factor(np.array((result or {}).get("dof") or np.inf))),
-        "trail": {"re": nullable(trail.real), "im": nullable(trail.imag)},
+        "trail": {"re": nullable(trail.real.round(8)), "im": nullable(trail.imag.round(8))},
         "profile": station.profile,
         "spectrum": _spectrum(station),
         "parts": [{key: part.get(key) for key in _PART_KEYS} for part in station.parts],

@@ -68,8 +68,8 @@ async def _extend(read: Reader, station: Station) -> None:
         wanted = Selection([name], coverage.wanted_ns, coverage.loaded_ns + 1)
         async for points in _fill(read, station, wanted):
             coverage.loaded_ns = int(points.time_ns[-1])
-            coverage.rows_left -= len(points)
-            if coverage.rows_left <= 0:
+            coverage.rows_read += len(points)
+            if not coverage.behind:
                 return
         coverage.loaded_ns = wanted.since_ns
 

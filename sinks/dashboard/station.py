@@ -17,7 +17,7 @@ from . import spectrum
 from .trend import Points, Trend, is_product
 
 RECENT_PARTS = 20
-TRAIL_SWEEPS = 150
+TRAIL_SWEEPS = 200
 RECALLED_ROWS = 1_000_000
 _MAX_HOLES = 16
 _MAX_WAITING_SWEEPS = 64
@@ -31,7 +31,7 @@ class Coverage:
     loaded_ns: int | None = None
     """How far back it has been read; None before the first look."""
     wanted_ns: int = field(default_factory=time.time_ns)
-    rows_left: int = RECALLED_ROWS
+    rows_read: int = 0
     holes: list[tuple[int, int]] = field(default_factory=list)
     """The times of the sweeps on either side of those that a live sink missed."""
 
@@ -44,7 +44,9 @@ class Coverage:
     @property
     def behind(self) -> bool:
         """Whether older results are wanted, and may be read."""
-        return self.loaded_ns is None or (self.wanted_ns < self.loaded_ns and self.rows_left > 0)
+        return self.loaded_ns is None or (
+            self.wanted_ns < self.loaded_ns and self.rows_read < RECALLED_ROWS
+        )
 
 
 class Station:

@@ -73,7 +73,7 @@ function figure(chart, colours) {
       ...level(lower, colours.fail, "dash"),
       ...level(upper, colours.fail, "dash"),
       line(x, value, index ? colours.second : colours.accent, {}, { ...on, name: key, mode: x.length > 120 ? "lines" : "lines+markers", marker: { size: 4 }, hoverinfo: "x+y" }),
-      dots(x.filter(signals), value.filter(signals), colours.fail, { symbol: "x", size: 7 }, { ...on, ...rules }),
+      dots(x.filter(signals), value.filter(signals), colours.fail, { symbol: "x", size: x.length > 60 ? 5 : 7 }, { ...on, ...rules }),
     ];
   });
   return { traces, layout };

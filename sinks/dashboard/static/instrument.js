@@ -11,13 +11,17 @@ import { drawSpectrum } from "./spectrum.js";
 import { stateOf } from "./state.js";
 import { openTrend } from "./trend.js";
 
+const LONGEST_REST_MS = 2000;
+
 export async function open(main, name) {
   Object.assign(main, { className: "instrument", hidden: true });
   main.append($("#instrument").content);
   setText($("#where"), name);
   const unknown = element("p", "notice", "This plant has no instrument of that name.");
   main.before(Object.assign(unknown, { hidden: true }));
-  const panels = [openParts($("#parts"), name), openTrend($("#trend"), name), openControl($("#control"), name)];
+  const showParts = openParts($("#parts"), name);
+  let restUntil = 0;
+  const panels = [openTrend($("#trend"), name), openControl($("#control"), name)];
   await loadPlotly();
 
   return function show(frame, connected) {
@@ -30,10 +34,15 @@ export async function open(main, name) {
     showReadout($("#readout"), instrument, shown, connected ? 0 : (Date.now() - frame.at) / 1000);
     showEstimates($("#estimates"), instrument);
     showEvents($("#events"), instrument.events);
+    showParts(frame, connected);
+    // On a slow machine the plots come less often, so that the verdict keeps up.
+    const began = performance.now();
+    if (began < restUntil) return;
     for (const showPanel of panels) showPanel(frame, connected);
     drawSpectrum($("#spectrum"), instrument);
     drawSmith($("#smith"), instrument, shown.state);
     drawCloseUp($("#close"), instrument, shown.state);
     drawDistributions($("#distributions"), instrument);
+    restUntil = performance.now() + Math.min(3 * (performance.now() - began), LONGEST_REST_MS);
   };
 }

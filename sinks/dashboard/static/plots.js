@@ -49,7 +49,7 @@ export function plot(card, content, build) {
   const node = $(".plot", card);
   const { top, bottom, width, height } = node.getBoundingClientRect();
   const isSeen = !document.hidden && bottom > 0 && top < innerHeight;
-  if (!width || (node.data && !isSeen)) return;
+  if (!width || (node.data?.length && !isSeen)) return;
   if (!changes(node, [content, width, height, document.documentElement.dataset.theme])) return;
   const colours = palette();
   const { traces, layout } = build(colours, { width, height });

@@ -6,9 +6,15 @@ import { $ } from "./dom.js";
 const BAD = [["fail", 1 << 2], ["invalid", 1 << 4], ["marginal", 1 << 3]];
 const LEAST_RANGE = 0.002;
 
-export function drawSketch(svg, { min: least, max, limit, verdicts }, tile) {
-  // Of an instrument that steps, only the worst step says anything.
-  const min = tile.frequencies > 1 ? max : least;
+/** Of an instrument that steps only the worst step counts, and the newest slice may yet lack it. */
+export function worstSteps(values, worse) {
+  const last = values.findLastIndex((value) => value !== null);
+  return values.map((value, n) => (n === last ? worse(value, values[n - 1] ?? value) : value));
+}
+
+export function drawSketch(svg, { min: least, max: greatest, limit, verdicts }, tile) {
+  const worstStep = tile.frequencies > 1 && tile.mode !== "parts" && worstSteps(greatest, Math.max);
+  const [min, max] = worstStep ? [worstStep, worstStep] : [least, greatest];
   const known = [...min.keys()].filter((slice) => min[slice] !== null);
   const values = [...known.flatMap((slice) => [min[slice], max[slice]]), ...(limit === null ? [] : [limit])];
   const [low, high] = [Math.min(...values), Math.max(...values)];
@@ -17,7 +23,8 @@ export function drawSketch(svg, { min: least, max, limit, verdicts }, tile) {
 
   const stretches = [];
   for (const slice of known) {
-    if (stretches.at(-1)?.at(-1) === slice - 1) stretches.at(-1).push(slice);
+    const follows = stretches.length && (tile.mode === "parts" || stretches.at(-1).at(-1) === slice - 1);
+    if (follows) stretches.at(-1).push(slice);
     else stretches.push([slice]);
   }
   const edge = (slices, side) => slices.map((slice) => `${slice + 0.5} ${y(side[slice])}`).join("L");

@@ -4,6 +4,7 @@ import { address, get, paced } from "./api.js";
 import { $, preference, setText } from "./dom.js";
 import { localTime, timeText, toLoss, toVswr } from "./format.js";
 import { axis, dots, faded, line, plot, verdictMarks } from "./plots.js";
+import { worstSteps } from "./sketch.js";
 
 // VSWR and return loss have no end. A value out there stays on the chart, at its edge.
 const QUANTITIES = {
@@ -43,7 +44,8 @@ export function openTrend(card, instrument) {
     const shown = QUANTITIES[quantity.value];
     const moduli = steps ? [] : [region.magnitude_min, region.magnitude_max].filter(Boolean);
     const limits = { magnitude: moduli, margin: [0], phase_deg: [] }[shown.key];
-    const drawn = steps ? { ...trend, margin: { min: trend.margin.min, max: trend.margin.min } } : trend;
+    const least = steps && mode !== "parts" && worstSteps(trend.margin.min, Math.min);
+    const drawn = least ? { ...trend, margin: { min: least, max: least } } : trend;
     plot(card, [trend, quantity.value, limits], (colours) => figure(drawn, shown, limits, mode === "parts", colours));
   };
 }

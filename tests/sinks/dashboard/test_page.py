@@ -1,0 +1,153 @@
+import re
+import signal
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from gammaline.core.flags import Verdict
+from support import wait_for
+from support.display import Site, chromium, fed, status, sweeps, visit
+from support.plants import HISTORY, simulated
+
+SERIAL = "<b>=1+1"
+WATCHED = 'limits = { vswr_max = 1.5 }\nmonitoring = { subgroup = "0.2 s", baseline_points = 10 }'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def trace(page, card, name):
+    """The x and y of a named trace, once it has been drawn with a value."""
+    page.locator(card).scroll_into_view_if_needed()
+    find = """(plot, name) => {
+        const found = plot.data?.find((trace) => trace.name === name);
+        return found?.y.some(Number.isFinite) && [found.x, found.y];
+    }"""
+    return wait_for(lambda: page.locator(f"{card} .plot").evaluate(find, name), name, interval=0.2)
+
+
+def forgive_the_outage(page):
+    """Chromium itself logs each connection that fails."""
+    page.errors[:] = [e for e in page.errors if not re.search("net::ERR_|WebSocket", e)]
+
+
+def test_the_overview_follows_a_plant_through_an_alarm_a_death_and_an_outage(plants, browser):
+    site = Site()
+    good = simulated("good", WATCHED, rate=5, snr_db=30)
+    plant = plants(good, simulated("bad", WATCHED, rate=5, load="0.4@0"), site.section)
+    display = plant.start_stages("display")["display"]
+    plant.start("monitor")
+    instrument = plant.start("acquire", "good")
+    plant.start("acquire", "bad")
+    wait_for(lambda: site.get("/healthz").get("status") == "ok", "the plant")
+
+    with visit(browser, site) as page:
+        tile, value = page.locator("[data-instrument=good]"), "[data-instrument=good] .value"
+        verdict = tile.locator(".verdict")
+        expect(verdict).to_have_text("pass")
+        expect(page.locator("[data-instrument=bad] .verdict")).to_have_text("fail")
+        first = page.text_content(value)
+        assert float(first) == pytest.approx(1.401, abs=0.06)
+        expect(page.locator(value)).not_to_have_text(first)
+        expect(tile.locator(".band")).to_have_attribute("d", re.compile("^M"))
+        expect(page.locator("[data-instrument=bad] .yield")).to_have_text("Yield 0.0 %")
+
+        alarm = page.locator("#alarms li", has_text=re.compile("^badlimit"))
+        alarm.get_by_role("button").click()
+        page.fill("#question input", SERIAL)
+        page.keyboard.press("Enter")
+        expect(alarm).to_contain_text(f"acknowledged by {SERIAL}")
+        assert SERIAL in [alarm["by"] for alarm in site.get("/api/alarms")["alarms"]]
+
+        instrument.kill()
+        expect(tile.locator(".remark")).to_have_text("Nothing is arriving")
+        expect(verdict).to_have_text("Stale")
+        assert site.get("/api/latest")["good"]["verdict"] == "invalid"
+        plant.start("acquire", "good")
+        expect(verdict).to_have_text("pass")
+        assert page.errors == []
+
+        # A server that hangs leaves the socket open, and says nothing.
+        display.send_signal(signal.SIGSTOP)
+        expect(verdict).to_have_text("Stale")
+        expect(page.locator("#tally")).to_have_text("2 stale")
+        display.send_signal(signal.SIGCONT)
+        expect(verdict).to_have_text("pass")
+
+        plant.stop(display)
+        expect(page.locator("#notices")).to_contain_text("No connection")
+        expect(verdict).to_have_text("Stale")
+        plant.start("sink", "display")
+        expect(verdict).to_have_text("pass")
+        forgive_the_outage(page)
+
+
+def test_the_instrument_page_draws_a_sweep_and_measures_a_part(plants, browser):
+    site = Site('token = { env = "DISPLAY_TOKEN" }')
+    carriage = 'carriage = { start = "20 mm", stop = "220 mm", points = 101 }'
+    bench = re.sub("probes = .*", carriage, simulated("bench", WATCHED, rate=5))
+    plants(bench, HISTORY, site.section).running(env={"DISPLAY_TOKEN": "sésame"})
+
+    with visit(browser, site, "?instrument=bench") as page:
+        expect(page.locator("#readout .verdict")).to_have_text("pass")
+        expect(page.locator("#estimates td:nth-child(2)")).to_have_text([re.compile(r"0\.16")] * 4)
+        assert np.hypot(*trace(page, "#smith", "limit")) == pytest.approx(0.2)
+        re_, im = trace(page, "#close", "uncertainty")
+        centre = complex(np.mean(re_), np.mean(im))
+        assert centre == pytest.approx(0.167 * np.exp(1j * np.radians(109)), abs=1e-3)
+        for name, tolerance in (("amplitude", 0.005), ("ripple", 0.3)):
+            x, y = trace(page, "#distributions", name)
+            curve = trace(page, "#distributions", f"fitted {name}")
+            assert len(y) == 101 and np.interp(x, *curve) == pytest.approx(y, abs=tolerance)
+        assert trace(page, "#control", "ewma")[1][-1] == pytest.approx(0.167, abs=1e-3)
+
+        page.fill("#parts input", SERIAL)
+        page.keyboard.press("Enter")
+        page.fill("#question input", "sésame")
+        page.keyboard.press("Enter")
+        expect(page.locator("#parts output")).to_have_text(f"pass{SERIAL}")
+        assert len(page.errors) == 1 and "401" in page.errors.pop()
+
+        page.reload()
+        expect(page.locator("#parts td.text")).to_have_text(SERIAL)
+        expect(page.locator("#parts b")).to_have_count(0)
+        vswr = [value for value in trace(page, "#trend", "greatest")[1] if value]
+        assert vswr == pytest.approx([1.401] * len(vswr), abs=0.01)
+        wait_for(lambda: site.get("/api/history?what=parts")["records"], "the stored part")
+        with page.expect_download() as download:
+            page.click("#parts a")
+        assert SERIAL in download.value.path().read_text()
+
+        page.click("#control button")
+        page.get_by_role("button", name="OK").click()
+        expect(page.locator("#events td", has_text="baseline").nth(1)).to_be_visible()
+
+
+def test_a_phone_shows_a_mask_and_says_that_monitor_and_history_are_absent(plants, browser):
+    site = Site()
+    segment = '{ start = "1.45 GHz", stop = "2 GHz", return_loss_min_db = 20 }'
+    limits = f"limits = {{ phase_deg = [-30, 30], mask = [{segment}] }}"
+    band = simulated("line1", limits).replace('"1.5 GHz"', '["1.4 GHz", "1.5 GHz", "1.6 GHz"]')
+    plant = plants(band, site.section).load()
+    phone = {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}
+    with fed(plant, status()) as feed, visit(browser, site, "?instrument=line1", **phone) as page:
+        expect(page.locator("#readout .verdict")).to_have_text("No data")
+        verdicts = [Verdict.PASS, Verdict.FAIL, Verdict.PASS]
+        feed(sweeps(plant, [0.1, 10**-0.5, 0.01], verdict=verdicts))
+        expect(page.locator("#readout .state")).to_have_text(re.compile("fail.*1.5 GHz"))
+        assert trace(page, "#spectrum", "return loss")[1] == pytest.approx([20, 10, 40])
+        assert trace(page, "#spectrum", "mask")[1] == [None, 20, 20]
+        assert trace(page, "#spectrum", "fail")[0] == [1.5]
+        expect(page.locator("#notices")).to_contain_text("The monitor is not running")
+        expect(page.locator("#trend p")).to_contain_text("keeps no history")
+        expect(page.locator("#trend a")).to_be_hidden()
+        expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+        feed(sweeps(plant, [np.nan] * 3, first=3, verdict=Verdict.INVALID))
+        expect(page.locator("#readout .verdict")).to_have_text("invalid")
+        expect(page.locator("#readout dd b").first).to_have_text("—")
