@@ -14,6 +14,7 @@ from . import commands
 
 # Stages are parallel as processes; BLAS threads on top of that only fight for the cores.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_PANELS = ("Run a plant", "Measure", "Watch and look back", "One process each")
 
 
 def _print_version(wanted: bool) -> None:
@@ -35,9 +36,10 @@ def build(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in [name for name in names if name in arguments[:1]] or names:
-        module = importlib.import_module(f"{commands.__name__}.{name}")
-        app.command(name, rich_help_panel=getattr(module, "PANEL", None))(module.command)
+    wanted = [name for name in names if name in arguments[:1]] or names
+    modules = {name: importlib.import_module(f"{commands.__name__}.{name}") for name in wanted}
+    for name, module in sorted(modules.items(), key=lambda item: _PANELS.index(item[1].PANEL)):
+        app.command(name, rich_help_panel=module.PANEL)(module.command)
     return app
 
 
