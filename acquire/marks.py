@@ -1,13 +1,14 @@
 """Which sweeps are of a part, and which of a standard."""
 
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..core.client import check_serial
+from ..core.client import MAX_TIMEOUT_S, check_serial
 from ..core.errors import GammalineError
 from ..core.instrument import MAX_PART_SWEEPS
 from ..core.wire import Message
@@ -17,6 +18,7 @@ from .source import Source
 CHANGING = "(changing)"
 """The mark of sweeps during which an operator may be swapping standards."""
 STANDARD_LEASE_S = 30.0
+MAX_WAITING_PARTS = 64
 
 Marked = tuple[Sweeps, Mapping[str, Any]]
 
@@ -35,6 +37,7 @@ class Marks:
     def __init__(self, source: Source, part_sweeps: int) -> None:
         self._source, self._part_sweeps = source, part_sweeps
         self._part: _Part | None = None
+        self._waiting: deque[_Part] = deque()
         self._bytes_each = 1
         self.standard: str | None = None
         self._standard_since_ns = 0
@@ -46,10 +49,11 @@ class Marks:
         return self._part is not None
 
     def trigger(self, command: Message) -> dict[str, Any]:
-        """Start a part of `sweeps` sweeps at each frequency."""
-        if self.standard or self._part:
-            doing = "being calibrated" if self.standard else "still measuring the previous part"
-            raise GammalineError(f"is {doing}")
+        """Measure a part of `sweeps` sweeps at each frequency, after those triggered earlier."""
+        if self.standard:
+            raise GammalineError("is being calibrated")
+        if len(self._waiting) >= MAX_WAITING_PARTS:
+            raise GammalineError(f"has {MAX_WAITING_PARTS} parts waiting already")
         stated = command.header.get("sweeps") is not None
         each = command.get("sweeps", int) if stated else self._part_sweeps
         frequencies = max(1, len(self._source.setup.frequencies_hz))
@@ -57,9 +61,10 @@ class Marks:
         if not 1 <= each <= most:
             raise GammalineError(f"a part here takes 1 to {most} sweeps")
         mark = {"id": command.get("id", str), "serial": check_serial(command.get("serial", str))}
-        deadline = time.monotonic() + min(86400.0, command.get("timeout_s", float))
-        self._source.announce({"part": mark})
-        self._part = _Part(mark | {"time_ns": time.time_ns()}, each * frequencies, deadline)
+        deadline = time.monotonic() + min(MAX_TIMEOUT_S, command.get("timeout_s", float))
+        self._waiting.append(_Part(mark, each * frequencies, deadline))
+        if self._part is None:
+            self._next_part()
         return {}
 
     def mark_standard(self, command: Message) -> dict[str, Any]:
@@ -93,9 +98,18 @@ class Marks:
         now = time.monotonic()
         if self.standard and now > self._standard_deadline:
             self._set_standard(None)
+        # One whose caller has given up must not be measured later, on some other part.
+        if self._waiting:
+            self._waiting = deque(p for p in self._waiting if not ending and now <= p.deadline)
         if self._part and (ending or now > self._part.deadline):
             yield from self._release()
-            self._part = None
+            self._next_part()
+
+    def _next_part(self) -> None:
+        self._part = self._waiting.popleft() if self._waiting else None
+        if self._part:
+            self._source.announce({"part": dict(self._part.mark)})
+            self._part.mark["time_ns"] = time.time_ns()
 
     def _set_standard(self, name: str | None) -> None:
         if name != self.standard:
@@ -108,7 +122,7 @@ class Marks:
         mine, rest = sweeps.split(part.wanted - sum(map(len, part.taken)))
         part.taken.append(mine)
         if sum(map(len, part.taken)) == part.wanted:
-            self._part = None
+            self._next_part()
             arrays = {n: np.concatenate([s.arrays[n] for s in part.taken]) for n in mine.arrays}
             fits = part.wanted * mine.bytes_each <= MAX_SWEEP_BYTES
             yield Sweeps(arrays, mine.setup, mine.started_ns), {"part": part.mark} if fits else {}

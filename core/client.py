@@ -1,7 +1,8 @@
 """Following a running plant, and triggering its parts, from any program."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from .bus import Bus
 from .commands import request
@@ -13,6 +14,7 @@ from .setups import SetupCache
 from .wire import Message, WireError, topic
 
 MAX_SERIAL_CHARACTERS = 128
+MAX_TIMEOUT_S = 86400.0
 
 
 def check_serial(serial: str) -> str:
@@ -51,11 +53,15 @@ def trigger(
     bus: Bus, instrument: str, serial: str, sweeps: int | None = None, timeout_s: float = 30.0
 ) -> Record:
     """Measure the next sweeps as a part, and return that part's record."""
+    if not 0 < timeout_s <= MAX_TIMEOUT_S:
+        raise InputError(f"a trigger's timeout is above 0 and at most {MAX_TIMEOUT_S:g} s")
     arguments = {"serial": check_serial(serial), "sweeps": sweeps, "timeout_s": float(timeout_s)}
     deadline = time.monotonic() + timeout_s
-    reader = ResultReader(bus, [instrument])
+    reader, statuses = ResultReader(bus, [instrument]), topic("status", instrument)
+    bus.subscribe(statuses)
     try:
         messages: list[Message] = []
+        status: Mapping[str, Any] = {}
         wait_s = min(timeout_s, 5.0)
         reply = request(
             bus, instrument, "trigger", arguments, timeout_s=wait_s, other=messages.append
@@ -64,9 +70,24 @@ def trigger(
             for block in reader.read(messages, replays=True):
                 if (part := block.part()) and part["id"] == reply.header["id"]:
                     return part
+            for message in messages:
+                if (message.kind, message.name) == ("status", instrument):
+                    status = message.header
             if (left := deadline - time.monotonic()) <= 0:
-                raise GammalineError(f"{instrument}: no result for the part in {timeout_s:g} s")
+                raise GammalineError(
+                    f"{instrument}: no result for the part in {timeout_s:g} s{_cause(status)}"
+                )
             messages = bus.receive(left)
     finally:
-        for prefix in reader.topics:
+        for prefix in (*reader.topics, statuses):
             bus.unsubscribe(prefix)
+
+
+def _cause(status: Mapping[str, Any]) -> str:
+    if status.get("fault"):
+        return f": {status['fault']}"
+    if status.get("finished"):
+        return ": its source has ended"
+    if isinstance(age_s := status.get("age_s"), float) and age_s >= 1:
+        return f": it has taken no sweep for {age_s:.0f} s"
+    return ""

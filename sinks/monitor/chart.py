@@ -8,10 +8,9 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.clock import iso_many
-from ...core.limits import Limits
 from ...core.results import Record
 from .baseline import Baseline
-from .statistics import EWMA_WEIGHT, cpk, ewma, ewma_sigma, t2_limit, western_electric
+from .statistics import EWMA_WEIGHT, ewma, ewma_sigma, t2_limit, western_electric
 
 SHOWN = 500
 _KEPT = SHOWN + 50
@@ -62,14 +61,6 @@ class Chart:
         limit = (ewma_sigma() ** 2 + 1 / points) * t2_limit(points, chance)
         certain = math.sqrt(max(0.0, self.baseline.t2(shift)) / limit)
         return min(certain, abs(shift) / least) if least else certain
-
-    def cpk(self, limits: Limits | None) -> float | None:
-        """Of the points shown, back to the start of the baseline at most."""
-        if limits is None or not (regions := limits.regions) or self.count < 2:
-            return None
-        rows = regions.rows(np.array([self.frequency_hz], float))
-        sides = regions.sides(self._gamma()[-min(self.count, SHOWN) :], rows)
-        return cpk(sides.mean(axis=1), sides.std(axis=1, ddof=1))
 
     def record(self, need: int) -> Record:
         """The charts, as the `chart` command gives them."""

@@ -12,6 +12,7 @@ from ...core.limits import Monitoring
 from ...core.results import Record
 from ...core.setup import Setup
 from ...core.units import format_frequency
+from .capability import Capability
 from .chart import Chart
 from .points import Point, Steps
 
@@ -47,21 +48,24 @@ class Control:
         self.steps = Steps(setup.frequencies_hz)
         self.charts = {step: Chart(self.steps.stated_hz(step)) for step in self.steps.charted}
         self.basis = "parts" if setup.mode == "parts" else "subgroups"
-        self.verdicts = np.zeros(len(Verdict), int)
-        """How many of each, of parts or of sweeps."""
         self._chance = DRIFT_CHANCE[self.basis] / len(self.charts)
-        self._setup = Setup()
+        self._setup = setup
+        self._count_afresh()
         self.adopt(setup)
 
     def adopt(self, setup: Setup) -> None:
         """Take over limits and settings. A yield under other limits is not continued."""
         limits = [s.limits and s.limits.model_dump() for s in (setup, self._setup)]
-        if limits[0] != limits[1]:
-            self.verdicts[:] = 0
         kept = ("frequencies_hz", "limits", "monitoring", "mode")
         self._setup = Setup(**{key: getattr(setup, key) for key in kept})
         self.settings = setup.monitoring or Monitoring()
-        self._cpk: list[float] | None = None
+        if limits[0] != limits[1]:
+            self._count_afresh()
+
+    def _count_afresh(self) -> None:
+        self.verdicts = np.zeros(len(Verdict), int)
+        """How many of each, of parts or of sweeps."""
+        self.capability = Capability(self._setup.limits, self.steps)
 
     @property
     def learning(self) -> bool:
@@ -72,12 +76,12 @@ class Control:
         """Learn a new baseline, and count afresh."""
         for chart in self.charts.values():
             chart.restart()
-        self.verdicts[:], self._cpk = 0, None
+        self._count_afresh()
 
     def add(self, point: Point) -> list[Record]:
         """Chart a point. Returns the baselines that it has completed."""
         need, least = self.settings.baseline_points, self.settings.drift_min
-        learnt, self._cpk = [], None
+        learnt = []
         for step, chart in self.charts.items():
             if cmath.isfinite(gamma := complex(point.gamma[step])):
                 before = chart.baseline
@@ -98,16 +102,12 @@ class Control:
 
     def summary(self) -> Record:
         """The instrument's entry in the monitor's status."""
-        limits = self._setup.limits
-        if self._cpk is None:
-            each = (chart.cpk(limits) for chart in self.charts.values())
-            self._cpk = [value for value in each if value is not None]
         counts = named_counts(self.verdicts)
         return {
             "basis": self.basis,
             "counts": counts,
-            "yield": yield_of(counts, limited=bool(limits and limits.regions)),
-            "cpk": min(self._cpk, default=None),
+            "yield": yield_of(counts, limited=self.capability.limited),
+            "cpk": self.capability.cpk(),
             "baseline": "learning" if self.learning else "set",
         }
 
@@ -115,14 +115,14 @@ class Control:
         """The charts nearest to a frequency, or else those of the lowest."""
         if frequency_hz is not None and not frequency_hz > 0:
             raise GammalineError("frequency_hz must be above zero")
-        charts = list(self.charts.values())
-        chart = min(charts, key=lambda c: abs((c.frequency_hz or 0) - (frequency_hz or 0)))
+        stated_hz = {step: chart.frequency_hz or 0.0 for step, chart in self.charts.items()}
+        step = min(stated_hz, key=lambda step: abs(stated_hz[step] - (frequency_hz or 0)))
         return {
             "basis": self.basis,
-            "frequencies_hz": [chart.frequency_hz for chart in charts if chart.frequency_hz],
-            **chart.record(self.settings.baseline_points),
+            "frequencies_hz": list(filter(None, stated_hz.values())),
+            **self.charts[step].record(self.settings.baseline_points),
             "yield": self.summary()["yield"],
-            "cpk": chart.cpk(self._setup.limits),
+            "cpk": self.capability.cpk(step),
         }
 
     def state(self) -> Record:
@@ -131,6 +131,7 @@ class Control:
             "conditions": self.conditions,
             "setup": self._setup.text,
             "verdicts": self.verdicts.tolist(),
+            "capability": self.capability.state(),
             "charts": [chart.state() for chart in self.charts.values()],
         }
 
@@ -139,6 +140,7 @@ class Control:
         """The inverse of `state`."""
         control = cls(Setup.parse(state["setup"]), state["conditions"])
         control.verdicts[:] = state["verdicts"]
+        control.capability.restore(state["capability"])
         for chart, stored in zip(control.charts.values(), state["charts"], strict=True):
             chart.restore(stored)
         return control

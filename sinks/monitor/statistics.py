@@ -1,4 +1,4 @@
-"""The arithmetic of control charts (NIST/SEMATECH e-Handbook, 6.1.6, 6.3.2 and 6.5.4.3)."""
+"""The arithmetic of control charts: run rules, the EWMA and the limit of Hotelling's T²."""
 
 import itertools
 import math
@@ -50,9 +50,3 @@ def t2_limit(points: int, chance: float) -> float:
     T² = 2(n − 1)/(n − 2)·F(2, n − 2), and the tail of that F is (1 + 2F/(n − 2))^(1 − n/2).
     """
     return (points - 1) * math.expm1(-2 * math.log(chance) / (points - 2))
-
-
-def cpk(mean: Floats, deviation: Floats) -> float | None:
-    """min(USL − μ, μ − LSL)/3σ, from the margin to each one-sided limit; shapes (sides,)."""
-    known = np.isfinite(mean) & (deviation > 1e-12)
-    return float((mean[known] / (3 * deviation[known])).min()) if known.any() else None

@@ -149,6 +149,7 @@ class Watch:
         control.verdicts += self._seconds.add(step, verdict, flags)
         if not (sound := (verdict != Verdict.INVALID.value) & np.isfinite(gamma)).all():
             time_ns, step, gamma = time_ns[sound], step[sound], gamma[sound]
+        control.capability.add(step, gamma)
         self._chart(self._subgroups.add(time_ns, step, gamma))
 
     def _part(self, part: Record, time_ns: int) -> None:
@@ -162,7 +163,9 @@ class Watch:
             trouble = f"part {part['serial']} {what}" + f": {after} bad in a row" * (after > 1)
         self._observe("limit", trouble, good=verdict <= Verdict.PASS, raise_after=after)
         self._calibration(drifted="calibration_drift" in flags)
-        self._chart([Point.of_part(part, time_ns, control.steps)])
+        point = Point.of_part(part, time_ns, control.steps)
+        control.capability.add_point(point)
+        self._chart([point])
 
     def _chart(self, points: Iterable[Point]) -> None:
         control = self.controlled()

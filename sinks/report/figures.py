@@ -36,7 +36,7 @@ _STYLE = {
 
 def draw(summary: Summary) -> bytes:
     """Verdicts and control charts over time, and |Γ| over frequency when stepping."""
-    steps, worst = summary.steps, summary.worst()[1]
+    steps, worst = summary.steps, summary.worst_step
     chart = int(np.abs(np.array(steps.charted) - worst).argmin())
     frequency_hz = steps.stated_hz(steps.charted[chart])
     where = f" at {format_frequency(frequency_hz)}" if frequency_hz and len(steps) > 1 else ""

@@ -90,8 +90,8 @@ class Gathered:
         if key not in self._summaries:
             if len(self._summaries) == MAX_SUMMARIES:
                 raise InputError(
-                    f"{self._selection.instruments[0]} had more than {MAX_SUMMARIES} sets of limits "
-                    "or frequencies in this period: choose a shorter one"
+                    f"{self._selection.instruments[0]} had more than {MAX_SUMMARIES} sets of "
+                    "limits or frequencies in this period: choose a shorter one"
                 )
             self._summaries[key] = Summary(setup, self._period, self._baseline_events())
         summary = self._summaries[key]

@@ -65,7 +65,7 @@ def write_report(history: History, selection: Selection, title: str, file: TextI
 
 
 def _overview(name: str, summary: Summary) -> Sequence[str]:
-    counts, share, (cpk, _) = summary.counts, summary.yield_, summary.worst()
+    counts, share, cpk = summary.counts, summary.yield_, summary.capability.cpk()
     # Rounded down, so that 100 % means that nothing else happened.
     percent = _ABSENT if share is None else f"{int(share * 1e4 + 1e-9) / 100:.2f} %"
     numbers = [f"{count:,}" for count in (summary.verdicts.sum(), *counts.values())]
@@ -99,9 +99,9 @@ def _section(name: str, gathered: Gathered) -> Iterable[str]:
     for summary in gathered.summaries:
         made = [f"of {_time(at)}" if at else "none" for at in summary.calibrations]
         facts = f"Limits: {_limits(summary.limits)}. Calibration: {', '.join(made)}."
-        cpk, step = summary.worst()
-        if cpk is not None and len(summary.steps) > 1:
-            facts += f" Cpk is lowest at {format_frequency(summary.steps.frequency_hz[step])}."
+        if summary.capability.cpk() is not None and len(summary.steps) > 1:
+            worst_hz = summary.steps.frequency_hz[summary.worst_step]
+            facts += f" Cpk is lowest at {format_frequency(worst_hz)}."
         image = base64.b64encode(draw(summary)).decode()
         yield f"<p>{_text(facts)}</p>"
         yield f'<img alt="Charts of {_text(name)}" src="data:image/svg+xml;base64,{image}">'

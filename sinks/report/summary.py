@@ -12,9 +12,10 @@ from ...core.limits import Monitoring
 from ...core.results import Record, Results
 from ...core.setup import Setup
 from ..monitor.baseline import Baseline
+from ..monitor.capability import Capability
 from ..monitor.control import named_counts, verdict_of, yield_of
 from ..monitor.points import Point, Steps, Subgroups
-from ..monitor.statistics import EWMA_WEIGHT, cpk
+from ..monitor.statistics import EWMA_WEIGHT
 
 BINS = 240
 TRACES = ("sweeps", "points", "ewma", "t2", "centre", "sigma", "ewma_reach", "t2_upper")
@@ -30,7 +31,8 @@ class Period:
     def bins(self, time_ns: Ints) -> Ints:
         """The bin of each time."""
         share = (time_ns - self.since_ns) / (self.until_ns - self.since_ns)
-        return np.clip(share * BINS, 0, BINS - 1).astype(int)
+        bins: Ints = np.clip(share * BINS, 0, BINS - 1).astype(int)
+        return bins
 
     def edges_ns(self) -> Ints:
         """Shape (BINS + 1,)."""
@@ -51,13 +53,10 @@ class Summary:
         """The least and greatest |Γ| at each frequency."""
         self.calibrations: dict[str | None, None] = {}
         """When each calibration that was used was made."""
-        self._regions = setup.limits.regions if setup.limits and setup.limits.regions else None
+        self.capability = Capability(setup.limits, steps)
         self._subgroups = Subgroups(len(steps), self.subgroup_s)
         self._chart_of = np.full(len(steps), -1)
         self._chart_of[steps.charted] = range(len(steps.charted))
-        self._count = np.zeros(len(steps))
-        self._mean: Floats | float = 0.0
-        self._squares: Floats | float = 0.0
         self._events, self._event = baseline_events, next(baseline_events, None)
         self._baselines: dict[float | None, Baseline] = {}
         self._ewma: dict[float | None, float] = {}
@@ -70,6 +69,7 @@ class Summary:
         sound = (verdict != Verdict.INVALID) & np.isfinite(results.gamma)
         step, gamma = self.steps.of(results.frequency_hz[sound]), results.gamma[sound]
         _widen(self.magnitude, step, np.abs(gamma))
+        self.capability.add(step, gamma)
         charted = (chart := self._chart_of[step]) >= 0
         _widen(self.traces["sweeps"], (chart[charted], bins[sound][charted]), abs(gamma[charted]))
         for point in self._subgroups.add(results.time_ns[sound], step, gamma):
@@ -80,6 +80,7 @@ class Summary:
         self.verdicts[self.period.bins(np.array(time_ns)), verdict_of(part)] += 1
         point = Point.of_part(part, time_ns, self.steps)
         _widen(self.magnitude, np.arange(len(self.steps)), np.abs(point.gamma))
+        self.capability.add_point(point)
         self._add_point(point)
 
     def finish(self) -> None:
@@ -95,26 +96,14 @@ class Summary:
     @property
     def yield_(self) -> float | None:
         """The share that passed."""
-        return yield_of(self.counts, limited=self._regions is not None)
+        return yield_of(self.counts, limited=self.capability.limited)
 
-    def worst(self) -> tuple[float | None, int]:
-        """The lowest Cpk of any frequency, and the step that has it."""
-        if np.ndim(self._mean) == 0:
-            return None, 0
-        sigma = np.sqrt(self._squares / np.maximum(self._count - 1, 1))
-        each = (cpk(m, s) for m, s in zip(np.transpose(self._mean), sigma.T, strict=True))
-        known = [(value, step) for step, value in enumerate(each) if value is not None]
-        return min(known) if known else (None, 0)
+    @property
+    def worst_step(self) -> int:
+        """The one with the lowest Cpk."""
+        return int(self.capability.each().argmin())
 
     def _add_point(self, point: Point) -> None:
-        if self._regions:
-            seen = np.isfinite(point.gamma)
-            sides = self._regions.sides(point.gamma, self._regions.rows(self.steps.frequency_hz))
-            # Welford's update, for every limit at every frequency.
-            self._count += seen
-            departure = np.where(seen, sides - self._mean, 0)
-            self._mean = self._mean + departure / np.maximum(self._count, 1)
-            self._squares = self._squares + departure * np.where(seen, sides - self._mean, 0)
         self._follow_baselines(point.time_ns)
         at = int(self.period.bins(np.array(point.time_ns)))
         for chart, step in enumerate(self.steps.charted):

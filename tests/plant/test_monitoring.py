@@ -1,0 +1,112 @@
+"""Triggers, alarms and their commands, with real processes."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from gammaline.api.live import trigger
+from gammaline.cli.monitoring import open_alarms
+from gammaline.core.alarms import MONITOR
+from gammaline.core.bus import Bus
+from gammaline.core.clock import parse_time
+from gammaline.core.commands import request
+from gammaline.core.errors import GammalineError
+from gammaline.core.wire import Message
+from support import gammaline, wait_for
+from support.plants import HISTORY, simulated
+
+LIMITS = "limits = { vswr_max = 1.5 }\n"
+QUICK = "monitoring = { subgroup = 0.1, baseline_points = 10, clear_after = 1 }\n"
+
+
+def life(plant, instrument, kind):
+    events = plant.stored("events", instruments=[instrument])
+    return [event["state"] for event in events if event.get("kind") == kind]
+
+
+def test_each_trigger_gets_its_own_part(plants, tmp_path):
+    section = LIMITS + 'mode = "parts"\npart_sweeps = 5'
+    plant = plants(
+        simulated("press", section, rate=200, parts={"defect_every": 2}),
+        simulated("other", LIMITS, rate=200, load="0.3@0"),
+        simulated("ended", rate=200, count=1),
+        HISTORY,
+    )
+    run = plant.running()
+    # The simulator changes the load at each trigger, so one earlier sweep would spoil the part.
+    assert "PASS  first" in gammaline("trigger", plant.path, "press", "first").stdout
+    failed = gammaline("trigger", plant.path, "press", "<b>=1+1", "--json", code=10).stdout
+    assert json.loads(failed)["magnitude"] == pytest.approx(0.5, abs=1e-3)
+
+    asked = [(name, f"{name}{number}") for number in range(6) for name in ("press", "other")]
+    with ThreadPoolExecutor(len(asked)) as pool:
+        parts = list(pool.map(lambda pair: trigger(plant.path, *pair, sweeps=8), asked))
+    assert [(part["instrument"], part["serial"]) for part in parts] == asked
+    pressed = sorted(parts[::2], key=lambda part: part["sweep"])
+    assert [part["verdict"] for part in pressed] == ["pass", "fail"] * 3
+    assert {(part["verdict"], part["sweeps"]) for part in parts[1::2]} == {("fail", 8)}
+
+    silent = gammaline("trigger", plant.path, "ended", "A", "--timeout", "4", code=1)
+    assert "ended: no result for the part in 4 s" in silent.stderr and not silent.stdout
+    with pytest.raises(GammalineError, match="absent does not answer"):
+        trigger(plant.path, "absent", "A", timeout_s=3)
+    plant.stop(run)
+
+    stored = plant.stored("parts")
+    assert len(stored) == 14 and all(part in stored for part in parts)
+    for part in pressed:
+        sweeps = plant.stored(serial=part["serial"])
+        assert [s["sweep"] - part["sweep"] for s in sweeps] == list(range(8))
+        assert parse_time(sweeps[-1]["time"]) == parse_time(part["time"])
+    assert life(plant, "other", "limit") == ["raised"]
+    assert not [event for event in plant.stored("events") if event.get("kind") == "silent"]
+    gammaline("report", plant.path, "--instrument", "press", "-o", page := tmp_path / "r.html")
+    assert "<td>50.00 %</td>" in page.read_text() and "&lt;b&gt;=1+1" in page.read_text()
+
+
+def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants):
+    plant = plants(simulated(instrument=LIMITS + QUICK, rate=100, load="0.3@0"), HISTORY)
+    plant.start_stages()
+    monitor, acquire = plant.start("monitor"), plant.start("acquire")
+
+    def ask(action, **arguments):
+        with Bus(plant.load().bus) as bus:
+            return request(bus, MONITOR, action, arguments, timeout_s=60).header
+
+    def alarms():
+        with Bus(plant.load().bus) as bus:
+            return {alarm["kind"]: alarm for alarm in open_alarms(bus)}
+
+    wait_for(lambda: "baseline set" in monitor.log.read_text(), "a baseline")
+    raised = wait_for(lambda: alarms().get("limit"), "the alarm")
+    with Bus(plant.load().bus) as bus:
+        bus.wait_until_connected(60)
+        for kind in ("status", "result", "gap", "setup"):
+            bus.publish(Message(kind, "no/name", {"run": 1}))
+    with pytest.raises(GammalineError, match="did you mean 'line1'"):
+        ask("chart", instrument="lin1")
+    baseline = ask("chart", instrument="line1")["chart"]["baseline"]
+    said = gammaline("alarms", plant.path, "--acknowledge", raised["id"], "--by", "Ann").stdout
+    assert "acknowledged by Ann" in said
+    monitor.kill()
+    monitor.wait()
+
+    monitor = plant.start("monitor")
+    assert ask("chart", instrument="line1")["chart"]["baseline"] == baseline
+    listed = map(json.loads, gammaline("alarms", plant.path, "--json").stdout.splitlines())
+    assert (raised["id"], "Ann") in [(alarm["id"], alarm["by"]) for alarm in listed]
+    assert "line1: " in gammaline("baseline", plant.path, "line1", "--learn").stdout
+    assert ask("chart", instrument="line1")["chart"]["baseline"] != baseline
+
+    plant.start("sink", "history")
+    acquire.kill()
+    wait_for(lambda: "silent" in alarms(), "the silent alarm")
+    plant.path.write_text(plant.path.read_text().replace("0.3@0", "0.1@0"))
+    plant.start("acquire")
+    wait_for(lambda: not {"silent", "limit"} & set(alarms()), "both to clear")
+    wait_for(lambda: life(plant, "line1", "limit"), "the first monitor's events")
+    plant.stop(monitor)
+    wait_for(lambda: life(plant, "line1", "silent")[-2:] == ["raised", "cleared"], "the last ones")
+    wait_for(lambda: len(life(plant, "line1", "limit")) >= 3, "the alarm's whole life")
+    assert life(plant, "line1", "limit") == ["raised", "acknowledged", "cleared"]
