@@ -64,10 +64,8 @@ class Watch:
 
     @property
     def stale(self) -> bool:
-        """Whether no result has come, or no sweep been taken, for as long as the status allows."""
-        limit_s = self.status.number("stale_after_s")
-        age_s = max(time.monotonic() - self._result_at, self.status.number("age_s") or 0)
-        return limit_s is None or age_s > limit_s
+        """Whether the status is silent, or no result has come for as long as it allows."""
+        return self._too_old(time.monotonic() - self._result_at)
 
     @property
     def state(self) -> str:
@@ -77,7 +75,9 @@ class Watch:
         for key, state in (("fault",) * 2, ("finished",) * 2, ("standard", "calibrating")):
             if self.status.header.get(key):
                 return state
-        return "stale" if self.stale else "running"
+        # A durable sink that is catching up gets results from an instrument that takes none.
+        idle = self._too_old(self.status.number("age_s") or 0)
+        return "stale" if self.stale or idle else "running"
 
     def fact(self, key: str) -> object:
         """A plain value of the status, unless that is silent."""
@@ -92,6 +92,10 @@ class Watch:
         if block := self._block:
             record = (block.setup.mode == "parts" and block.part()) or block.newest()
         return verdicts.stale(record) if self.stale else record
+
+    def _too_old(self, age_s: float) -> bool:
+        limit_s = self.status.number("stale_after_s")
+        return limit_s is None or age_s > limit_s
 
 
 class Watches:

@@ -1,5 +1,7 @@
 """The history in PostgreSQL, which many cells can share."""
 
+import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...core.errors import require
@@ -28,12 +30,14 @@ class PostgresSink(HistorySink):
     def __init__(self, options: PostgresOptions, context: SinkContext) -> None:
         super().__init__(options, context)
         psycopg = require("psycopg", "postgres")
-        try:
-            psycopg.conninfo.conninfo_to_dict(options.url)
-        except (psycopg.Error, ValueError):
-            raise SettingError(
-                ("url",), "write postgresql://USER@HOST:PORT/DATABASE, with libpq's options after ?"
-            ) from None
+        with suppress(psycopg.Error, ValueError):
+            # In user:password with the host forgotten, libpq takes the password for a port.
+            port = psycopg.conninfo.conninfo_to_dict(options.url).get("port", "")
+            if re.fullmatch(r"[\d,]*", port):
+                return
+        raise SettingError(
+            ("url",), "write postgresql://USER@HOST:PORT/DATABASE, with libpq's options after ?"
+        )
 
     def connect(self, *, writable: bool) -> "PostgresDatabase":
         """Connect to the server."""

@@ -23,6 +23,6 @@ def test_the_example_package_is_installed_and_run(plants, tmp_path):
     assert "is not installed" in refusal("check", plant.path)
 
     plant.run(env={"PYTHONPATH": str(target)})
-    with closing(sqlite3.connect(plant.folder / "rejects.sqlite")) as database:
+    with closing(sqlite3.connect(plant.folder / "data/rejects.sqlite")) as database:
         rejects = database.execute("SELECT sweep, verdict, vswr FROM rejects").fetchall()
     assert rejects == [(1, "fail", pytest.approx(3, abs=0.001))]

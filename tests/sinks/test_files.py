@@ -12,7 +12,6 @@ from gammaline.core.errors import InputError
 from gammaline.core.records import Gap
 from gammaline.sinks import csv_files, tabular
 from support import ROOT
-from support.plants import simulated
 from support.sinks import alarm, as_part, opened, results
 
 CSV = '[sinks.out]\ntype = "csv"\n'
@@ -45,14 +44,6 @@ def write(plant, *blocks):
     sink.close()
 
 
-def test_a_plant_fills_both_with_the_same_numbers(plants):
-    plant = plants(simulated(count=300), CSV, JSONL.replace("out", "lines"))
-    plant.run()
-    table, records = rows(*files(plant)), lines(plant.folder / "data/lines.jsonl")
-    assert sweeps(table) == sweeps(records) == list(range(300))
-    assert [float(row["im"]) for row in table] == [record["im"] for record in records]
-
-
 def test_files_rotate_by_size_and_only_the_newest_are_kept(plants):
     plant = plants(CSV + 'max_size = "10 kB"\nkeep = 3')
     write(plant, results(0, 20))
@@ -83,6 +74,17 @@ def test_files_rotate_on_the_hour_and_when_one_is_taken_away(plants, monkeypatch
     sink.write(results(4, 1))
     sink.close()
     assert sweeps(rows(*files(plant))) == [0, 1, 2, 4]
+
+
+def test_json_lines_go_to_a_new_file_once_the_old_one_is_renamed(plants):
+    plant = plants(JSONL)
+    path, sink = plant.folder / "data/out.jsonl", opened(plant, "out")
+    sink.write(results(0, 2))
+    old = path.rename(path.with_suffix(".1"))
+    sink.commit()
+    sink.write(results(2, 2))
+    sink.close()
+    assert (sweeps(lines(old)), sweeps(lines(path))) == ([0, 1], [2, 3])
 
 
 @pytest.mark.parametrize("section", [CSV, JSONL], ids=["csv", "jsonl"])

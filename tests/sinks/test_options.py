@@ -41,6 +41,7 @@ def section(kind, keys=""):
         ("mqtt", 'ca_file = "ca.pem"', "url: certificates are for TLS"),
         ("postgres", 'url = "postgresql://cell:tulip@127.0.0.1/x"', "url: a password does not"),
         ("postgres", 'url = "postgresql://127.0.0.1/x?tulip=1"', "url: write postgresql://"),
+        ("postgres", 'url = "postgresql://cell:tulip/x"', "url: write postgresql://"),
         ("modbus", "", "units: give each instrument its unit id"),
         ("modbus", "units = { line1 = 1, line2 = 1 }", "the same unit id"),
         ("modbus", "units = { lime1 = 1 }", "did you mean 'line1'"),

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gammaline.core.flags import Flag, Verdict
 from gammaline.core.wire import Message
-from gammaline.sinks import counting, watching
+from gammaline.sinks import counting, prometheus_metrics, watching
 from support import ROOT, free_port, program, wait_for
 from support.plants import HISTORY, simulated
 from support.sinks import Clock, as_part, opened, results, status
@@ -144,5 +144,10 @@ def test_prometheus_scrapes_a_plant_and_every_panel_has_data(plants):
     text = fetch(exporter.port, "/metrics")
     plant.stop(process)
     promtool("check", "metrics", input=text)
-    for page in (MONITORING / "alerts.yml", ROOT / "docs/sinks/prometheus.md"):
-        assert all(name in text for name in re.findall(r"gammaline_\w+", page.read_text()))
+    alerts = (MONITORING / "alerts.yml").read_text()
+    assert not [name for name in re.findall(r"gammaline_\w+", alerts) if name not in text]
+
+
+def test_every_metric_is_documented():
+    page = (ROOT / "docs/sinks/prometheus.md").read_text()
+    assert set(re.findall(r"gammaline_(\w+)", page)) == set(prometheus_metrics._HELP)

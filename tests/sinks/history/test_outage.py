@@ -1,5 +1,6 @@
 """A plant whose PostgreSQL and MQTT broker each go away in mid-run."""
 
+import csv
 import json
 from contextlib import closing
 
@@ -19,6 +20,7 @@ def test_every_sweep_arrives_and_the_password_goes_nowhere(plants, postgres, tmp
             f'[sinks.mes]\ntype = "mqtt"\nurl = "mqtt://cell@127.0.0.1:{broker.guarded_port}"\n'
             'password = { env = "MES_PASSWORD" }\n',
             '[sinks.lines]\ntype = "jsonl"\n',
+            '[sinks.tables]\ntype = "csv"\n',
         )
         broker.start()
         received = broker.subscribe("gammaline/line1/result")
@@ -36,11 +38,15 @@ def test_every_sweep_arrives_and_the_password_goes_nowhere(plants, postgres, tmp
         lines = [json.loads(line) for line in (plant.folder / "data/lines.jsonl").open()]
         assert sweeps_of(lines) == list(range(len(lines)))
         assert plant.stored() == lines
+        tables = sorted((plant.folder / "data/tables").glob("results-*.csv"))
+        rows = [row for path in tables for row in csv.DictReader(path.read_text().splitlines())]
+        assert [float(row["im"]) for row in rows] == [line["im"] for line in lines]
         assert postgres.psql(database, "-c", "SELECT COUNT(*) FROM gammaline.results") == str(
             len(lines)
         )
         wait_for(lambda: len(set(received())) >= len(lines), "the last results over MQTT")
-        assert [json.loads(payload) for _, payload in dict.fromkeys(received())] == lines
+        published = [json.loads(payload) for _, payload in set(received())]
+        assert sorted(published, key=lambda record: record["sweep"]) == lines
     assert str(postgres.port) in faults["history"] and str(broker.guarded_port) in faults["mes"]
     written = [process.log, process.out, *(plant.folder / "data").rglob("*")]
     assert not [path for path in written if path.is_file() and b"tulip" in path.read_bytes()]

@@ -9,9 +9,10 @@ import psutil
 import pytest
 
 from gammaline.core.flags import Verdict
+from gammaline.sinks import watching
 from support import free_port, program, wait_for
 from support.plants import HISTORY, simulated
-from support.sinks import opened, results, status
+from support.sinks import Clock, opened, results, status
 
 
 class Plc:
@@ -39,7 +40,7 @@ class Plc:
 
 def test_mbpoll_triggers_a_good_part_and_a_bad_one(plants):
     plc = Plc()
-    instrument = 'mode = "parts"\nlimits = { vswr_max = 1.5 }'
+    instrument = 'mode = "parts"\nstale_after = "5 s"\nlimits = { vswr_max = 1.5 }'
     parts = {"defect": "0.5@-40", "defect_every": 2}
     plant = plants(simulated("line1", instrument, rate=50, parts=parts), HISTORY, plc.section)
     process = plant.running()
@@ -70,7 +71,8 @@ def test_mbpoll_triggers_a_good_part_and_a_bad_one(plants):
     plant.stop(process)
 
 
-def test_each_unit_is_one_instrument_and_only_the_request_can_be_written(plants):
+def test_each_unit_is_one_instrument_and_only_the_request_can_be_written(plants, monkeypatch):
+    Clock(monkeypatch, watching)
     plc = Plc()
     units = 'units = { line1 = 9, line2 = 3 }\ntimeout = "0.2 s"'
     sink = opened(plants(simulated(), simulated("line2"), plc.section + units), "plc")
@@ -93,7 +95,6 @@ def test_each_unit_is_one_instrument_and_only_the_request_can_be_written(plants)
         assert plc.read(40, 4, unit=9) == [0, 0, Verdict.INVALID, 0]
 
         # There is no broker, so the trigger fails.
-        sink.observe(status())
         assert plc.poll("-a 9 -r 0", 8).returncode == 0
         wait_for(lambda: plc.read(40, 4, unit=9) == [8, 3, Verdict.INVALID, 4], "the failure")
     finally:

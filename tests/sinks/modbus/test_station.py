@@ -103,6 +103,14 @@ def test_stale_reads_as_invalid_and_an_answer_stays_so(clock, silent):
     assert bench.station.read()[71:73] == [1, 1] and bench.answer() == [1, 2, 4, 0]
 
 
+def test_a_part_that_ends_a_long_pause_is_not_stale(clock):
+    bench = Bench()
+    clock.now_s += 60
+    bench.watches.observe(status(stale_after_s=3.0, age_s=60.0))
+    bench.request(1)
+    assert bench.finish(GOOD) == [1, 2, 1, 0]
+
+
 def test_in_parts_mode_the_live_verdict_is_the_newest_part_s(clock):
     bench, setup = Bench(), SETUP.replace(mode="parts")
     for block, verdict in [
