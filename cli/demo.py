@@ -133,8 +133,9 @@ def _announce(listen: Address, over: threading.Event) -> None:
 
 def _say(text: str) -> None:
     """In one write, since the console sink shares the stream."""
-    sys.stdout.write(text + "\n")
-    sys.stdout.flush()
+    with suppress(BrokenPipeError):
+        sys.stdout.write(text + "\n")
+        sys.stdout.flush()
 
 
 def _free_ports(count: int) -> list[int]:

@@ -38,7 +38,7 @@ def _tile(board: Board, station: Station, result: Record | None) -> Record:
         "mode": station.setup.mode,
         "frequencies": len(station.setup.frequencies_hz),
         "fault": station.watch.fact("fault"),
-        "finished": station.watch.fact("finished"),
+        "finished": station.watch.status.header.get("finished") is True,
         "yield": figures.get("yield"),
         "cpk": figures.get("cpk"),
         "region": vars(region) | {"circles": [(z.real, z.imag, r) for z, r in region.circles]},

@@ -11,7 +11,8 @@ from ...core.results import Record
 from ..history.queries import History, Selection
 from .archive import Archive, Reader
 from .board import RECENT_EVENTS, Board
-from .station import RECALLED_ROWS, RECENT_PARTS, Station
+from .coverage import RECALLED_ROWS
+from .station import RECENT_PARTS, Station
 from .trend import SPANS_S, Points
 
 _PAGE_ROWS = 2048
@@ -36,7 +37,11 @@ class Recall:
 
     def resume(self) -> None:
         """Start on what is left to do, unless that is under way."""
-        if self._archive.exists and (not self._task or self._task.done()) and self._retry.due():
+        if not self._archive.exists or (self._task and not self._task.done()):
+            return
+        coverages = (station.coverage for station in self._board.stations.values())
+        has_work = not self._has_events or any(one.behind or one.holes for one in coverages)
+        if has_work and self._retry.due():
             self._task = asyncio.create_task(self._run())
 
     async def _run(self) -> None:

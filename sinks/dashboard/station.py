@@ -1,9 +1,11 @@
 """What the display knows of one instrument, and whether that is still true."""
 
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -14,39 +16,13 @@ from ...core.setup import Setup
 from ...core.verdicts import stale
 from ..watching import Watch
 from . import spectrum
+from .coverage import Coverage
 from .trend import Points, Trend, is_product
 
 RECENT_PARTS = 20
 TRAIL_SWEEPS = 200
-RECALLED_ROWS = 1_000_000
-_MAX_HOLES = 16
+_MAX_OWED = 64
 _MAX_WAITING_SWEEPS = 64
-
-
-@dataclass
-class Coverage:
-    """Which of the trend has yet to come from the history."""
-
-    began_ns: int = field(default_factory=time.time_ns)
-    loaded_ns: int | None = None
-    """How far back it has been read; None before the first look."""
-    wanted_ns: int = field(default_factory=time.time_ns)
-    rows_read: int = 0
-    holes: list[tuple[int, int]] = field(default_factory=list)
-    """The times of the sweeps on either side of those that a live sink missed."""
-
-    def missed(self, after_ns: int, before_ns: int) -> None:
-        """Note a hole. When there are many, the newest grows."""
-        if len(self.holes) >= _MAX_HOLES:
-            after_ns = self.holes.pop()[0]
-        self.holes.append((after_ns, before_ns))
-
-    @property
-    def behind(self) -> bool:
-        """Whether older results are wanted, and may be read."""
-        return self.loaded_ns is None or (
-            self.wanted_ns < self.loaded_ns and self.rows_read < RECALLED_ROWS
-        )
 
 
 class Station:
@@ -66,6 +42,8 @@ class Station:
         self._waiting: list[Results] = []
         self._waiting_sweeps = 0
         self._result_at = 0.0
+        self._owed: deque[tuple[float, int]] = deque()
+        """When a heartbeat told of how many sweeps, for those that have not all arrived."""
 
     def take(self, block: ResultBlock) -> None:
         """The instrument's newest results."""
@@ -80,6 +58,8 @@ class Station:
             self.coverage.missed(last_ns, first_ns)
         self._block, self._newest, self._result_at = block, None, time.monotonic()
         self.watch.touch()
+        while self._owed and self._owed[0][1] <= block.first + len(block):
+            self._owed.popleft()
         self.profile = block.meta.get("profile", self.profile)
         if part := block.part():
             self.note_parts([part])
@@ -87,6 +67,15 @@ class Station:
         self._waiting_sweeps += len(block)
         if self._waiting_sweeps >= _MAX_WAITING_SWEEPS:
             self.settle()
+
+    def observe(self, status: Mapping[str, Any]) -> None:
+        """The instrument's heartbeat."""
+        if status.get("run") != self.watch.status.header.get("run"):
+            self._owed.clear()
+        self.watch.status.note(status)
+        block, taken = self._block, int(self.watch.status.number("sweeps") or 0)
+        if block and taken > block.first + len(block) and len(self._owed) < _MAX_OWED:
+            self._owed.append((time.monotonic(), taken))
 
     def note_parts(self, parts: Iterable[Record]) -> None:
         """Parts, live or from the history."""
@@ -124,9 +113,12 @@ class Station:
 
     @property
     def is_stale(self) -> bool:
-        """Whether its results or heartbeats have stopped, or it has restarted since the newest."""
-        run = self.watch.status.header.get("run")
-        return self.watch.stale or not self._block or self._block.run != run
+        """Whether results or heartbeats have stopped, come too late, or are of an earlier run."""
+        status = self.watch.status
+        late_s = time.monotonic() - self._owed[0][0] if self._owed else 0
+        is_late = late_s > (status.number("stale_after_s") or 0)
+        is_of_this_run = self._block and self._block.run == status.header.get("run")
+        return self.watch.stale or is_late or not is_of_this_run
 
     @property
     def age_s(self) -> float | None:

@@ -7,7 +7,7 @@ const TOKEN = "gammaline.token";
 
 async function answer(response) {
   const content = await response.json();
-  if (!response.ok) throw new Error(content.error);
+  if (!response.ok) throw new Error(content.error, { cause: response.status });
   return content;
 }
 

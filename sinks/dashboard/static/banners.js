@@ -1,9 +1,11 @@
 // What stands above either page: notices, and the alarms that are not cleared.
 
 import { post } from "./api.js";
-import { $, ask, element, fill, icon, pageOf, preference } from "./dom.js";
+import { $, ask, element, fill, icon, pageOf, preference, setText } from "./dom.js";
 import { timeText } from "./format.js";
 
+const IN_SIGHT = 3;
+const CONFLICT = 409;
 const REFUSAL_MS = 8000;
 let refusal = null;
 
@@ -22,6 +24,13 @@ export function showNotices(frame, connected) {
 export function showAlarms(alarms, canAcknowledge) {
   const ordered = [...alarms].reverse().sort((a, b) => Boolean(a.acknowledged) - Boolean(b.acknowledged));
   $("#alarms").hidden = !alarms.length;
+  const unseen = alarms.filter((alarm) => !alarm.acknowledged);
+  $("#alarms header").hidden = alarms.length <= IN_SIGHT;
+  setText($("#alarms header b"), `${alarms.length} alarms, ${unseen.length} not acknowledged`);
+  Object.assign($("#alarms header button"), {
+    disabled: !(canAcknowledge && unseen.length),
+    onclick: () => acknowledge(unseen, `these ${unseen.length} alarms`),
+  });
   fill($("#alarms ul"), [ordered, canAcknowledge], () => ordered.map((alarm) => row(alarm, canAcknowledge)));
 }
 
@@ -30,7 +39,7 @@ function row(alarm, canAcknowledge) {
   const seen = alarm.acknowledged ? `, acknowledged${alarm.by ? ` by ${alarm.by}` : ""}` : "";
   const button = Object.assign(element("button", "changes", "Acknowledge"), {
     disabled: !canAcknowledge,
-    onclick: () => acknowledge(alarm),
+    onclick: () => acknowledge([alarm], `the ${alarm.kind} alarm of ${alarm.instrument}`),
   });
   return element(
     "li",
@@ -44,10 +53,18 @@ function row(alarm, canAcknowledge) {
   );
 }
 
-async function acknowledge(alarm) {
-  const question = `Acknowledge the ${alarm.kind} alarm of ${alarm.instrument}. Your name, if you like:`;
+async function acknowledge(alarms, what) {
+  const question = `Acknowledge ${what}. Your name, if you like:`;
   const by = await ask(question, { type: "text", value: preference.get("name") ?? "" });
   if (by === null) return;
   preference.set("name", by);
-  await post("api/acknowledge", { alarm: alarm.id, by: by.trim() || null }).catch(refused);
+  for (const alarm of alarms) {
+    try {
+      await post("api/acknowledge", { alarm: alarm.id, by: by.trim() || null });
+    } catch (error) {
+      refused(error);
+      // An alarm that has cleared meanwhile is no reason to leave the rest.
+      if (error.cause !== CONFLICT) return;
+    }
+  }
 }

@@ -39,7 +39,7 @@ export function openControl(card, instrument) {
     if (connected && frame.monitor && frame.instrument.counts) refresh();
     setText(hint, frame.monitor ? (fault ?? remark(chart)) : "");
     if (!frame.monitor) return blank(card, "The monitor is not running");
-    if (!chart?.time.length) return blank(card, "No points yet");
+    if (!chart?.time.length) return blank(card, chart || !frame.instrument.counts ? "No points yet" : "");
     select.hidden = chart.frequencies_hz.length < 2;
     fill(select, chart.frequencies_hz, (all) =>
       all.map((hertz) => new Option(frequencyText(hertz), hertz, false, hertz === chart.frequency_hz)),

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import itertools
 import socket
 import time
 
@@ -13,7 +14,7 @@ from aiohttp.test_utils import make_mocked_request
 from gammaline.core.alarms import Alarm
 from gammaline.core.clock import NS
 from gammaline.core.flags import Flag, Verdict
-from gammaline.sinks.dashboard import station
+from gammaline.sinks.dashboard import coverage
 from gammaline.sinks.dashboard.guard import Guard
 from gammaline.sinks.dashboard.options import DashboardOptions
 from support import refusal, wait_for
@@ -65,6 +66,20 @@ def test_latest_is_the_newest_result_and_never_a_stale_pass(plants, site):
         assert (latest["verdict"], latest["part"]) == ("pass", None)
 
 
+def test_results_that_keep_coming_but_lag_far_behind_the_instrument_are_stale(plants, site):
+    plant = plants(simulated(), site.section).load()
+    numbers = itertools.count()
+
+    def verdict(number):
+        feed(sweeps(plant, 0.1, first=number))
+        latest = site.get("/api/latest")["line1"]
+        return latest["age_s"] < 0.5 and latest["verdict"]
+
+    with fed(plant, status(stale_after_s=0.5, sweeps=10**6)) as feed:
+        wait_for(lambda: verdict(next(numbers)) == "invalid", "the lag to show")
+        wait_for(lambda: verdict(10**6 + next(numbers)) == "pass", "it to be caught up")
+
+
 def test_the_trend_parts_and_events_come_back_from_the_history(plants, site):
     plant = plants(simulated(), HISTORY, site.section).load()
     now_ns = time.time_ns()
@@ -99,7 +114,7 @@ def test_an_excursion_that_the_display_missed_comes_from_the_history(plants, sit
 
 
 def test_reading_back_stops_at_its_budget_and_says_so(plants, site, monkeypatch):
-    monkeypatch.setattr(station, "RECALLED_ROWS", 1000)
+    monkeypatch.setattr(coverage, "RECALLED_ROWS", 1000)
     plant = plants(simulated(), HISTORY, site.section).load()
     times = time.time_ns() - 100_000_000 * np.arange(5000, 0, -1)
     store(plant, sweeps(plant, np.r_[0.9, np.full(4999, 0.1)], time_ns=times))

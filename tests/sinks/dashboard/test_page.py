@@ -11,6 +11,7 @@ from support.display import Site, chromium, fed, status, sweeps, visit
 from support.plants import HISTORY, simulated
 
 SERIAL = "<b>=1+1"
+BAD = ("bad", "bad2", "bad3", "bad4")
 WATCHED = 'limits = { vswr_max = 1.5 }\nmonitoring = { subgroup = "0.2 s", baseline_points = 10 }'
 
 
@@ -38,11 +39,12 @@ def forgive_the_outage(page):
 def test_the_overview_follows_a_plant_through_an_alarm_a_death_and_an_outage(plants, browser):
     site = Site()
     good = simulated("good", WATCHED, rate=5, snr_db=30)
-    plant = plants(good, simulated("bad", WATCHED, rate=5, load="0.4@0"), site.section)
+    bad = [simulated(name, WATCHED, rate=5, load="0.4@0") for name in BAD]
+    plant = plants(good, *bad, site.section)
     display = plant.start_stages("display")["display"]
     plant.start("monitor")
     instrument = plant.start("acquire", "good")
-    plant.start("acquire", "bad")
+    plant.start("acquire", *BAD)
     wait_for(lambda: site.get("/healthz").get("status") == "ok", "the plant")
 
     with visit(browser, site) as page:
@@ -62,6 +64,10 @@ def test_the_overview_follows_a_plant_through_an_alarm_a_death_and_an_outage(pla
         page.keyboard.press("Enter")
         expect(alarm).to_contain_text(f"acknowledged by {SERIAL}")
         assert SERIAL in [alarm["by"] for alarm in site.get("/api/alarms")["alarms"]]
+        expect(page.locator("#alarms li", has_text="limit")).to_have_count(len(BAD))
+        page.get_by_role("button", name="Acknowledge all").click()
+        page.keyboard.press("Enter")
+        expect(page.locator("#alarms li.acknowledged", has_text="limit")).to_have_count(len(BAD))
 
         instrument.kill()
         expect(tile.locator(".remark")).to_have_text("Nothing is arriving")
@@ -74,7 +80,7 @@ def test_the_overview_follows_a_plant_through_an_alarm_a_death_and_an_outage(pla
         # A server that hangs leaves the socket open, and says nothing.
         display.send_signal(signal.SIGSTOP)
         expect(verdict).to_have_text("Stale")
-        expect(page.locator("#tally")).to_have_text("2 stale")
+        expect(page.locator("#tally")).to_have_text("5 stale")
         display.send_signal(signal.SIGCONT)
         expect(verdict).to_have_text("pass")
 
