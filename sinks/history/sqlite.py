@@ -3,19 +3,19 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import repeat
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...core.errors import GammalineError, InputError
 from ...core.records import ResultBlock
 from ...core.settings import FilePath
-from . import schema
+from . import schema, sqlite_rows
 from .database import Row
 from .sink import HistorySink, Retention
 
 APPLICATION_ID = int.from_bytes(b"GAML")
-_INSERT = f"INSERT OR IGNORE INTO results VALUES ({', '.join('?' * len(schema.RESULT_COLUMNS))})"
 
 
 class SqliteDatabase:
@@ -64,19 +64,12 @@ class SqliteDatabase:
             return self._connection.execute(sql, parameters).fetchall()
 
     def insert_results(self, block: ResultBlock) -> None:
-        """SQLite stores NaN as NULL."""
-        rows = zip(
-            repeat(block.instrument),
-            block.results.time_ns.tolist(),
-            repeat(block.run),
-            range(block.first, block.first + len(block)),
-            repeat(block.setup.id),
-            repeat(block.serial),
-            *(column.tolist() for column in schema.value_columns(block.results)),
-            strict=False,
-        )
+        """Add the rows that are not there yet."""
+        sweeps = np.arange(block.first, block.first + len(block))
+        key = (block.instrument, block.results.time_ns, block.run, sweeps)
+        columns = [*key, block.setup.id, block.serial, *schema.value_columns(block.results)]
         with self._explained():
-            self._connection.executemany(_INSERT, rows)
+            sqlite_rows.insert(self._connection, columns, len(block))
 
     def size_bytes(self, instruments: Sequence[str]) -> int:
         """The file does not shrink, but new rows take the freed pages."""

@@ -79,6 +79,18 @@ def test_every_column_comes_back_exactly(store):
     assert nulls == np.isnan(block.results.gamma.real).sum()
 
 
+def test_a_block_of_any_size_keeps_the_one_row_that_differs_from_the_rest(store):
+    blocks, first = [], 0
+    for count in (1, 31, 32, 33, 64, 100):
+        for odd in {0, count // 2, count - 1}:
+            blocks.append(block := results(first, count))
+            block.results.gamma[odd], block.results.verdict[odd] = 0.9j, Verdict.FAIL
+            block.results.cov[odd] = np.nan
+            first += count
+    stored = list(store.holding(*blocks).records(ALL))
+    assert stored == [record for block in blocks for record in block.records()]
+
+
 @pytest.mark.parametrize("newest_first", [False, True])
 def test_pages_neither_skip_nor_repeat_sweeps_of_one_instant(store, newest_first):
     blocks = [results(0, 25, run=run, step_ns=0) for run in ("B", "a")]
