@@ -32,9 +32,9 @@ class Operator:
         if os.isatty(_STDIN):
             # A key that bounced must not confirm a position that nobody has been asked for.
             termios.tcflush(_STDIN, termios.TCIFLUSH)
-        print(
-            f"{request}, then press Enter (q ends the run): ", end="", file=sys.stderr, flush=True
-        )
+        # A whole line, because results and logs share the terminal.
+        sys.stderr.write(f"{request}, then press Enter (q ends the run)\n")
+        sys.stderr.flush()
         line = b""
         while not line.endswith(b"\n"):
             if stop.is_set():
@@ -43,8 +43,6 @@ class Operator:
                 if not (byte := os.read(_STDIN, 1)):
                     break
                 line += byte
-        if not (line and os.isatty(_STDIN)):
-            print(file=sys.stderr)
         if not line and not self._has_answered:
             raise InputError("this carriage needs a person at a terminal, and there is no input")
         if not line or line.strip().lower() == b"q":

@@ -51,7 +51,7 @@ def _cannot_open(error: Exception) -> str:
     code = getattr(error, "errno", None)
     if code == errno.ENOENT:
         found = sorted(map(str, Path("/dev/serial/by-id").glob("*")))
-        present = f"set port to one of {', '.join(found)}" if found else "correct port"
+        present = f"set port to one of {', '.join(found)}" if found else "correct its path"
         return f"no such port: plug the device in, or {present}"
     if code in (errno.EACCES, errno.EPERM):
         return "permission denied: run sudo usermod -aG dialout $USER, then log in again"

@@ -56,6 +56,8 @@ class Rig(Source):
         self.wiring = Wiring.of(options, setup, self.sample_bytes)
         self.status.update(missed=0, restarts=0)
         self._left = options.count or math.inf
+        self._step = 0
+        """Outlives a fault, so that a part or a counted run still gets every frequency."""
         self._carriage: Carriage | None = None
         if isinstance(options.carriage, GrblOptions):
             self._carriage = GrblCarriage(options.carriage, setup.positions_m)
@@ -105,12 +107,12 @@ class Rig(Source):
         period_s = 1 / self.options.rate if self.options.rate else 0.0
         stepping = len(frequencies_hz) > 1
         batch = 1 if period_s or stepping else self._batch()
-        due_s, step = -math.inf, 0
+        due_s, starting = -math.inf, True
         while True:
-            frequency_hz = frequencies_hz[step % len(frequencies_hz)] if generator else None
-            if generator and frequency_hz and (stepping or not step):
-                generator.tune(frequency_hz)
-            if stepping or not step:
+            frequency_hz = frequencies_hz[self._step % len(frequencies_hz)] if generator else None
+            if stepping or starting:
+                if generator and frequency_hz:
+                    generator.tune(frequency_hz)
                 due_s = max(due_s, time.monotonic())
             if self._carriage:
                 if stop.wait(max(0, due_s - time.monotonic())):
@@ -121,8 +123,9 @@ class Rig(Source):
                 windows = [cutter.take(int(min(batch, self._left)))]
             if generator:
                 generator.check()
-            yield self._capture(windows, frequency_hz)
-            step += 1
+            capture = self._capture(windows, frequency_hz)
+            self._step, starting = self._step + 1, False
+            yield capture
             if period_s:
                 due_s = max(due_s + period_s, windows[0].earliest_s)
 

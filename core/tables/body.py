@@ -60,7 +60,9 @@ def read_body(header: Header, table: TableFormat) -> Body:
                 codes.append(np.array([labels.setdefault(c, len(labels)) for c in cells]))
             else:
                 values[role].append(numbers.read(columns[role], cells, lines))
-    numbers.settle()
+    if mark := numbers.settle():
+        shown = table.model_copy(update={"decimal": "point" if mark == "." else "comma"})
+        return read_body(header, shown)
 
     line_of = np.concatenate(all_lines)
     scan = np.concatenate(codes) if codes else np.zeros(len(line_of), int)

@@ -57,6 +57,7 @@ class Numbers:
     decimal: str | None
     """The mark that an option states."""
     _proven: set[str] = field(default_factory=set)
+    _has_groups: bool = False
     _doubtful: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def read(self, column: Column, cells: Sequence[str], lines: Sequence[int]) -> Floats:
@@ -66,19 +67,27 @@ class Numbers:
             return np.array([self._one(column, *pair) for pair in zip(cells, lines, strict=True)])
         return values * column.scale
 
-    def settle(self) -> None:
-        """Refuse a number that could be read in two ways."""
+    def settle(self) -> str | None:
+        """Refuse a number that could be read in two ways.
+
+        Returns the decimal mark to read the table again with, if a number such as `1,234.5` has
+        shown that some `1,234` was a thousand times too small.
+        """
         # Semicolons are the sign of a country where the point may group thousands.
         commas = "," in self._proven or (self.grid.separator == ";" and not self._proven)
         doubt = self._doubtful.get(".") if commas else None
         if self._proven != {","}:
             doubt = self._doubtful.get(",", doubt)
-        if doubt and not self.decimal:
-            raise self.grid.error(
-                doubt[0],
-                f"{doubt[1]!r} may have a decimal mark or a thousands separator: "
-                "state --decimal comma or --decimal point",
-            )
+        if not doubt or self.decimal:
+            return None
+        # In a sheet, text says nothing of the true numbers beside it.
+        if self._has_groups and len(self._proven) == 1 and self.grid.separator:
+            return min(self._proven)
+        raise self.grid.error(
+            doubt[0],
+            f"{doubt[1]!r} may have a decimal mark or a thousands separator: "
+            "state --decimal comma or --decimal point",
+        )
 
     def _plain(self, cells: Sequence[str], lines: Sequence[int]) -> Floats | None:
         """The fast way, for cells that are all bare numbers with one mark."""
@@ -141,6 +150,7 @@ class Numbers:
             # 1,234.5 and 1.234.567 show by themselves which mark groups the digits.
             mark = "," if marks[:1] == ["."] else "."
             self._proven.update(mark * bool(marks))
+            self._has_groups |= bool(marks)
         other = "," if mark == "." else "."
         if _GROUPS[mark].fullmatch(digits):
             digits = re.sub(f"[{other} '’]", "", digits)

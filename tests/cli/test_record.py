@@ -3,6 +3,7 @@
 import signal
 
 import numpy as np
+import psutil
 import pytest
 import sigmf
 
@@ -60,6 +61,10 @@ def test_a_replay_gives_the_same_results_or_new_ones_under_a_calibration(plants,
         counted = plant.start("record", "radio", "-o", tmp_path / "counted", "--count", 7)
         wait_for(lambda: '"recording"' in joined.log.read_text(), "the first recorded sweep")
         plant.ended(counted)
+        # What is published while the broker is away can come only from the journal.
+        (broker,) = (c for c in psutil.Process(run.pid).children() if "broker" in c.cmdline())
+        broker.kill()
+        wait_for(lambda: run.log.read_text().count('"listening"') == 2, "a new broker")
         radio.unplug()
         wait_for(lambda: "start the flowgraph" in run.log.read_text(), "the fault")
         radio.plug()

@@ -177,7 +177,7 @@ def test_a_hand_moved_probe_is_prompted_for_and_a_bounced_key_skips_nothing(
             bench.positions_m = (0.02 * point,)
             os.write(keyboard, b"\n\n")
         os.write(
-            operator("[6/6] Move the probe to 120 mm, then press Enter (q ends the run): [1/6]"),
+            operator("[6/6] Move the probe to 120 mm, then press Enter (q ends the run)\n[1/6]"),
             b"q\n",
         )
         (sweep,) = sweeps.result()

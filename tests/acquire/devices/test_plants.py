@@ -87,19 +87,27 @@ def test_every_device_gives_the_load_before_and_after_it_is_unplugged(plants, ri
                 found[record["instrument"]].add(record["frequency_hz"])
         return all(found.values()) and found["carriage"] == found["generator"] == BAND_HZ
 
+    def alarms(state):
+        events = plant.stored("events")
+        wanted = (e for e in events if (e.get("kind"), e.get("state")) == ("device", state))
+        return {event["instrument"]: event["message"] for event in wanted}
+
     with Bus(plant.load().bus, [topic("status")]) as bus:
         statuses, run = Statuses(bus), plant.running()
         wait_for(lambda: all_measure(LOAD), "the first load", timeout=90, interval=1)
         for _, device, _ in rigs.values():
             device.unplug()
         statuses.wait_for(rigs, lambda status: status["fault"], "a fault of each instrument")
+        wait_for(lambda: set(alarms("raised")) == set(rigs), "the alarms", interval=0.5)
         for name, (_, device, advice) in rigs.items():
             assert re.search(advice, statuses[name]["fault"])
+            assert re.search(advice, alarms("raised")[name])
             device.bench.gamma = OTHER
             device.plug()
         statuses.wait_for(rigs, lambda status: not status["fault"], "the faults to clear")
         statuses.wait_for(["carriage"], lambda s: s["source"].get("progress"), "progress")
         wait_for(lambda: all_measure(OTHER), "the second load", timeout=90, interval=1)
+        wait_for(lambda: set(alarms("cleared")) == set(rigs), "the alarms to clear", interval=0.5)
     plant.stop(run)
 
     assert '"point": "1/6"' in run.log.read_text()

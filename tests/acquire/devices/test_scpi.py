@@ -64,6 +64,18 @@ def test_trouble_at_the_generator_gives_no_sweep(tuned, generator, meddle, compl
     assert not generator.bench.on
 
 
+def test_the_band_goes_on_at_the_frequency_that_failed(tuned, generator):
+    source = tuned(frequency="[1.2e9, 1.5e9, 1.9e9]")
+    with running(source) as captures:
+        next(captures)
+        generator.hang_up = True
+        with pytest.raises(DeviceLostError):
+            next(captures)
+    with running(source) as captures:
+        capture = next(captures)
+    assert capture.frequency_hz == 1.5e9 and error(source, capture) < 2e-3
+
+
 def test_an_absent_generator_says_what_to_check(tuned, generator):
     generator.unplug()
     with pytest.raises(DeviceLostError, match="check its power"), running(tuned()) as captures:

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gammaline.core.errors import InputError
 from gammaline.core.tables import TableFormat, read_scans
 from support.tables import read, save
 
@@ -56,6 +57,8 @@ FORMS = {
     "typographic minus": PLAIN.replace("-", "−"),
     "units in cells": "x,i,q\n25.4 mm,0.5,-0.25\n5.08cm,-1.5,0.125\n5 in,0,2\n",
     "thousands": "x (µm);i;q\n25 400;0,5;-0,25\n50.800,0;-1,5;0,125\n127\xa0000;0;2\n",
+    "1,500.0": 'x (µm),I (mV),Q (V)\n"25,400",500,-0.25\n"50,800","-1,500.0",0.125\n127000,0,2\n',
+    "1.500,0": "x (µm);I (mV);Q (V)\n25.400;500;-0,25\n50.800;-1.500,0;0,125\n127.000;0;2\n",
     "millivolts": "x_mm,I (mV),Q (V)\n25.4,500,-0.25\n50.8,-1500,0.125\n127,0,2\n",
 }
 
@@ -183,6 +186,12 @@ def test_workbook_with_two_tables_needs_a_sheet(tmp_path):
 def test_a_stated_decimal_comma_leaves_the_true_numbers_of_a_workbook_alone(tmp_path):
     path = workbook(tmp_path / "a.xlsx", data=[["x_m", "u"], [1, 1.234], [2, "1,234"]])
     assert read_scans(path, TableFormat(decimal="comma")).groups[0].values.tolist() == [[1.234] * 2]
+
+
+def test_text_with_thousands_does_not_scale_the_true_numbers_of_a_workbook(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[["x_m", "u"], [1, 1.234], [2, "1.234,5"]])
+    with pytest.raises(InputError, match="state --decimal"):
+        read_scans(path, TableFormat())
 
 
 @given(

@@ -53,6 +53,7 @@ HEAD = "position_mm,i,q\n1,2,3\n"
         ("x_mm;u\n1;1,234\n2;987\n", ":2: '1,234' may have a decimal mark or a thousands"),
         ("x_mm;u\n1;987\n2;1.234\n", ":3: '1.234' may have"),
         ("x_mm\tu\n1,5\t987\n2\t1.234\n", ":3: '1.234' may have"),
+        ("x_mm;u\n1,5;1,234.5\n2;1,234\n", ":3: '1,234' may have"),
         ("scan,x_mm,u\na,1,2\n,2,3\n", ":3: column 'scan' has no value"),
         ("scan,x_mm,u\n#1,1,2\n", ":2: '#1' may be a scan's name or a comment"),
         ("scan,x_mm,u\n样品甲,1,2\n".encode("gbk"), ":2: column 'scan' is unreadable.*--encoding"),
