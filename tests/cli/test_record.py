@@ -1,6 +1,8 @@
 """`gammaline record` on a running plant, and the replay of what it wrote."""
 
+import re
 import signal
+import time
 
 import numpy as np
 import psutil
@@ -9,6 +11,7 @@ import sigmf
 
 from gammaline.acquire.simulator.circuit import Impairments, readings
 from gammaline.api import calibrate
+from gammaline.core.clock import iso
 from gammaline.core.line import Line
 from support import ROOT, gammaline, refusal, wait_for
 from support.devices.bench import LOAD, PROBES_M, Bench, instrument
@@ -35,6 +38,10 @@ def errors(records):
     return np.array([abs(complex(record["re"], record["im"]) - LOAD) for record in records])
 
 
+def recorded_until(meta):
+    return max(re.findall(r'"core:datetime":"([^"]+)"', meta.read_text()), default="")
+
+
 def calibrate_unequal_probes(output):
     positions_m, bench = np.array(PROBES_M), Impairments(**UNEQUAL_PROBES)
     standards = {"short": -1, "open": 1, "load": 0}
@@ -51,7 +58,7 @@ def test_a_replay_gives_the_same_results_or_new_ones_under_a_calibration(plants,
             instrument(f"{radio.section}tone = -630\ntimeout = 20", name="radio"),
             HISTORY,
         )
-        whole = plant.start("record", "line1", "-o", tmp_path / "whole")
+        whole = plant.start("record", "line1", "-o", tmp_path / "whole", "--wait", "2min")
         wait_for(lambda: "waiting for sweeps" in whole.log.read_text(), "the recorder")
         run = plant.running()
         plant.ended(whole)
@@ -67,9 +74,9 @@ def test_a_replay_gives_the_same_results_or_new_ones_under_a_calibration(plants,
         wait_for(lambda: run.log.read_text().count('"listening"') == 2, "a new broker")
         radio.unplug()
         wait_for(lambda: "start the flowgraph" in run.log.read_text(), "the fault")
+        replugged = iso(time.time_ns())
         radio.plug()
-        taken = len(plant.stored(instruments=("radio",)))
-        plant.wait_for_results(taken + 50, instruments=("radio",))
+        wait_for(lambda: recorded_until(tmp_path / "joined.sigmf-meta") > replugged, "new sweeps")
         joined.send_signal(signal.SIGINT)
         plant.ended(joined)
         plant.stop(run)
@@ -91,7 +98,7 @@ def test_a_replay_gives_the_same_results_or_new_ones_under_a_calibration(plants,
     assert values(results(again, "whole")) == values(results(plant, "line1"))
     live, replayed = values(results(plant, "radio")), values(results(again, "joined"))
     first = [record["time"] for record in live].index(replayed[0]["time"])
-    assert first < taken < first + len(replayed)
+    assert replayed[0]["time"] < replugged < replayed[-1]["time"]
     assert replayed == live[first : first + len(replayed)]
     assert len(results(again, "counted")) == 7
     assert errors(replayed).max() < 1e-3 and errors(results(again, "old")).max() < 1e-3
