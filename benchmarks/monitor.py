@@ -63,7 +63,9 @@ def cost(plant: Plant, monitor: psutil.Process, instruments: int, rate: int, siz
                 block = Block("result", f"line{number}", run, first, size, setup.id, arrays)
                 bus.publish(block.message())
         share = (sum(monitor.cpu_times()[:2]) - used) / (time.monotonic() - began)
-        seen = ([*bus.receive(0), *bus.receive(2)])[-1].header["rate"]
+        while not (beats := bus.receive(1)):
+            pass
+        seen = beats[-1].header["rate"]
     return f"{share:.1%} of a core, {monitor.memory_info().rss / 1e6:.0f} MB, took {seen:,.0f}/s"
 
 

@@ -61,12 +61,13 @@ class Capability:
 
     def state(self) -> Record:
         """What is stored. A limit that does not hold at a step has null there."""
-        moments = {"count": self._count, "mean": self._mean, "squares": self._squares}
-        return {key: np.where(np.isnan(a), None, a).tolist() for key, a in moments.items()}  # type: ignore[call-overload]
+        moments = self._moments().items()
+        return {key: np.where(np.isnan(a), np.array(None), a).tolist() for key, a in moments}
 
     def restore(self, state: Record) -> None:
         """The inverse of `state`."""
-        self._count, self._mean, self._squares = (
-            np.array(state[key], float).reshape(like.shape)
-            for key, like in (("count", self._count), ("mean", self._mean), ("squares", self._mean))
-        )
+        for key, moment in self._moments().items():
+            moment[:] = np.array(state[key], float).reshape(moment.shape)
+
+    def _moments(self) -> dict[str, Floats]:
+        return {"count": self._count, "mean": self._mean, "squares": self._squares}

@@ -36,7 +36,8 @@ class Period:
 
     def edges_ns(self) -> Ints:
         """Shape (BINS + 1,)."""
-        return self.since_ns + np.linspace(0, self.until_ns - self.since_ns, BINS + 1).astype(int)
+        length_ns = self.until_ns - self.since_ns
+        return np.array([self.since_ns + length_ns * edge // BINS for edge in range(BINS + 1)])
 
 
 class Summary:

@@ -2,12 +2,14 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from gammaline.api.live import trigger
 from gammaline.cli.monitoring import open_alarms
 from gammaline.core.alarms import MONITOR
+from gammaline.core.blocks import Block
 from gammaline.core.bus import Bus
 from gammaline.core.clock import parse_time
 from gammaline.core.commands import request
@@ -84,11 +86,17 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
         bus.wait_until_connected(60)
         for kind in ("status", "result", "gap", "setup"):
             bus.publish(Message(kind, "no/name", {"run": 1}))
+        for sink, count in (("guest", 3), ("history", 7)):
+            bus.publish(Block("gap", "line1", "r0", 0, count, meta={"sink": sink}).message())
+    assert "7 sweeps" in wait_for(lambda: alarms().get("gap"), "the gap's alarm")["message"]
+    with pytest.raises(GammalineError, match="no open alarm"):
+        ask("acknowledge", alarm="nope")
     with pytest.raises(GammalineError, match="did you mean 'line1'"):
         ask("chart", instrument="lin1")
     baseline = ask("chart", instrument="line1")["chart"]["baseline"]
     said = gammaline("alarms", plant.path, "--acknowledge", raised["id"], "--by", "Ann").stdout
     assert "acknowledged by Ann" in said
+    assert "scipy/" not in Path(f"/proc/{monitor.pid}/maps").read_text()
     monitor.kill()
     monitor.wait()
 
