@@ -61,6 +61,7 @@ def _page(board: Board, station: Station) -> Record:
         "counts": board.figures(station.name).get("counts"),
         "rate": station.watch.fact("rate"),
         "positions": len(setup.positions_m),
+        "method": setup.method,
         "fixed_probes": setup.fixed_probes,
         "impedance_ohm": setup.impedance_ohm,
     }

@@ -57,13 +57,13 @@ function remark(chart) {
 function figure(chart, colours) {
   const x = chart.time.map(localTime);
   const ends = [x[0], x.at(-1)];
-  const xaxis = axis(colours, "", { type: "date", anchor: "y3", nticks: 7, tickformat: "%H:%M:%S" });
+  const xaxis = axis(colours, "", { type: "date", anchor: "y3", nticks: 7, ...(x.length > 1 && { range: ends }), tickformat: "%H:%M:%S" });
   const layout = { xaxis, margin: { l: 68, r: 8, t: 6, b: 24 } };
   const traces = PANES.flatMap(({ key, title, domain }, index) => {
     const { value, centre, lower, upper } = chart[key];
     const number = index ? index + 1 : "";
     const on = { yaxis: `y${number}` };
-    layout[`yaxis${number}`] = axis(colours, title, { domain, nticks: 4 });
+    layout[`yaxis${number}`] = axis(colours, title, { domain, nticks: 5 });
     const level = (y, colour, dash) => (Number.isFinite(y) ? [line(ends, [y, y], colour, { dash, width: 1 }, on)] : []);
     const isBeyond = (n) => value[n] !== null && (value[n] > (upper ?? Infinity) || value[n] < (lower ?? -Infinity));
     const signals = (_, n) => (index ? isBeyond(n) : chart.signals[n].length);
@@ -73,7 +73,7 @@ function figure(chart, colours) {
       ...level(lower, colours.fail, "dash"),
       ...level(upper, colours.fail, "dash"),
       line(x, value, index ? colours.second : colours.accent, {}, { ...on, name: key, mode: x.length > 120 ? "lines" : "lines+markers", marker: { size: 4 }, hoverinfo: "x+y" }),
-      dots(x.filter(signals), value.filter(signals), colours.fail, { symbol: "x", size: x.length > 60 ? 5 : 7 }, { ...on, ...rules }),
+      dots(x.filter(signals), value.filter(signals), colours.fail, { symbol: "x", size: x.length > 60 ? 5 : 7 }, { ...on, ...rules, cliponaxis: false }),
     ];
   });
   return { traces, layout };

@@ -23,7 +23,7 @@ export function vswrText(result) {
 
 export function frequencyText(hertz) {
   const [scale, unit] = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]].find(([least]) => hertz >= least) ?? [1, "Hz"];
-  return `${Number((hertz / scale).toPrecision(7))} ${unit}`;
+  return `${Number((hertz / scale).toPrecision(7))}\u00a0${unit}`;
 }
 
 /** Rounded down, so that 100 % means every one. */

@@ -43,6 +43,8 @@ export async function open(main, name) {
     drawSmith($("#smith"), instrument, shown.state);
     drawCloseUp($("#close"), instrument, shown.state);
     drawDistributions($("#distributions"), instrument);
-    restUntil = performance.now() + Math.min(3 * (performance.now() - began), LONGEST_REST_MS);
+    const restMs = Math.min(3 * (performance.now() - began), LONGEST_REST_MS);
+    // The first drawing is slow on any machine, and the trend and charts have yet to come.
+    restUntil = performance.now() + (restUntil ? restMs : 0);
   };
 }

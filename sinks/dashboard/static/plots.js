@@ -24,7 +24,7 @@ function palette() {
 export const faded = (hex, opacity) => `rgba(${hex.match(/\w\w/g).map((pair) => parseInt(pair, 16))},${opacity})`;
 
 export const line = (x, y, color, style = {}, more = {}) => ({
-  x, y, mode: "lines", hoverinfo: "skip", line: { color, width: 1.5, ...style }, ...more,
+  x, y, mode: "lines", hoverinfo: "skip", line: { color, width: 1.5, simplify: false, ...style }, ...more,
 });
 
 export const dots = (x, y, color, style = {}, more = {}) => ({

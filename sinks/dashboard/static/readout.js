@@ -71,7 +71,7 @@ export function showEstimates(table, instrument) {
   const { result } = instrument;
   const [radial, angular] = reach(instrument);
   const named = [
-    ["Result", result],
+    [instrument.method === "fit" ? "Fit" : "Result", result],
     ["Paper: amplitude", result?.paper?.amplitude],
     ["Paper: phase", result?.paper?.phase],
     ["Paper: mean", result?.paper?.mean],

@@ -144,7 +144,7 @@ def test_a_phone_shows_a_mask_and_says_that_monitor_and_history_are_absent(plant
         expect(page.locator("#readout .verdict")).to_have_text("No data")
         verdicts = [Verdict.PASS, Verdict.FAIL, Verdict.PASS]
         feed(sweeps(plant, [0.1, 10**-0.5, 0.01], verdict=verdicts))
-        expect(page.locator("#readout .state")).to_have_text(re.compile("fail.*1.5 GHz"))
+        expect(page.locator("#readout .state")).to_have_text(re.compile(r"fail.*1\.5\sGHz"))
         assert trace(page, "#spectrum", "return loss")[1] == pytest.approx([20, 10, 40])
         assert trace(page, "#spectrum", "mask")[1] == [None, 20, 20]
         assert trace(page, "#spectrum", "fail")[0] == [1.5]
