@@ -17,15 +17,12 @@ from ..core.setup import Setup
 from .sigmf_reader import Recording
 from .source import Capture, Source
 
-Forgettable = Literal["calibration", "limits", "line", "direction", "sense", "impedance", "method"]
-_FIELDS = {"impedance": "impedance_ohm"}
-
 
 class RecordingOptions(Settings):
     """The keys of `type = "sigmf"`."""
 
     path: FilePath
-    forget: tuple[Forgettable, ...] = ()
+    forget: tuple[Literal["calibration", "limits"], ...] = ()
     real_time: bool = False
 
 
@@ -91,17 +88,10 @@ class RecordingSource(Source):
         )
 
     def _as_stated(self, recorded: Setup, stated: Setup) -> Setup:
-        """A key that the instrument leaves at its default keeps the recorded value.
-
-        A setup cannot tell a default that was stated from one that was not, hence `forget`.
-        """
-        name, default = self.options.path, Setup()
-        forgotten = {_FIELDS.get(key, key) for key in self.options.forget}
-        changes = {
-            key: value
-            for key, value in stated
-            if key in forgotten or value != getattr(default, key)
-        }
+        """A key that the instrument does not state keeps the recorded value."""
+        name = self.options.path
+        changes = {key: getattr(stated, key) for key in stated.model_fields_set}
+        changes = dict.fromkeys(self.options.forget) | changes
         if stated.positions_m and (len(stated.positions_m), stated.fixed_probes) != (
             len(recorded.positions_m),
             recorded.fixed_probes,

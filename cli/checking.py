@@ -16,6 +16,8 @@ from .supervisor import Supervisor
 def checked_plant(path: Path) -> Plant:
     """Load the file, and check each source, geometry, calibration, sink and key."""
     plant = Plant.load(path)
+    if not plant.file.data:
+        raise InputError(f"{path}: is empty; gammaline init writes a plant file to start from")
     for name in plant.instruments:
         prepare_instrument(plant, name, vet)
     for name in plant.sinks:

@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns errors into one line."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -47,6 +48,10 @@ def main() -> None:
     """Run the command line."""
     for variable in _ONE_THREAD:
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file or a pipe gets UTF-8 in any locale; a terminal with no Γ still gets the numbers.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         code = build(sys.argv[1:])(prog_name="gammaline", standalone_mode=False)
         sys.stdout.flush()

@@ -68,7 +68,7 @@ class Overview:
 
     def _rows(self) -> Iterator[Row]:
         heard = {(role, name) for role, name, _ in self._health}
-        for role in ("process", "solve"):
+        for role in ("process", "solve", "monitor"):
             if not any(role == other for other, _ in heard):
                 yield Row(role, problem="not running")
         for name in self._plant.sinks:

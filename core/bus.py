@@ -23,6 +23,7 @@ RECEIVE_BYTES = 4 << 20
 _PING_S = 1.0
 _FIRST_PING_S = 0.02
 _SILENT_PINGS = 5
+_SLOW_START_S = 9.0
 _QUIET_S = 0.03
 _DRAIN_S = 1.0
 _GATHER_S = 0.05
@@ -71,7 +72,7 @@ class Bus:
         self.troubles = Troubles()
         self.connected = False
         """Whether messages pass both ways."""
-        self._settings = settings
+        self._settings, self._began = settings, time.monotonic()
         self._options = keys.client_options(settings.keys, settings.key) if settings.keys else {}
         self._token = secrets.token_hex(8)
         self._topics = {*topics, topic("ping", self._token)}
@@ -203,7 +204,9 @@ class Bus:
             return
         # Counting pings, not the clock, lets a process that was stopped or busy catch up first.
         if self._unanswered_s >= _SILENT_PINGS * _PING_S and idle:
-            self.troubles.note("no answer from the broker", address=self._settings.publish)
+            # A broker that was started together with this process may just be slow to load.
+            if self.connected or now - self._began > _SLOW_START_S:
+                self.troubles.note("no answer from the broker", address=self._settings.publish)
             self.connected = False
             self._in.close()
             self._out.close()

@@ -15,6 +15,12 @@ MAX_POSITIONS = 100_000
 MAX_FREQUENCIES = 10_001
 MAX_PART_SWEEPS = 10_001
 
+_IN_SETUP = {
+    "frequency": "frequencies_hz",
+    "impedance": "impedance_ohm",
+    "calibration_max_age": "calibration_max_age_s",
+} | {key: key for key in ("direction", "sense", "method", "limits", "monitoring", "mode")}
+
 
 class Carriage(Settings):
     """Evenly spaced stops of a moving probe."""
@@ -68,22 +74,14 @@ class Instrument(Line):
         return self
 
     def setup(self) -> Setup:
-        """The setup that this section states, without the calibration file's content."""
-        positions = self.probes
+        """The setup, less the calibration. Its `model_fields_set` is what this section states."""
+        keys = self.model_fields_set
+        stated = {field: getattr(self, key) for key, field in _IN_SETUP.items() if key in keys}
+        if line := {key: getattr(self, key) for key in Line.model_fields if key in keys}:
+            stated["line"] = Line(**line)
         if carriage := self.carriage:
             stops = np.linspace(carriage.start, carriage.stop, carriage.points)
-            positions = tuple(stops.round(12).tolist())
-        return Setup(
-            positions_m=positions,
-            fixed_probes=bool(self.probes),
-            frequencies_hz=self.frequency,
-            line=Line(**{name: getattr(self, name) for name in Line.model_fields}),
-            direction=self.direction,
-            sense=self.sense,
-            impedance_ohm=self.impedance,
-            method=self.method,
-            calibration_max_age_s=self.calibration_max_age,
-            limits=self.limits,
-            monitoring=self.monitoring,
-            mode=self.mode,
-        )
+            stated["positions_m"] = tuple(stops.round(12).tolist())
+        elif self.probes:
+            stated |= {"positions_m": self.probes, "fixed_probes": True}
+        return Setup(**stated)

@@ -60,7 +60,7 @@ class Plant:
     def load(cls, path: str | PathLike[str]) -> "Plant":
         """Read the file, or raise InputError."""
         file = TomlFile.read(Path(path))
-        if file.data.get("version", VERSION) != VERSION:
+        if str(file.data.get("version", VERSION)) != str(VERSION):
             with file.at("version"):
                 raise InputError(f"this release reads plant files of version {VERSION}")
         read = file.validate(_Sections, file.data)

@@ -54,7 +54,8 @@ class _Monitor:
 
     def serve(self, stop: Event) -> None:
         heartbeat, second = self._heartbeat, Ticker(HEARTBEAT_S)
-        for messages in self._bus.until(stop, lambda: min(heartbeat.left_s, second.left_s)):
+        turns = self._bus.until(stop, lambda: min(heartbeat.left_s, second.left_s), hurried=False)
+        for messages in turns:
             for message in messages:
                 try:
                     self._route(message)

@@ -16,6 +16,7 @@ from gammaline.acquire.sigmf_format import Segment, paths
 from gammaline.acquire.sigmf_writer import RecordingWriter
 from gammaline.core.blocks import Block
 from gammaline.core.errors import GammalineError, InputError
+from gammaline.core.instrument import Instrument
 from gammaline.core.setup import Setup, Tone
 from support import ROOT
 from support.devices.bench import LOAD, PROBES_M, error
@@ -165,7 +166,8 @@ def test_the_instrument_changes_what_it_states_and_what_it_forgets(tmp_path):
     setup = SETUP.replace(method="paper", direction="to-load", impedance_ohm=75, calibration={})
     path = write(tmp_path, raw(setup=setup), setup=setup)
     assert source(path, Setup(sense="phasor")).setup == setup.replace(sense="phasor")
-    forgetful = source(path, forget=["calibration", "direction", "impedance"])
+    defaults = Instrument(source={}, direction="from-load", impedance=50).setup()
+    forgetful = source(path, defaults, forget=["calibration"])
     assert forgetful.setup == SETUP.replace(method="paper")
     with pytest.raises(InputError, match="has 4 fixed probes"):
         source(path, Setup(positions_m=(0.1, 0.2, 0.3), fixed_probes=True))

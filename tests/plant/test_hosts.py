@@ -48,7 +48,9 @@ def test_workers_split_by_name_and_status_says_what_is_missing(plants):
     rows = status(plant, code=1)
     assert not plant.stored(instruments=["ab"])
     assert rows["instrument", "ab"]["problem"] and rows["instrument", "ab"]["backlog"] > 30
+    assert rows["monitor", ""]["problem"] == "not running"
 
+    plant.start("monitor")
     second = plant.start("solve", "ab")
     assert sweeps_of(plant.wait_for_results(40, instruments=["ab"]), "ab")[:40] == list(range(40))
     wait_for(lambda: gammaline("status", plant.path, code=None).returncode == 0, "health")

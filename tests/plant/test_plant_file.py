@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from gammaline.cli.checking import checked_plant
@@ -83,3 +85,12 @@ def test_commands_refuse_in_one_line(tmp_path):
     assert "--nonsense" in refusal("run", path, "--nonsense")
     path.write_text(simulated())
     assert "would go nowhere" in refusal("run", path)
+    path.write_text("# nothing yet")
+    assert "is empty" in refusal("check", path)
+
+
+def test_output_is_utf_8_in_any_locale(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(simulated('"линия"'), encoding="utf-8")
+    env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "instrument линия" in gammaline("check", path, env=env, encoding="utf-8").stdout

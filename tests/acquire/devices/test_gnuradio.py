@@ -8,7 +8,7 @@ import pytest
 from gammaline.acquire.devices.gnuradio_wire import parse
 from gammaline.acquire.source import DeviceLostError
 from gammaline.core.errors import InputError
-from support import ROOT
+from support import ROOT, missing
 from support.devices.bench import CARRIAGE, Bench, error, make_source, running
 from support.devices.radio import Radio
 
@@ -80,11 +80,12 @@ def test_a_moving_probe_cannot_take_its_phase_from_an_uncounted_stream(tmp_path)
             list(make_source(tmp_path, section, CARRIAGE).captures(threading.Event()))
 
 
+@pytest.mark.gnuradio
 @pytest.mark.parametrize(("sink", "tags"), [("pub", "tags"), ("push", "plain")])
 def test_against_gnu_radio_itself(tmp_path, sink, tags):
     python = "/usr/bin/python3"
     if subprocess.run(f"{python} -c 'import gnuradio'", shell=True, capture_output=True).returncode:
-        pytest.skip("GNU Radio is not installed; the captured bytes stand in for it")
+        missing("GNU Radio is not installed")
     radio = Radio(Bench(rate_hz=100_000), sink)
     script = ROOT / "tests/support/devices/flowgraph.py"
     source = make_source(tmp_path, radio.section + "tone = 12500\ntimeout = 60\ncount = 200")
