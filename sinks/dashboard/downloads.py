@@ -9,6 +9,7 @@ from typing import Literal
 from aiohttp import web
 from pydantic import Field
 
+from ...core.client import check_serial
 from ...core.clock import parse_time
 from ...core.errors import GammalineError, InputError, describe
 from ...core.logs import log
@@ -45,7 +46,7 @@ class _Query(Settings):
             [self.instrument] if self.instrument else [],
             parse_time(since) if since else Selection.since_ns,
             parse_time(self.until) if self.until else Selection.until_ns,
-            serial=self.serial or None,
+            serial=check_serial(self.serial) if self.serial else None,
         )
 
 

@@ -4,6 +4,7 @@ import io
 import itertools
 import socket
 import time
+from http.client import IncompleteRead
 
 import aiohttp
 import numpy as np
@@ -13,10 +14,12 @@ from aiohttp.test_utils import make_mocked_request
 
 from gammaline.core.alarms import Alarm
 from gammaline.core.clock import NS
+from gammaline.core.errors import GammalineError
 from gammaline.core.flags import Flag, Verdict
 from gammaline.sinks.dashboard import coverage
 from gammaline.sinks.dashboard.guard import Guard
 from gammaline.sinks.dashboard.options import DashboardOptions
+from gammaline.sinks.history.queries import History
 from support import refusal, wait_for
 from support.display import Site, fed, opened, part, status, sweeps
 from support.plants import HISTORY, simulated
@@ -144,6 +147,18 @@ def test_history_comes_in_pages_that_skip_nothing_and_as_csv_that_runs_nothing(p
         (record,) = site.get("/api/history?what=parts&serial=%3D1%2B1%3Cb%3E")["records"]
         assert record["serial"] == SERIAL
         assert site.request("/api/history?instrument=line7").status == 404
+
+
+def test_a_download_that_the_history_cuts_short_does_not_look_complete(plants, site, monkeypatch):
+    def failing(history, selection, records=History.records):
+        yield from records(history, selection)
+        raise GammalineError("the disk has gone")
+
+    monkeypatch.setattr(History, "records", failing)
+    plant = plants(simulated(), HISTORY, site.section).load()
+    store(plant, sweeps(plant, np.full(1200, 0.1)))
+    with fed(plant), pytest.raises((IncompleteRead, ConnectionError)):
+        site.request("/api/history?format=csv")
 
 
 def test_bad_requests_get_one_line(plants, site):

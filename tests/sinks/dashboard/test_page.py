@@ -157,3 +157,20 @@ def test_a_phone_shows_a_mask_and_says_that_monitor_and_history_are_absent(plant
         feed(sweeps(plant, [np.nan] * 3, first=3, verdict=Verdict.INVALID))
         expect(page.locator("#readout .verdict")).to_have_text("invalid")
         expect(page.locator("#readout dd b").first).to_have_text("—")
+
+
+def test_the_shaded_region_has_the_area_of_what_passes(plants, browser):
+    regions = [
+        ({"magnitude_min": 0.2, "magnitude_max": 0.4}, np.pi * 0.12),
+        ({"magnitude_max": 0.4, "phase_windows_deg": [[150, -120]]}, np.pi * 0.16 / 4),
+        ({"circles": [[0.5, 0, 0.001]]}, np.pi * 1e-6),
+        ({"circles": [[0, 0.1, 0.3]], "phase_windows_deg": [[-90, 90]]}, np.pi * 0.09 / 2),
+    ]
+    outlines = "async (region) => (await import('./page/shapes.js')).passing(region)"
+    site = Site()
+    with fed(plants(site.section).load()), visit(browser, site) as page:
+        for keys, area in regions:
+            found = page.evaluate(outlines, {"circles": [], "phase_windows_deg": []} | keys)
+            polygons = [np.array(outline) @ [1, 1j] for outline in found]
+            drawn = sum((z.conj() * np.roll(z, -1)).imag.sum() / 2 for z in polygons)
+            assert drawn == pytest.approx(area, rel=0.002)
