@@ -94,9 +94,8 @@ class RunningInstrument:
             block = self._pending[0]
             if not (self._source.paced or hurry or self.outbox.has_room(block.nbytes)):
                 return math.inf
-            self.outbox.send(
-                "raw", block.count, block.arrays, block.meta, self._setups[block.setup]
-            )
+            meta = block.meta if self._source.paced else {**block.meta, "unpaced": True}
+            self.outbox.send("raw", block.count, block.arrays, meta, self._setups[block.setup])
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
         self._setups.clear()

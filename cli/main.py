@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into one line."""
 
+import gc
 import importlib
 import io
 import os
@@ -69,6 +70,8 @@ def main() -> None:
         if not hasattr(error, "format_message"):
             raise
         code = _fail(" ".join(error.format_message().split()), 2)
+    # Collecting every module's garbage on the way out takes a tenth of a second, for nothing.
+    gc.freeze()
     sys.exit(code)
 
 

@@ -52,11 +52,17 @@ def open_socket(
     return opened
 
 
+def _is_awaited(block: Message) -> bool:
+    """Whether its sender holds back more until this one is acknowledged."""
+    meta = block.header.get("meta")
+    return bool(block.header.get("replay") or (isinstance(meta, dict) and meta.get("unpaced")))
+
+
 def _is_trickle(messages: list[Message]) -> bool:
     blocks = [message for message in messages if message.arrays]
     return (
         0 < len(blocks) <= len(messages) < QUEUE_MESSAGES // 2
-        and not any(block.header.get("replay") for block in blocks)
+        and not any(map(_is_awaited, blocks))
         and sum(array.nbytes for block in blocks for array in block.arrays.values()) < COPIED_BYTES
     )
 

@@ -19,6 +19,7 @@ from ..feed import MAX_SWEEP_BYTES
 from ..source import Capture, Source
 from .circuit import Impairments, readings
 from .loads import Drift, Loads, Parts
+from .noise import normal
 
 FULL_SCALE = 32767
 _SHORTEST_WAIT_S = 0.01
@@ -120,7 +121,7 @@ class Simulator(Source):
     def _digitise(self, iq: Complexes) -> Array:
         options = self.options
         shape = (*iq.shape, 2, options.samples)
-        samples = self._rng.standard_normal(shape, np.float32)
+        samples = normal(self._rng, math.prod(shape)).reshape(shape)
         wave = options.level * FULL_SCALE
         # With no drive the noise stays what it is at the usual level.
         samples *= (wave or FULL_SCALE / 4) * 10 ** (-options.snr_db / 20) / math.sqrt(2)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from gammaline.acquire.simulator.circuit import Impairments, readings
+from gammaline.acquire.simulator.noise import normal
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
 from gammaline.core.flags import Flag
 from gammaline.core.line import Line
@@ -110,3 +112,12 @@ def test_a_trigger_brings_the_next_part_and_a_mark_the_standard():
         source.announce(mark)
         seen.append(solved(source, [0]).gamma[0])
     np.testing.assert_allclose(seen, [0.1, 0.6, 0.1, -1, 0.1], atol=2e-3)
+
+
+def test_the_fast_noise_cannot_be_told_from_numpy_s():
+    rng = np.random.default_rng(0)
+    fast = normal(rng, 1_000_001)
+    assert fast.shape == (1_000_001,) and fast.std() == pytest.approx(1, abs=0.003)
+    assert stats.ks_2samp(fast, rng.standard_normal(1_000_000)).pvalue > 0.01
+    assert np.mean(np.abs(fast) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.15)
+    assert max(abs(np.mean(fast[lag:] * fast[:-lag])) for lag in range(1, 9)) < 0.004
