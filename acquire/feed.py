@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .source import Capture, Source
 MAX_SWEEP_BYTES = 12 << 20
 _PACED_QUEUE_BYTES = 64 << 20
 _UNPACED_QUEUE_BYTES = 1 << 20
-_SAMPLE_TYPES = ("int16", "int32", "float32", "float64")
+_SAMPLE_TYPES = {("i", 2): "int16", ("i", 4): "int32", ("f", 4): "float32", ("f", 8): "float64"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Sweeps:
     def __len__(self) -> int:
         return len(self.arrays["time_ns"])
 
-    @property
+    @cached_property
     def bytes_each(self) -> int:
         """The size of one sweep, raw or as a distribution, whichever is larger."""
         raw = sum(array.nbytes for array in self.arrays.values()) // len(self)
@@ -136,10 +137,11 @@ class Feed:
 def _checked(capture: Capture, default: Setup, asked_ns: int) -> Sweeps:
     now_ns = time.time_ns()
     samples, setup = capture.samples, capture.setup or default
-    if samples.ndim != 4 or not samples.size or samples.dtype.name not in _SAMPLE_TYPES:
+    known = (samples.dtype.kind, samples.itemsize) in _SAMPLE_TYPES
+    if samples.ndim != 4 or not samples.size or not known:
         raise InputError(
             f"the source gave {samples.dtype} samples of shape {samples.shape}, not "
-            f"(sweeps, positions, channels, samples) of {', '.join(_SAMPLE_TYPES)}"
+            f"(sweeps, positions, channels, samples) of {', '.join(_SAMPLE_TYPES.values())}"
         )
     if samples.shape[1] != len(setup.positions_m):
         raise InputError(

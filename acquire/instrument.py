@@ -88,8 +88,9 @@ class RunningInstrument:
         wait_s = self._sent_at + BLOCK_AGE_S - time.monotonic()
         if wait_s > 0 and not hurry and not (self._is_big() and self.outbox.has_takers):
             return wait_s
-        self._pending = deque(coalesce(self._pending))
-        self._pending_bytes = sum(block.nbytes for block in self._pending)
+        if len(self._pending) > 1:
+            self._pending = deque(coalesce(self._pending))
+            self._pending_bytes = sum(block.nbytes for block in self._pending)
         while self._pending:
             block = self._pending[0]
             if not (self._source.paced or hurry or self.outbox.has_room(block.nbytes)):

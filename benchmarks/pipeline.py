@@ -67,8 +67,16 @@ def raw_bytes_per_second(blocks: int = 4000) -> tuple[float, float]:
     return ours, hops.bytes_per_second(block_bytes, blocks)
 
 
-def latencies_s(sweeps: int = 1000, rate: float = 50) -> tuple[list[float], list[float]]:
-    """Of each sweep of four probes, to a live sink, with the journal, history and monitor on."""
+def latencies_s(rounds: int = 4) -> tuple[list[float], list[float]]:
+    """Of each sweep of four probes, to a live sink, with the journal, history and monitor on.
+
+    The two take turns, so that both meet the machine's slow spells.
+    """
+    ours, baseline = zip(*(_latencies_s() for _ in range(rounds)), strict=True)
+    return [s for turn in ours for s in turn], [s for turn in baseline for s in turn]
+
+
+def _latencies_s(sweeps: int = 500, rate: float = 50) -> tuple[list[float], list[float]]:
     warm_up = 50
     source = simulated(instrument=LIMITS, rate=rate, count=sweeps + warm_up)
     with plant_of(source, HISTORY, '[sinks.watch]\ntype = "stopwatch"') as plant:

@@ -54,6 +54,11 @@ class Block:
         arrays = {name: array[rows] for name, array in self.arrays.items()}
         return replace(self, first=first, count=stop - first, arrays=arrays)
 
+    def computed(self, kind: str, arrays: Mapping[str, Array], meta: Mapping[str, Any]) -> "Block":
+        """The same sweeps, a stage further on."""
+        place = (self.instrument, self.run, self.first, self.count, self.setup)
+        return Block(kind, *place, arrays, meta, self.replay)
+
     def message(self) -> Message:
         """The block on the wire."""
         header = {

@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from threading import Event
 
+import numpy as np
+
 from .blocks import Block, coalesce
 from .bus import Bus
 from .errors import describe
@@ -13,6 +15,8 @@ from .plant import Plant
 from .setup import Setup
 from .setups import SetupCache
 from .wire import Message, WireError, topic
+
+_TIMES = (("time_ns", np.dtype("<i8")), ("frequency_hz", np.dtype("<f8")))
 
 Transform = Callable[[Block, Setup], Block]
 
@@ -29,7 +33,7 @@ class Share:
         """A shard is a hash of the name, so it also covers instruments that join later."""
         if self.names:
             return instrument in self.names
-        return zlib.crc32(instrument.encode()) % self.count == self.index
+        return self.count == 1 or zlib.crc32(instrument.encode()) % self.count == self.index
 
     def __str__(self) -> str:
         return ",".join(self.names) or (f"{self.index + 1}/{self.count}" if self.count > 1 else "")
@@ -79,7 +83,7 @@ class Stage:
             except WireError as error:
                 bus.refuse(message, error)
         for blocks in queued.values():
-            for block in coalesce(blocks):
+            for block in coalesce(blocks) if len(blocks) > 1 else blocks:
                 try:
                     bus.publish(self.transform(block, named[block.setup]).message())
                 except Exception as error:
@@ -90,7 +94,7 @@ class Stage:
 
 
 def _check_times(block: Block) -> None:
-    for name, dtype in (("time_ns", "<i8"), ("frequency_hz", "<f8")):
+    for name, dtype in _TIMES:
         array = block.arrays.get(name)
         if array is None or array.ndim != 1 or array.dtype != dtype:
             raise WireError(f"a {block.kind} block needs the column {name}")

@@ -15,14 +15,14 @@ def _process(block: Block, setup: Setup) -> Block:
     expected = (len(setup.positions_m), 2 if setup.detector == "iq" else 1)
     if not setup.tone and block.arrays["samples"].shape[1:3] != expected:
         raise ValueError(f"the setup has (positions, channels) = {expected}, the samples do not")
-    return replace(block, kind="distribution", arrays=distributions(setup, block.arrays).arrays())
+    return block.computed("distribution", distributions(setup, block.arrays).arrays(), block.meta)
 
 
 def _unreadable(block: Block, _setup: Setup) -> Block:
     empty = from_readings(np.full((block.count, 1), np.nan), block.arrays["frequency_hz"])
     flags = np.full(block.count, Flag.UNSOLVED, np.uint32)
     sweeps = replace(empty, flags=flags, time_ns=block.arrays["time_ns"])
-    return replace(block, kind="distribution", arrays=sweeps.arrays())
+    return block.computed("distribution", sweeps.arrays(), block.meta)
 
 
 STAGE = Stage("process", "raw", _process, _unreadable)

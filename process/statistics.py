@@ -1,5 +1,8 @@
 """Mean, variance and clipping of ADC samples, at the speed of the cache."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats
@@ -18,7 +21,7 @@ def mean_and_variance(samples: Array) -> tuple[Floats, Floats]:
     work = np.result_type(rows.dtype, np.float32)
     pivot = rows[:, :1].astype(work)
     total, squares = np.empty(len(rows), work), np.empty(len(rows), work)
-    ones = np.ones(count, work)
+    ones = _ones(count, work)
     step = max(1, _CHUNK_SAMPLES // count)
     for start in range(0, len(rows), step):
         span = slice(start, start + step)
@@ -32,6 +35,11 @@ def mean_and_variance(samples: Array) -> tuple[Floats, Floats]:
     shift = total.astype(float) / count
     variance = np.maximum(squares - count * shift**2, 0) / (count - 1)
     return (pivot[:, 0] + shift).reshape(samples.shape[:-1]), variance.reshape(samples.shape[:-1])
+
+
+@lru_cache(maxsize=8)
+def _ones(count: int, dtype: np.dtype[Any]) -> Array:
+    return np.ones(count, dtype)
 
 
 def clipped(samples: Array, full_scale: float | None) -> Bools:

@@ -49,10 +49,10 @@ def _judged(block: Block, setup: Setup, results: Results, noise: Floats) -> Bloc
     meta = dict(block.meta)
     if "standard" in meta:
         results = replace(results, flags=results.flags | np.uint32(Flag.STANDARD))
-    results = replace(results, verdict=judge(results, setup.limits))
+    results.verdict[:] = judge(results, setup.limits)
     if "part" in meta:
         meta["part"] = {**meta["part"], "result": part_result(setup, results, noise)}
-    return replace(block, kind="result", arrays=results.arrays(), meta=meta)
+    return block.computed("result", results.arrays(), meta)
 
 
 STAGE = Stage("solve", "distribution", _solve, _unsolved)

@@ -24,6 +24,8 @@ class Run:
     folder: Path
     stop: int = 0
     segments: list[Segment] = field(default_factory=list)
+    setup: str = ""
+    """The id of the setup that was last saved here."""
 
     @property
     def first(self) -> int:
@@ -63,8 +65,10 @@ class Journal:
         segment = run.segments[-1] if run.segments else None
         if not (segment and segment.writable and segment.size < self._segment_bytes):
             segment = self._roll(run, block.first)
-        if setup and not (path := run.folder / f"{setup.id}.json").exists():
-            write_atomically(path, setup.text)
+        if setup and setup.id != run.setup:
+            if not (path := run.folder / f"{setup.id}.json").exists():
+                write_atomically(path, setup.text)
+            run.setup = setup.id
         before = segment.size
         try:
             segment.append(block, pieces)

@@ -136,6 +136,9 @@ class Worker:
 
 def _joined(items: list[Item]) -> Iterator[Item]:
     """Each run's neighbouring blocks as one: a sink's cost is mostly by the block."""
+    if len(items) == 1:
+        yield items[0]
+        return
     setups = {block.setup: setup for block, setup in items if setup}
     runs: dict[RunKey, list[Item]] = {}
     for item in items:
