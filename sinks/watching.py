@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,8 +12,10 @@ from ..core.health import SILENT_AFTER_S
 from ..core.records import ResultBlock
 from ..core.results import Record
 from ..core.wire import Message
+from .steps import Steps
 
 MAX_INSTRUMENTS = 4096
+_MAX_OWED = 64
 
 
 class Heard:
@@ -47,25 +50,56 @@ class Watch:
 
     def __init__(self) -> None:
         self.status = Heard()
-        self._block: ResultBlock | None = None
+        self.newest: ResultBlock | None = None
+        self.steps = Steps()
+        """Empty unless it steps through frequencies, in continuous mode."""
+        self._part: ResultBlock | None = None
+        self._run: str | None = None
         self._result_at = -math.inf
+        self._owed: deque[tuple[float, int]] = deque()
+        """When a heartbeat told of how many sweeps, for those that have not all arrived."""
+
+    def observe(self, status: Mapping[str, Any]) -> None:
+        """The instrument's heartbeat."""
+        if status.get("run") != self.status.header.get("run"):
+            self._owed.clear()
+        self.status.note(status)
+        block, taken = self.newest, int(self.status.number("sweeps") or 0)
+        if block and taken > block.first + len(block) and len(self._owed) < _MAX_OWED:
+            self._owed.append((time.monotonic(), taken))
 
     def write(self, block: ResultBlock) -> None:
         """In parts mode only a part counts; any sweep shows that the instrument is alive."""
-        self.touch()
-        if block.setup.mode != "parts" or block.serial is not None:
-            self._block = block
-        elif self._block and self._block.run != block.run:
-            self._block = None
+        if (last := self.newest) and last.run != block.run:
+            is_earlier = block.results.time_ns[-1] < last.results.time_ns[-1]
+            if is_earlier and last.run == self.status.header.get("run"):
+                return  # A durable sink also gets what an earlier run left in the journal.
+            self._part = None
+        if last and (last.run, last.setup.id) != (block.run, block.setup.id):
+            self.steps = Steps()
+        self.newest = block
+        self.touch(block.run)
+        while self._owed and self._owed[0][1] <= block.first + len(block):
+            self._owed.popleft()
+        if block.serial is not None:
+            self._part = block
+        if block.setup.mode != "parts" and len(block.setup.frequencies_hz) > 1:
+            self.steps.add(block.results)
 
-    def touch(self) -> None:
-        """A result has just come."""
-        self._result_at = time.monotonic()
+    def touch(self, run: str) -> None:
+        """A result of this run has just come."""
+        self._run, self._result_at = run, time.monotonic()
+
+    @property
+    def age_s(self) -> float:
+        """Since a result came."""
+        return time.monotonic() - self._result_at
 
     @property
     def stale(self) -> bool:
-        """Whether the status is silent, or no result has come for as long as it allows."""
-        return self._too_old(time.monotonic() - self._result_at)
+        """Whether results or heartbeats have stopped, come too late, or are of an earlier run."""
+        late_s = time.monotonic() - self._owed[0][0] if self._owed else 0
+        return self._too_old(max(self.age_s, late_s)) or self._run != self.status.header.get("run")
 
     @property
     def state(self) -> str:
@@ -88,9 +122,12 @@ class Watch:
 
     def current(self) -> Record:
         """The result or part that counts. It is invalid if it is stale, or if there is none."""
-        record: Record = {"verdict": "invalid", "flags": []}
-        if block := self._block:
-            record = (block.setup.mode == "parts" and block.part()) or block.newest()
+        record: Record | None = None
+        if self.newest and self.newest.setup.mode != "parts":
+            record = self.steps.deciding(self.newest)
+        elif self._part:
+            record = self._part.part()
+        record = record or {"verdict": "invalid", "flags": []}
         return verdicts.stale(record) if self.stale else record
 
     def _too_old(self, age_s: float) -> bool:
@@ -116,7 +153,7 @@ class Watches:
         if message.kind == "status" and message.name == MONITOR:
             self.monitor.note(message.header)
         elif message.kind == "status" and (watch := self._watch(message.name)):
-            watch.status.note(message.header)
+            watch.observe(message.header)
 
     def has_heard(self, watch: Watch) -> bool:
         """Whether the instrument has spoken, or has had the time to."""

@@ -8,6 +8,7 @@ from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.flags import Flag, SenseUsed, Verdict
 from ..core.results import Record, Results
 from ..core.setup import Setup
+from ..core.verdicts import incomplete, severity
 from .noise import LARGER, covariance, excess
 from .quality import value_flags
 from .rows import squared
@@ -16,9 +17,6 @@ from .verdict import judge
 DISAGREEMENT = 0.003
 """A sweep this far from its part's mean, and farther than chance allows, is of something else."""
 _CHANCE = 1e-6
-_SEVERITY = np.argsort(
-    [Verdict.NONE, Verdict.PASS, Verdict.MARGINAL, Verdict.FAIL, Verdict.INVALID]
-)
 
 
 class _Groups:
@@ -68,10 +66,10 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
             strict=True,
         )
     ]
-    deciding: Record = records[np.lexsort((margin, -_SEVERITY[verdict]))[0]]
+    deciding: Record = records[np.lexsort((margin, -severity(verdict)))[0]]
     # A limit that was never applied must not look like one that was met.
     if len(records) < len(set(setup.frequencies_hz)) or (regions and not verdict.any()):
-        deciding = deciding | {"verdict": "invalid", "flags": [*deciding["flags"], "incomplete"]}
+        deciding = incomplete(deciding)
     return deciding | {"results": records}
 
 

@@ -24,6 +24,8 @@ GUEST_PATIENCE_S = 60.0
 MAX_GUESTS = 64
 MAX_LISTED_RUNS = 32
 WINDOW_BLOCKS = 24
+_SOUND_AFTER_S = 5.0
+"""A disk that is all but full takes one block and refuses the next: that is one fault."""
 
 
 class Outbox:
@@ -35,6 +37,7 @@ class Outbox:
         self.head = 0
         """The number of the next sweep."""
         self.fault: str | None = None
+        self._failed_at = 0.0
         self.lost = 0
         """Sweeps that left the journal before every sink had acknowledged them."""
         self._bus = bus
@@ -68,8 +71,10 @@ class Outbox:
         self._recent.append(block.stop)
         try:
             self._journal.append(block, setup)
-            self.fault = None
+            if self.fault and time.monotonic() > self._failed_at + _SOUND_AFTER_S:
+                self.fault = None
         except OSError as error:
+            self._failed_at = time.monotonic()
             self.fault = f"the journal cannot be written: {describe(error)}"
             self._bus.troubles.note("journal write failed", name=self.name, cause=describe(error))
         if setup and setup is not self._setup:

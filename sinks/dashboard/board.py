@@ -46,7 +46,7 @@ class Board:
         elif message.name == MONITOR:
             self._monitor.note(header)
         elif not message.name.startswith("_") and (station := self._station(message.name)):
-            station.observe(header)
+            station.watch.observe(header)
 
     def note_events(self, events: Iterable[Record]) -> None:
         """Events, live or from the history."""

@@ -33,7 +33,7 @@ def _tile(board: Board, station: Station, result: Record | None) -> Record:
     return {
         "name": station.name,
         "result": result and {key: result.get(key) for key in _TILE_KEYS},
-        "stale": station.is_stale,
+        "stale": station.watch.stale,
         "age_s": age_s and round(age_s, 1),
         "mode": station.setup.mode,
         "frequencies": len(station.setup.frequencies_hz),
@@ -69,8 +69,8 @@ def _page(board: Board, station: Station) -> Record:
 
 def _spectrum(station: Station) -> Record | None:
     limits = station.setup.limits
-    if station.spectrum is not None:
-        return spectrum.view(Points.of_sweeps(station.spectrum), limits)
+    if results := station.watch.steps.results():
+        return spectrum.view(Points.of_sweeps(results), limits)
     if station.steps and station.parts and (records := station.parts[0].get("results")):
         return spectrum.view(Points.of_records(records), limits)
     return None

@@ -44,7 +44,7 @@ class Readings:
     async def health(self, _request: web.Request) -> web.Response:
         """Answers 200 whenever the display works: restarting it would mend nothing else."""
         board = self._board
-        stale = [name for name, one in board.stations.items() if one.is_stale]
+        stale = [name for name, one in board.stations.items() if one.watch.stale]
         troubles = board.troubles()
         return reply(
             {

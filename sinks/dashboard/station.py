@@ -1,11 +1,8 @@
 """What the display knows of one instrument, and whether that is still true."""
 
 import time
-from collections import deque
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -14,14 +11,13 @@ from ...core.records import ResultBlock
 from ...core.results import Record, Results
 from ...core.setup import Setup
 from ...core.verdicts import stale
+from ..steps import is_product
 from ..watching import Watch
-from . import spectrum
 from .coverage import Coverage
-from .trend import Points, Trend, is_product
+from .trend import Points, Trend
 
 RECENT_PARTS = 20
 TRAIL_SWEEPS = 200
-_MAX_OWED = 64
 _MAX_WAITING_SWEEPS = 64
 
 
@@ -35,15 +31,10 @@ class Station:
         self.profile: Record | None = None
         self.parts: list[Record] = []
         """Newest first. Only the first has `results`."""
-        self.spectrum: Results | None = None
         self.trail = np.empty(0, complex)
-        self._block: ResultBlock | None = None
         self._newest: Record | None = None
         self._waiting: list[Results] = []
         self._waiting_sweeps = 0
-        self._result_at = 0.0
-        self._owed: deque[tuple[float, int]] = deque()
-        """When a heartbeat told of how many sweeps, for those that have not all arrived."""
 
     def take(self, block: ResultBlock) -> None:
         """The instrument's newest results."""
@@ -56,10 +47,8 @@ class Station:
             self.trend.forget_after(first_ns)
         elif not last or (last.run, last.first + len(last)) != (block.run, block.first):
             self.coverage.missed(last_ns, first_ns)
-        self._block, self._newest, self._result_at = block, None, time.monotonic()
-        self.watch.touch()
-        while self._owed and self._owed[0][1] <= block.first + len(block):
-            self._owed.popleft()
+        self._newest = None
+        self.watch.write(block)
         self.profile = block.meta.get("profile", self.profile)
         if part := block.part():
             self.note_parts([part])
@@ -67,15 +56,6 @@ class Station:
         self._waiting_sweeps += len(block)
         if self._waiting_sweeps >= _MAX_WAITING_SWEEPS:
             self.settle()
-
-    def observe(self, status: Mapping[str, Any]) -> None:
-        """The instrument's heartbeat."""
-        if status.get("run") != self.watch.status.header.get("run"):
-            self._owed.clear()
-        self.watch.status.note(status)
-        block, taken = self._block, int(self.watch.status.number("sweeps") or 0)
-        if block and taken > block.first + len(block) and len(self._owed) < _MAX_OWED:
-            self._owed.append((time.monotonic(), taken))
 
     def note_parts(self, parts: Iterable[Record]) -> None:
         """Parts, live or from the history."""
@@ -92,7 +72,7 @@ class Station:
             self._newest = record
 
     def settle(self) -> None:
-        """Bring the trend, the trail and the spectrum up to date."""
+        """Bring the trend and the trail up to date."""
         if not self._waiting:
             return
         results = Results.concatenate(self._waiting)
@@ -100,11 +80,9 @@ class Station:
         if self.setup.mode == "parts":
             return
         self.trend.add(Points.of_sweeps(results))
-        product = is_product(results)
-        if self.steps and product.any():
-            self.spectrum = spectrum.merged(self.spectrum, results.take(product))
-        elif not self.steps:
-            self.trail = np.concatenate([self.trail, results.gamma[product]])[-TRAIL_SWEEPS:].copy()
+        if not self.steps:
+            gamma = results.gamma[is_product(results)]
+            self.trail = np.concatenate([self.trail, gamma])[-TRAIL_SWEEPS:].copy()
 
     @property
     def steps(self) -> bool:
@@ -112,19 +90,14 @@ class Station:
         return len(self.setup.frequencies_hz) > 1
 
     @property
-    def is_stale(self) -> bool:
-        """Whether results or heartbeats have stopped, come too late, or are of an earlier run."""
-        status = self.watch.status
-        late_s = time.monotonic() - self._owed[0][0] if self._owed else 0
-        is_late = late_s > (status.number("stale_after_s") or 0)
-        is_of_this_run = self._block and self._block.run == status.header.get("run")
-        return self.watch.stale or is_late or not is_of_this_run
+    def _block(self) -> ResultBlock | None:
+        return self.watch.newest
 
     @property
     def age_s(self) -> float | None:
         """Since the newest result arrived."""
         if self._block:
-            return time.monotonic() - self._result_at
+            return self.watch.age_s
         return (time.time_ns() - parse_time(self._newest["time"])) / NS if self._newest else None
 
     @property
@@ -132,7 +105,7 @@ class Station:
         """The time by the instrument's own clock."""
         if not self._block:
             return time.time_ns()
-        return int(self._block.results.time_ns[-1] + (time.monotonic() - self._result_at) * NS)
+        return int(self._block.results.time_ns[-1] + self.watch.age_s * NS)
 
     def newest(self) -> Record | None:
         """The newest result, as it may be shown now."""
@@ -153,24 +126,16 @@ class Station:
             return self.newest()
         if self.setup.mode == "parts":
             return self.part()
-        if not (block and self.steps):
-            return self.newest()
-        # The newest sweep alone would show a pass between the steps that fail.
-        self.settle()
-        if self.spectrum is None:
-            return self.newest()
-        row = spectrum.deciding(Points.of_sweeps(self.spectrum), self.setup.limits)
-        worst = replace(block, results=self.spectrum.take(slice(row, row + 1))).newest()
-        return self._current(worst | {"sweep": None})
+        return self.watch.current() if block and self.steps else self.newest()
 
     def _current(self, record: Record | None) -> Record | None:
-        return stale(record) if record and self.is_stale else record
+        return stale(record) if record and self.watch.stale else record
 
     def _change(self, setup: Setup) -> None:
         self.settle()
         if (setup.mode, setup.limits) != (self.setup.mode, self.setup.limits):
             self.trend, self.coverage = Trend(setup.limits), Coverage()
-        self.setup, self.spectrum, self.profile = setup, None, None
+        self.setup, self.profile = setup, None
 
 
 def _brief(part: Record) -> Record:

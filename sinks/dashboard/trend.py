@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, Complexes, Floats, Ints
+from ...core.arrays import Complexes, Floats, Ints
 from ...core.clock import NS, iso, parse_time
-from ...core.flags import Flag, Verdict
+from ...core.flags import Verdict
 from ...core.limits import Limits
 from ...core.results import Record, Results
+from ..steps import is_product
 
 SPANS_S = {"2min": 120, "15min": 900, "1h": 3600, "8h": 28_800, "24h": 86_400}
 SLICES = 240
@@ -65,12 +66,6 @@ class Points:
             return np.full(len(self), np.nan)
         with np.errstate(invalid="ignore"):
             return regions.margin(self.gamma, regions.rows(self.frequency_hz))
-
-
-def is_product(results: Results) -> Bools:
-    """Which sweeps are not of a standard, shape (sweeps,)."""
-    product: Bools = results.flags & Flag.STANDARD.value == 0
-    return product
 
 
 class Trend:

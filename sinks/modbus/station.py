@@ -69,7 +69,7 @@ class Station:
         self._measuring = False
         if part:
             self._parts += 1
-            self._watch.touch()
+            self._watch.touch(part["run"])
         if self._answer.awaits is order:
             failed = _Answer(State.FAILED, Cause.NO_RESULT)
             self._answer = _Answer(State.DONE, part=part) if part else failed

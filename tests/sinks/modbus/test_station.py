@@ -30,8 +30,9 @@ class Bench:
         self.alive()
 
     def alive(self, block=None):
-        self.watches.observe(status(stale_after_s=3.0))
-        self.watches.write(block or results(0, 1))
+        block = block or results(0, 1)
+        self.watches.observe(status(run=block.run, stale_after_s=3.0))
+        self.watches.write(block)
 
     def request(self, *words):
         self.station.write(0, words)
