@@ -21,6 +21,8 @@ from .verdict import judge
 
 PROFILE_EVERY_S = 0.25
 """A display cannot use the drawing of a sweep more often, and it costs as much as solving one."""
+PROFILES_A_SECOND = 64
+"""Of all instruments together."""
 
 _profiled: dict[str, float] = {}
 
@@ -32,7 +34,8 @@ def _solve(block: Block, setup: Setup) -> Block:
     except InputError:
         return _unsolved(block, setup, sweeps.flags)
     if not block.replay and time.monotonic() >= _profiled.get(block.instrument, 0):
-        _profiled[block.instrument] = time.monotonic() + PROFILE_EVERY_S
+        every_s = max(PROFILE_EVERY_S, len(_profiled) / PROFILES_A_SECOND)
+        _profiled[block.instrument] = time.monotonic() + every_s
         if drawing := profile(setup, sweeps, solution.results, block.count - 1):
             meta = {**block.meta, "profile": {"sweep": block.stop - 1, **drawing}}
             block = replace(block, meta=meta)

@@ -1,5 +1,6 @@
 """The bench as a circuit: what the detector gives for a load, before noise."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -78,6 +79,11 @@ def _shunt(behind: Complexes, y: complex) -> tuple[Complexes, Complexes]:
     return voltage, voltage - 1
 
 
+@lru_cache(maxsize=256)
+def _differences(seed: int, probes: int) -> Floats:
+    return np.random.default_rng(seed).uniform(-1, 1, (6, probes))
+
+
 def readings(
     gamma: Complexes,
     positions_m: Floats,
@@ -95,8 +101,7 @@ def readings(
     seen = through_connector(gamma, bench.connector)
     if fixed_probes:
         field = probes_field(seen, positions_m, propagation, bench)
-        draws = np.random.default_rng(bench.bench_seed).uniform(-1, 1, (6, len(positions_m)))
-        draws *= bench.probe_spread
+        draws = bench.probe_spread * _differences(bench.bench_seed, len(positions_m))
     else:
         if bench.position_jitter and rng:
             shape = (len(gamma), len(positions_m))

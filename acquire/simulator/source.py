@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ...core.arrays import Array, Complexes, Floats
+from ...core.arrays import Array, Complexes, Floats, Ints
 from ...core.blocks import TARGET_BYTES, TARGET_SWEEPS
 from ...core.errors import InputError
 from ...core.settings import Gamma
@@ -69,6 +69,7 @@ class Simulator(Source):
         self._rng = np.random.default_rng(seed)
         self._loads = Loads(options.load, options.drift, options.parts, seed)
         self._taken = 0
+        self._state, self._iq = (b"", b""), np.empty(0, complex)
 
     def announce(self, mark: Mapping[str, Any]) -> None:
         """Put in the next part, or connect the standard."""
@@ -98,7 +99,14 @@ class Simulator(Source):
             gamma[:] = standard
         step = (self._taken + np.arange(count)) % len(self._frequencies_hz)
         self._taken += count
-        drive = None
+        # A steady bench reads as it did last time, but for the noise.
+        state = (gamma.tobytes(), step.tobytes())
+        if state != self._state or options.drive_spread or options.position_jitter:
+            self._state, self._iq = state, self._readings(gamma, step)
+        return self._digitise(self._iq), self._frequencies_hz[step]
+
+    def _readings(self, gamma: Complexes, step: Ints) -> Complexes:
+        options, count, drive = self.options, len(gamma), None
         if options.drive_spread:
             level, phase = self._rng.uniform(
                 -options.drive_spread, options.drive_spread, (2, count)
@@ -116,7 +124,7 @@ class Simulator(Source):
                 drive=None if drive is None else drive[rows],
                 rng=self._rng,
             )
-        return self._digitise(iq), self._frequencies_hz[step]
+        return iq
 
     def _digitise(self, iq: Complexes) -> Array:
         options = self.options
@@ -126,5 +134,5 @@ class Simulator(Source):
         # With no drive the noise stays what it is at the usual level.
         samples *= (wave or FULL_SCALE / 4) * 10 ** (-options.snr_db / 20) / math.sqrt(2)
         samples += (wave * iq).view(float).astype(np.float32).reshape(*iq.shape, 2, 1)
-        np.clip(samples, -FULL_SCALE, FULL_SCALE, out=samples)
+        np.minimum(np.maximum(samples, -FULL_SCALE, out=samples), FULL_SCALE, out=samples)
         return np.rint(samples, out=samples).astype(np.int16) if options.adc == "int16" else samples
