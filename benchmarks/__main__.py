@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-NAMES = ("speed", "scale", "history", "soak", "accuracy", "monitor", "tables")
+NAMES = ("speed", "scale", "history", "storing", "soak", "accuracy", "monitor", "tables")
 
 
 def main() -> None:
