@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Collection, Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TextIO
 
@@ -48,13 +48,22 @@ def select(
     return Selection(instruments, since_ns, until_ns, [labels[word] for word in verdicts], serial)
 
 
+def destination(output: Path | None) -> AbstractContextManager[TextIO]:
+    """Standard output, or a file that appears whole. A slip must not replace the history."""
+    if output and output.is_file():
+        with output.open("rb") as file:
+            if file.read(16) == b"SQLite format 3\0":
+                raise InputError(f"{output}: is a database, which this would destroy")
+    return replacing(output) if output else nullcontext(sys.stdout)
+
+
 def export(
     history: History, selection: Selection, what: str, format_: str | None, output: Path | None
 ) -> None:
     """Write the selected records, and warn of sweeps that are missing among them."""
     format_ = format_ or _FORMATS.get(output.suffix.lower() if output else "", "jsonl")
     _check(selection, what, format_, output)
-    with replacing(output) if output else nullcontext(sys.stdout) as file:
+    with destination(output) as file:
         if format_ == "touchstone":
             _touchstone(history, selection, file)
             return
@@ -65,8 +74,10 @@ def export(
             file.writelines(tabular.csv_lines(records, columns))
         else:
             file.writelines(json.dumps(record) + "\n" for record in records)
-    if what == "results" and (missing := sum(gap.count for gap in history.gaps(selection))):
-        _warn(f"{missing} sweeps are missing; see --what gaps")
+    if what == "results" and (
+        missing := sum(gap.count for gap in history.gaps_reaching(selection))
+    ):
+        _warn(f"up to {missing} sweeps are missing; see --what gaps")
 
 
 def _check(selection: Selection, what: str, format_: str, output: Path | None) -> None:
@@ -76,10 +87,6 @@ def _check(selection: Selection, what: str, format_: str, output: Path | None) -
         raise InputError("--format parquet is not text: name a file with --output")
     if what in ("gaps", "events") and (selection.verdicts or selection.serial):
         raise InputError(f"{what} have no --verdict and no --serial")
-    if output and output.is_file():
-        with output.open("rb") as file:
-            if file.read(16) == b"SQLite format 3\0":
-                raise InputError(f"{output}: is a database, which an export would destroy")
 
 
 def _warn(text: str) -> None:
@@ -88,7 +95,7 @@ def _warn(text: str) -> None:
 
 def _records(history: History, selection: Selection, what: str) -> Iterator[Record]:
     if what == "gaps":
-        return (gap.record() for gap in history.gaps(selection))
+        return (gap.record() for gap in history.gaps_reaching(selection))
     queries = {"results": history.records, "parts": history.parts, "events": history.events}
     return queries[what](selection)
 

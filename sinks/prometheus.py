@@ -103,5 +103,6 @@ class PrometheusSink(Sink):
     def _absent(self) -> dict[tuple[str, str, str], Heard]:
         """The processes that the plant needs, and that have not spoken."""
         heard = {(role, name if role == "sink" else "") for role, name, _ in self._processes}
-        needed = [("process", ""), ("solve", ""), *(("sink", n) for n in self.context.plant.sinks)]
+        needed = [(role, "") for role in ("process", "solve", "monitor")]
+        needed += [("sink", name) for name in self.context.plant.sinks]
         return {(*key, ""): Heard() for key in needed if key not in heard}

@@ -53,15 +53,14 @@ class Steps:
 
         The newest sweep alone would show a pass between the steps that fail.
         """
-        if (results := self.results()) is None or not is_product(newest.results)[-1]:
+        if (results := self.results()) is None:
             return newest.newest()
         keys = [-results.magnitude]
         if (limits := newest.setup.limits) and (regions := limits.regions):
             with np.errstate(invalid="ignore"):
                 keys.append(regions.margin(results.gamma, regions.rows(results.frequency_hz)))
         row = int(np.lexsort([*keys, -severity(results.verdict)])[0])
-        worst = replace(newest, results=results.take(slice(row, row + 1))).newest() | {
-            "sweep": None
-        }
+        worst = replace(newest, results=results.take(slice(row, row + 1))).newest()
+        worst["sweep"] = None
         missing = len(results) < len(set(newest.setup.frequencies_hz))
         return incomplete(worst) if missing and worst["verdict"] != "fail" else worst

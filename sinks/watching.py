@@ -12,7 +12,7 @@ from ..core.health import SILENT_AFTER_S
 from ..core.records import ResultBlock
 from ..core.results import Record
 from ..core.wire import Message
-from .steps import Steps
+from .steps import Steps, is_product
 
 MAX_INSTRUMENTS = 4096
 _MAX_OWED = 64
@@ -74,7 +74,8 @@ class Watch:
             is_earlier = block.results.time_ns[-1] < last.results.time_ns[-1]
             if is_earlier and last.run == self.status.header.get("run"):
                 return  # A durable sink also gets what an earlier run left in the journal.
-            self._part = None
+        if last and (last.run, last.first + len(last)) != (block.run, block.first):
+            self._part = None  # A later one may have been among the sweeps that were missed.
         if last and (last.run, last.setup.id) != (block.run, block.setup.id):
             self.steps = Steps()
         self.newest = block
@@ -123,7 +124,9 @@ class Watch:
     def current(self) -> Record:
         """The result or part that counts. It is invalid if it is stale, or if there is none."""
         record: Record | None = None
-        if self.newest and self.newest.setup.mode != "parts":
+        if self.newest and not is_product(self.newest.results)[-1]:
+            record = self.newest.newest()
+        elif self.newest and self.newest.setup.mode != "parts":
             record = self.steps.deciding(self.newest)
         elif self._part:
             record = self._part.part()

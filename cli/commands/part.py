@@ -25,18 +25,16 @@ def command(
     """Find every measurement of a part, with the limits and calibration that were used."""
     from contextlib import closing
 
-    from ...core.client import check_serial
     from ...core.errors import GammalineError
-    from ...core.files import write_atomically
     from ...core.plant import Plant
     from ...sinks.history.sink import open_history
-    from ..exporting import select
+    from ..exporting import destination, select
     from ..monitoring import part_lines
 
     loaded, used = Plant.load(plant), None
     with closing(open_history(loaded, sink)) as history:
         known = {*history.instruments(), *loaded.instruments}
-        selection = select(known, instrument or [], None, None, [], check_serial(serial))
+        selection = select(known, instrument or [], None, None, [], serial)
         for part in history.parts(selection):
             setup = history.setup(part["setup"])
             content = json.loads(setup.text) if setup else {}
@@ -47,4 +45,5 @@ def command(
     if save_calibration:
         if used["calibration_file"] is None:
             raise GammalineError(f"{serial!r} was measured with no calibration")
-        write_atomically(save_calibration, json.dumps(used["calibration_file"]) + "\n")
+        with destination(save_calibration) as file:
+            print(json.dumps(used["calibration_file"]), file=file)

@@ -22,15 +22,13 @@ def command(
     ] = None,
 ) -> None:
     """Write a period's yield, Cpk, charts and alarms as one HTML file."""
-    import sys
-    from contextlib import closing, nullcontext
+    from contextlib import closing
 
     from ...core.errors import InputError
-    from ...core.files import replacing
     from ...core.plant import Plant
     from ...sinks.history.sink import open_history
     from ...sinks.report.page import write_report
-    from ..exporting import select
+    from ..exporting import destination, select
 
     loaded = Plant.load(plant)
     with closing(open_history(loaded, sink)) as history:
@@ -38,5 +36,5 @@ def command(
         selection = select(known, instrument or known, since, until, [])
         if selection.since_ns >= selection.until_ns:
             raise InputError("--since: is not before --until")
-        with replacing(output) if output else nullcontext(sys.stdout) as file:
+        with destination(output) as file:
             write_report(history, selection, title, file)

@@ -66,8 +66,9 @@ class Commands:
     async def acknowledge(self, request: web.Request) -> web.Response:
         """Acknowledge an alarm, and answer with its record."""
         asked = await body(request, _Acknowledge)
-        if not (asked.by or "").isprintable():
-            raise InputError("by: should be printable text")
+        for key, text in asked:
+            if not (text or "").isprintable():
+                raise InputError(f"{key}: should be printable text")
         return reply((await self._ask_monitor("acknowledge", asked))["alarm"])
 
     async def baseline(self, request: web.Request) -> web.Response:

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from ...core.clock import NS, parse_time
+from ...core.clock import NS, iso, parse_time
 from ...core.records import ResultBlock
 from ...core.results import Record, Results
 from ...core.setup import Setup
@@ -116,6 +116,9 @@ class Station:
     def part(self) -> Record | None:
         """The newest part of this run, as it may be shown now."""
         if not self.parts or (self._block and self._block.run != self.parts[0]["run"]):
+            return None
+        # Until the history has mended a later hole, a newer part may lie in it.
+        if any(iso(end_ns) > self.parts[0]["time"] for _, end_ns in self.coverage.holes):
             return None
         return self._current(_brief(self.parts[0]))
 

@@ -5,7 +5,7 @@ import itertools
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -107,6 +107,16 @@ class History:
         for page in self._paged("gaps", "sweep", "instrument, count", selection, [], 256, False):
             for time_ns, run, first, instrument, count in page:
                 yield Gap(instrument, run, first, count, time_ns)
+
+    def gaps_reaching(self, selection: Selection) -> Iterator[Gap]:
+        """`gaps`, after those that began earlier and were followed by no result before then."""
+        sql = "SELECT MAX(time_ns) FROM results WHERE instrument = ? AND time_ns <= ?"
+        earlier: list[Gap] = []
+        for name in dict.fromkeys(selection.instruments or self.instruments()):
+            last_ns = self.database.execute(sql, [name, selection.since_ns])[0][0]
+            if last_ns is not None:
+                earlier += self.gaps(Selection([name], last_ns, selection.since_ns))
+        return itertools.chain(sorted(earlier, key=attrgetter("time_ns")), self.gaps(selection))
 
     def _stored(self, instrument: str, selection: Selection) -> Selection:
         """The selection up to what is stored now, so that an export ends while a plant writes."""

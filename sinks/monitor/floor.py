@@ -102,9 +102,10 @@ class Floor:
             watch.settle()
         self.send()
         for watch in self._watches.values():
-            if watch.changed or watch.presence.finished:
+            if watch.presence.just_finished:
                 # When the plant starts again, it is expected to speak again.
-                watch.presence.finished = False
+                watch.presence.finished, watch.changed = False, True
+            if watch.changed:
                 self.save(watch)
 
     def _reopen(self, stored: Record | None) -> AlarmBook:

@@ -10,6 +10,8 @@ from ...core.wire import Message
 
 STARTING_S = 30
 """How long after the monitor an instrument may take to start."""
+STOPPING_S = 10
+"""An instrument that ended within this long of the monitor was stopped with its plant."""
 _MAX_FAULT_CHARACTERS = 300
 
 
@@ -22,6 +24,10 @@ class Presence:
         """Since the last status."""
         self._status: Mapping[str, Any] | None = None
         self._no_results_s = 0
+        self._answered = ("", 0)
+        """The run, and the sweep after the last that has a result or was taken before our time."""
+        self._owed_s = 0
+        """For how long sweeps have been sent and no results have come."""
         self._lost: dict[str, tuple[str, int]] = {}
         """By `status` and by `gap`: the run, and how far its losses have been told."""
 
@@ -29,20 +35,20 @@ class Presence:
         """A second has passed."""
         self.quiet_s += 1
         self._no_results_s += 1
+        # The sweeps of a long part are held back until it is complete, and so are not owed.
+        self._owed_s = self._owed_s + 1 if self._number("sweeps") > self._answered[1] else 0
 
-    def delivered(self) -> None:
-        """Results have come."""
-        self._no_results_s = 0
+    def delivered(self, run: str, stop: int) -> None:
+        """Results have come, up to the sweep before `stop`."""
+        self._answered, self._no_results_s, self._owed_s = (run, stop), 0, 0
 
     def heard(self, status: Message) -> int:
         """Take a status, and return how many more sweeps it says are lost. Raises WireError."""
         run, lost = status.get("run", str), status.get("lost", int)
-        if self._status is None:
-            self._no_results_s = 0
         self._status, self.quiet_s = status.header, 0
+        if run != self._answered[0]:
+            self._answered = (run, int(self._number("sweeps")))
         self.finished = status.header.get("finished") is True
-        if self.finished:
-            self._no_results_s = 0
         return self._more_lost("status", run, lost)
 
     def gap(self, block: Block) -> int:
@@ -50,20 +56,30 @@ class Presence:
         return min(block.count, self._more_lost("gap", block.run, block.stop))
 
     def silence(self) -> tuple[str | None, bool]:
-        """Why it counts as silent, if it does; and whether it is known to be delivering."""
+        """Why it counts as silent, if it does; and whether it is known to be delivering.
+
+        Results outweigh heartbeats: a full queue drops those, and after a stall of the whole
+        machine the first of them tells of a pause that is over.
+        """
         if self.finished:
-            self._no_results_s = 0
+            self._owed_s = 0
             return None, True
+        unheard_s = min(self.quiet_s, self._no_results_s)
         if self._status is None:
-            return ("the instrument has not started" if self.quiet_s > STARTING_S else None), False
-        if self.quiet_s > SILENT_AFTER_S:
+            return ("the instrument has not started" if unheard_s > STARTING_S else None), False
+        if unheard_s > SILENT_AFTER_S:
             return "the instrument does not answer", False
         age_s, stale_s = self._number("age_s"), self._number("stale_after_s")
-        if age_s > stale_s:
+        if min(age_s, self._no_results_s) > stale_s:
             return f"no sweep for {age_s:.0f} s", False
-        if self._no_results_s > stale_s + SILENT_AFTER_S:
+        if self._owed_s > stale_s + SILENT_AFTER_S:
             return "its sweeps yield no results: are process and solve running?", False
-        return None, max(self.quiet_s - 1, self._no_results_s - stale_s) <= 1
+        return None, max(unheard_s - 1, self._no_results_s - stale_s) <= 1
+
+    @property
+    def just_finished(self) -> bool:
+        """Whether its last word, a moment ago, was that it had finished."""
+        return self.finished and self._status is not None and self.quiet_s <= STOPPING_S
 
     def fault(self) -> tuple[str | None, bool]:
         """The device's fault, if it has one; and whether it is known to have none."""

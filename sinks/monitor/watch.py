@@ -63,7 +63,7 @@ class Watch:
         if block.run == self._next[0] and block.first < self._next[1]:
             return
         self._next = (block.run, block.first + len(block))
-        self.presence.delivered()
+        self.presence.delivered(*self._next)
         if "standard" in block.meta:
             return
         if block.setup.id != self._setup_id:

@@ -55,8 +55,9 @@ def write_report(history: History, selection: Selection, title: str, file: TextI
         head = Template(files(__package__).joinpath("head.html").read_text(encoding="utf-8"))
         made = _time(iso(time.time_ns()))
         file.write(head.substitute(title=_text(title), span=span, made=made))
-        if missing := sum(gap.count for gap in history.gaps(selection)):
-            file.write(f'<p class="warning">{missing:,} sweeps were lost, and are not counted.</p>')
+        if missing := sum(gap.count for gap in history.gaps_reaching(selection)):
+            lost = f"Up to {missing:,} sweeps were lost in this period, and are not counted."
+            file.write(f'<p class="warning">{lost}</p>')
         file.write(_table(_OVERVIEW, overview, "figures"))
         file.writelines(_alarms(alarms_of(history, selection)))
         sections.seek(0)

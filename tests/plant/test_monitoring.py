@@ -94,8 +94,8 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
     with pytest.raises(GammalineError, match="did you mean 'line1'"):
         ask("chart", instrument="lin1")
     baseline = ask("chart", instrument="line1")["chart"]["baseline"]
-    said = gammaline("alarms", plant.path, "--acknowledge", raised["id"], "--by", "Ann").stdout
-    assert "acknowledged by Ann" in said
+    said = gammaline("alarms", plant.path, "--acknowledge", raised["id"], "--by", "QA").stdout
+    assert "acknowledged by QA" in said
     assert "scipy/" not in Path(f"/proc/{monitor.pid}/maps").read_text()
     monitor.kill()
     monitor.wait()
@@ -103,7 +103,7 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
     monitor = plant.start("monitor")
     assert ask("chart", instrument="line1")["chart"]["baseline"] == baseline
     listed = map(json.loads, gammaline("alarms", plant.path, "--json").stdout.splitlines())
-    assert (raised["id"], "Ann") in [(alarm["id"], alarm["by"]) for alarm in listed]
+    assert (raised["id"], "QA") in [(alarm["id"], alarm["by"]) for alarm in listed]
     assert "line1: " in gammaline("baseline", plant.path, "line1", "--learn").stdout
     assert ask("chart", instrument="line1")["chart"]["baseline"] != baseline
 

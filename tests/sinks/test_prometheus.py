@@ -95,7 +95,8 @@ def test_what_is_stale_is_invalid_and_has_no_value(exporter, clock):
     assert exporter.values("verdict", "verdict") == {"pass": 1}
     assert exporter.values("alarms", "kind") == {"drift": 1}
     assert exporter.values("process_fault", "name") == {"history": 1}
-    assert 'process_up{host="",name="",role="solve"} 0' in fetch(exporter.port, "/metrics")
+    for role in ("solve", "monitor"):
+        assert f'process_up{{host="",name="",role="{role}"}} 0' in fetch(exporter.port, "/metrics")
     clock.now_s += 4
     assert exporter.values("verdict", "verdict") == {"invalid": 1} and not exporter.values("vswr")
     assert exporter.values("stale") == exporter.values("instrument_up") == {"line1": 1}

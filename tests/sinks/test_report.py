@@ -125,3 +125,6 @@ def test_a_part_is_found_with_the_calibration_that_it_was_measured_with(plants, 
         assert later["calibration_file"]["time"] == iso(at(1))
         assert "no part 'x'" in gammaline("part", plant.path, "x", code=1).stderr
         assert "did you mean 'line1'" in refusal("report", plant.path, "--instrument", "lin1")
+        stored = plant.load().data_dir / "history.sqlite"
+        assert "is a database" in refusal("report", plant.path, "-o", stored)
+        assert "is a database" in refusal("part", plant.path, "later", "--save-calibration", stored)

@@ -2,12 +2,13 @@
 
 import pytest
 
-from gammaline.core.flags import Verdict
+from gammaline.core.flags import Flag, Verdict
 from gammaline.sinks import watching
 from support.blocks import SETUP
-from support.sinks import Clock, results, status
+from support.sinks import Clock, as_part, results, status
 
 BAND = SETUP.replace(frequencies_hz=(1e9, 1.5e9, 2e9))
+PARTS = SETUP.replace(mode="parts")
 
 
 @pytest.fixture
@@ -57,3 +58,21 @@ def test_a_band_passes_only_while_the_newest_result_at_every_frequency_does(watc
     watch.observe(status(run="r2").header)
     watch.write(results(0, 1, run="r2", setup=BAND))
     assert watch.current()["flags"] == ["incomplete"]
+
+
+def test_a_part_does_not_stand_for_a_later_one_that_may_have_been_missed(watch):
+    watch.write(as_part(results(0, 1, setup=PARTS), "A"))
+    watch.write(results(1, 1, setup=PARTS))
+    assert watch.current()["verdict"] == "pass"
+    watch.write(results(3, 1, setup=PARTS))
+    assert watch.current()["verdict"] == "invalid"
+    watch.write(as_part(results(9, 1, setup=PARTS), "C"))
+    assert watch.current()["verdict"] == "pass"
+
+
+def test_the_last_part_does_not_pass_while_a_standard_is_connected(watch):
+    watch.write(as_part(results(0, 1, setup=PARTS), "A"))
+    standard = results(1, 1, setup=PARTS, verdict=Verdict.INVALID)
+    standard.results.flags[:] = Flag.STANDARD
+    watch.write(standard)
+    assert (watch.current()["verdict"], watch.current()["flags"]) == ("invalid", ["standard"])

@@ -82,7 +82,8 @@ class Line:
         return self.open
 
     def status(self, seconds=1, **keys):
-        header = {"run": "r1", "lost": 0, "age_s": 0.0, "stale_after_s": 3.0} | keys
+        header = {"run": "r1", "sweeps": self.sweeps, "lost": 0, "age_s": 0.0}
+        header |= {"stale_after_s": 3.0} | keys
         for _ in range(seconds):
             self.watch.lost(self.watch.presence.heard(Message("status", "line1", header)))
             self.watch.tick()

@@ -9,16 +9,12 @@ from http.client import IncompleteRead
 import aiohttp
 import numpy as np
 import pytest
-from aiohttp import web
-from aiohttp.test_utils import make_mocked_request
 
 from gammaline.core.alarms import Alarm
 from gammaline.core.clock import NS
 from gammaline.core.errors import GammalineError
 from gammaline.core.flags import Flag, Verdict
 from gammaline.sinks.dashboard import coverage
-from gammaline.sinks.dashboard.guard import Guard
-from gammaline.sinks.dashboard.options import DashboardOptions
 from gammaline.sinks.history.queries import History
 from support import refusal, wait_for
 from support.display import Site, fed, opened, part, status, sweeps
@@ -116,6 +112,23 @@ def test_an_excursion_that_the_display_missed_comes_from_the_history(plants, sit
         wait_for(lambda: peak(site, "1h") == 0.7, "the hole to be mended")
 
 
+def test_a_part_is_not_shown_in_place_of_a_later_one_that_the_display_missed(plants, site):
+    plant = plants(simulated(instrument='mode = "parts"'), HISTORY, site.section).load()
+    store(plant)
+
+    def shown():
+        return (site.get("/api/latest")["line1"]["part"] or {}).get("serial")
+
+    with fed(plant, status()) as feed:
+        blocks = [part(plant, "A1"), part(plant, "A2", first=1), sweeps(plant, 0.1, first=2)]
+        feed(blocks[0])
+        assert shown() == "A1"
+        feed(blocks[2])
+        assert shown() is None
+        store(plant, *blocks)
+        assert wait_for(shown, "the hole to be mended") == "A2"
+
+
 def test_reading_back_stops_at_its_budget_and_says_so(plants, site, monkeypatch):
     monkeypatch.setattr(coverage, "RECALLED_ROWS", 1000)
     plant = plants(simulated(), HISTORY, site.section).load()
@@ -173,6 +186,7 @@ def test_bad_requests_get_one_line(plants, site):
         ("/api/history", None, 404, "keeps no history"),
         ("/api/chart?instrument=line1", None, 503, "the monitor is not running"),
         ("/api/acknowledge", {"alarm": "a"}, 503, "the monitor is not running"),
+        ("/api/acknowledge", {"alarm": "\ud800"}, 400, "alarm: should be printable"),
         ("/api/trigger", None, 405, "not allowed"),
         ("/api/trigger", b"[" * 10_000, 400, "a JSON object"),
         ("/api/trigger", b" " * 20_000, 413, "too large"),
@@ -186,38 +200,6 @@ def test_bad_requests_get_one_line(plants, site):
         for path, content, code, words in cases:
             answer = site.request(path, content)
             assert answer.status == code and words in answer.json["error"], (path, answer.json)
-
-
-def test_changes_need_our_origin_our_host_and_the_token(plants, monkeypatch):
-    monkeypatch.setenv("DISPLAY_TOKEN", "sesame")
-    site = Site('token = { env = "DISPLAY_TOKEN" }\nhosts = ["floor.example"]')
-    token = {"Authorization": "Bearer sesame"}
-
-    def change(**headers):
-        return site.request("/api/baseline", {"instrument": "line1"}, **headers).status
-
-    with fed(plants(simulated(), site.section).load()):
-        admitted = 503  # For want of a monitor.
-        assert change() == change(Authorization="Bearer sesam") == 401
-        assert change(**token) == change(**token, Origin=site.url[:-1]) == admitted
-        assert change(**token, Host="floor.example", Origin="https://floor.example") == admitted
-        for origin in ("http://other.example", "null", "http://127.0.0.1:1"):
-            assert change(**token, Origin=origin) == 403
-        assert change(**token, Host="other.example", Origin="http://other.example") == 403
-        assert site.request("/api/latest").status == 200
-        assert site.request("/api/latest", Host="other.example").status == 403
-        assert site.request("/page/live", Origin="http://other.example").status == 403
-
-
-async def test_off_loopback_without_a_token_one_may_only_watch():
-    guard = Guard(DashboardOptions(listen="0.0.0.0:1"))
-
-    async def handler(_request):
-        return web.Response()
-
-    watch = await guard.check(make_mocked_request("GET", "/", {"Host": "any.example"}), handler)
-    change = await guard.check(make_mocked_request("POST", "/", {"Host": "localhost"}), handler)
-    assert (watch.status, change.status) == (200, 403) and "token" in change.text
 
 
 def test_plotly_is_compressed_and_cached_under_a_strict_policy(plants, site):

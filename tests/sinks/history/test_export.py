@@ -77,6 +77,20 @@ def test_every_format_holds_the_same_records_under_every_filter(history, tmp_pat
     assert (typed["serial"], text["serial"]) == (FORMULA, "'=HYPERLINK(\"x\";'-1),Ω")
 
 
+def test_a_gap_that_began_before_the_period_and_reaches_into_it_is_told(store, tmp_path, capsys):
+    sink, path = store.sink(), tmp_path / "out.jsonl"
+    sink.write(results(0, 10))
+    sink.write_gap(Gap("line1", "r1", 10, 90, 0))
+    sink.write(results(100, 10))
+    sink.commit()
+    for since_s, told in ((5, 1), (9, 1), (50, 1), (100, 0), (105, 0)):
+        selection = Selection(since_ns=START_NS + since_s * 10**9)
+        export(store.reader(), selection, "results", None, path)
+        assert capsys.readouterr().err.count("up to 90 sweeps are missing") == told
+        export(store.reader(), selection, "gaps", None, path)
+        assert len(read(path)) == told
+
+
 def test_touchstone_is_read_back_equal_by_scikit_rf(store, tmp_path, capsys):
     setup = SETUP.replace(frequencies_hz=(2e9, 1e9, 1.5e9 + 1 / 3), impedance_ohm=75)
     block = results(3, 7, setup=setup)
@@ -155,7 +169,7 @@ def test_the_command_exports_a_running_plant(store, plants):
         (["--since", "1h", "--until", "2h"], "is later than --until"),
         (["--what", "gaps", "--verdict", "fail"], "gaps have no --verdict"),
         (["--format", "touchstone"], "holds one instrument"),
-        (["-o", "data/history.sqlite"], "an export would destroy"),
+        (["-o", "data/history.sqlite"], "is a database"),
     ],
 )
 def test_a_mistaken_option_is_one_line(plants, arguments, cause):

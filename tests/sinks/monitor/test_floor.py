@@ -10,6 +10,7 @@ from gammaline.core.delivery.outbox import Outbox
 from gammaline.core.errors import InputError
 from gammaline.core.limits import Limits
 from gammaline.sinks.monitor.floor import FORGET_AFTER_S, Floor
+from gammaline.sinks.monitor.presence import STARTING_S, STOPPING_S
 from gammaline.sinks.monitor.store import Store
 from support import ROOT
 from support.plants import HISTORY
@@ -83,7 +84,7 @@ def test_files_of_version_1_are_read(monitors):
     shutil.copytree(ROOT / "tests/fixtures/monitor/version1", monitors.folder)
     floor, line = monitors.next()
     status = floor.status()
-    assert [(a["kind"], a["by"]) for a in status["alarms"]] == [("limit", "Ann")]
+    assert [(a["kind"], a["by"]) for a in status["alarms"]] == [("limit", "day shift")]
     assert status["instruments"]["line1"]["yield"] == pytest.approx(32 / 33)
     line.seconds(3, 0.1)
     baseline = line.watch.control.chart(None)["baseline"]
@@ -119,3 +120,20 @@ def test_an_instrument_that_has_left_the_plant_is_forgotten_once_acknowledged(mo
     floor.book.acknowledge(alarm["id"], None)
     floor.tick()
     assert floor.status() == {"alarms": [], "instruments": {}}
+
+
+@pytest.mark.parametrize(("since_s", "alarms"), [(1, {"silent"}), (STOPPING_S + 1, set())])
+def test_an_ended_source_is_expected_back_only_if_it_stopped_with_the_plant(
+    monitors, since_s, alarms
+):
+    floor, line = monitors.next()
+    line.seconds(1, 0.1)
+    line.status(finished=True)
+    for _ in range(since_s):
+        floor.tick()
+    floor.close()
+    monitors.next()[0].close()
+    floor, line = monitors.next()
+    for _ in range(STARTING_S + 1):
+        floor.tick()
+    assert line.open == alarms

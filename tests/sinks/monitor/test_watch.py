@@ -22,7 +22,7 @@ def test_a_limit_alarm_is_raised_acknowledged_and_cleared_with_hysteresis():
     for _ in range(3):
         assert line.seconds(4, 0.1) == line.seconds(1, 0.2) == {"limit"}
     (alarm,) = line.book.open.values()
-    assert [line.book.acknowledge(alarm.id, by).by for by in ("Ann", "Bob")] == ["Ann", "Ann"]
+    assert [line.book.acknowledge(alarm.id, by).by for by in ("early", "late")] == ["early"] * 2
     assert line.seconds(5, 0.1) == set()
     assert line.told() == [("limit", state) for state in ("raised", "acknowledged", "cleared")]
     assert {event["id"] for event in line.book.events} == {alarm.id}
@@ -155,12 +155,36 @@ def test_every_way_of_falling_silent():
     recovers("has not started")
     assert nothing(4) == set() and nothing(1) == {"silent"}
     recovers("does not answer")
-    assert line.status(age_s=4.0) == {"silent"}
+    assert line.status(3, age_s=4.0) == {"silent"}
     recovers("no sweep for 4 s")
-    assert line.status(9) == {"silent"}
+    assert line.status(9, sweeps=10**6) == {"silent"}
     recovers("yield no results")
     assert line.status(50, stale_after_s=60.0, age_s=50.0) == set()
     assert line.status(finished=True, age_s=9.0) == nothing(100) == set()
+
+
+def test_a_stall_of_the_whole_machine_is_no_silence():
+    line = Line()
+    line.seconds(3, 0.1)
+    assert line.status(age_s=20.0) == line.seconds(3, 0.1) == set() and line.told() == []
+
+
+@pytest.mark.parametrize("heard", [0, 1])
+def test_results_show_that_an_instrument_is_alive_when_its_heartbeats_are_dropped(heard):
+    line = Line()
+    line.seconds(heard, 0.1)
+    for _ in range(40):
+        line.watch.take(line.block(np.full(20, 0.1)))
+        line.watch.tick()
+    assert line.told() == [("baseline", "set")]
+
+
+@pytest.mark.parametrize("earlier_parts", [0, 1])
+def test_a_long_part_is_no_silence(earlier_parts):
+    line = Line(mode="parts")
+    line.sweeps = 500
+    line.parts(earlier_parts, 0.1)
+    assert line.status(60) == set()
 
 
 def test_a_device_fault():
