@@ -2,15 +2,14 @@
 
 import socket
 import time
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from threading import Event
 
 from ..core.bus import Bus
-from ..core.errors import GammalineError, InputError
-from ..core.health import Heartbeat, Ticker
+from ..core.errors import GammalineError
+from ..core.health import Heartbeat, Rivals, Ticker
 from ..core.logs import log
 from ..core.plant import Plant
 from ..core.wire import Message, WireError, topic
@@ -42,7 +41,7 @@ def run_acquire(plant: Plant, names: Sequence[str], vet: Vet, stop: Event) -> No
             host.end_sources()
         host.drain()
     if lost := sum(instrument.outbox.lost for instrument in instruments.values()):
-        raise LostSweepsError(f"{lost} sweeps left a full journal before every sink had them")
+        raise LostSweepsError(f"{lost} sweeps left the journal before every sink had them")
 
 
 class LostSweepsError(GammalineError):
@@ -58,8 +57,7 @@ class _Host:
         self._plant, self._bus, self._instruments, self._agenda = plant, bus, instruments, agenda
         label = ",".join(instruments) if len(instruments) < 4 else f"{len(instruments)} instruments"
         self._heartbeat = Heartbeat(bus, "acquire", label)
-        self._started = time.monotonic()
-        self._rivals: Counter[str] = Counter()
+        self._rivals = Rivals(self._heartbeat)
         self._reminder = Ticker(10.0)
 
     def serve(self, stop: Event) -> None:
@@ -124,26 +122,18 @@ class _Host:
         self._heartbeat.rate.count += instrument.outbox.head - before
 
     def _publish_status(self) -> None:
-        uptime_s = time.monotonic() - self._started
+        uptime_s = self._heartbeat.uptime_s
         common = {"host": socket.gethostname(), "time_ns": time.time_ns(), "uptime_s": uptime_s}
         for name, instrument in self._instruments.items():
             self._bus.publish(Message("status", name, common | instrument.status()))
 
     def _check_rival(self, instrument: RunningInstrument, status: Message) -> None:
-        """The journal's lock covers one host. Across hosts, the later of two gives way."""
-        run = status.get("run", str)
-        older = status.get("uptime_s", float) > time.monotonic() - self._started
-        if run != instrument.outbox.run and older:
-            self._rivals[run] += 1
-            if self._rivals[run] >= 2:
-                raise InputError(
-                    f"an acquire for instrument {status.name!r} is already running, "
-                    f"on {status.get('host', str)}"
-                )
+        if (run := status.get("run", str)) != instrument.outbox.run:
+            self._rivals.check(status, run, f"an acquire for instrument {status.name!r}")
 
     def _remind(self) -> None:
         unheard = {sink for i in self._instruments.values() for sink in i.outbox.unheard}
-        if unheard and time.monotonic() - self._started > 3 and self._reminder.due():
+        if unheard and self._heartbeat.uptime_s > 3 and self._reminder.due():
             log.warning("no answer from a sink; journalling meanwhile", sinks=sorted(unheard))
 
     def _finished(self) -> bool:

@@ -6,6 +6,7 @@ from threading import Event
 
 from ..acquire.instrument import prepare as prepare_instrument
 from ..core import keys
+from ..core.broker import check_free
 from ..core.errors import InputError
 from ..core.plant import Plant
 from ..sinks.stage import prepare as prepare_sink
@@ -35,4 +36,6 @@ def run_plant(
     plant = checked_plant(path)
     if not plant.sinks:
         raise InputError(f"{path}: has no [sinks.NAME], so its results would go nowhere")
+    # Else its processes would join the bus of the plant that is there, until its broker gave up.
+    check_free(plant.bus)
     Supervisor(plant, stop).run(duration_s, on_ready)

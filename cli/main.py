@@ -6,6 +6,7 @@ import io
 import os
 import pkgutil
 import sys
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Annotated
 
@@ -49,6 +50,7 @@ def main() -> None:
     """Run the command line."""
     for variable in _ONE_THREAD:
         os.environ.setdefault(variable, "1")
+    _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A file or a pipe gets UTF-8 in any locale; a terminal with no Γ still gets the numbers.
         encoding = None if sys.stdout.isatty() else "utf-8"
@@ -57,7 +59,6 @@ def main() -> None:
         code = build(sys.argv[1:])(prog_name="gammaline", standalone_mode=False)
         sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 141
     except (KeyboardInterrupt, typer.Abort):
         code = 130
@@ -70,12 +71,31 @@ def main() -> None:
         if not hasattr(error, "format_message"):
             raise
         code = _fail(" ".join(error.format_message().split()), 2)
+    _drop_unwritable_output()
     # Collecting every module's garbage on the way out takes a tenth of a second, for nothing.
     gc.freeze()
     sys.exit(code)
 
 
+def _fill_closed_streams() -> None:
+    """Else the next file or socket to open takes the stream's number, and gets its text."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            os.set_inheritable(descriptor := os.open(os.devnull, os.O_RDWR), True)
+            setattr(sys, name, os.fdopen(descriptor, mode, encoding="utf-8"))
+
+
+def _drop_unwritable_output() -> None:
+    """Else Python tries it again on its way out, complains, and changes the exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _fail(message: str, code: int) -> int:
     if message:
-        print(f"gammaline: {message}", file=sys.stderr)
+        with suppress(OSError):
+            print(f"gammaline: {message}", file=sys.stderr)
     return code

@@ -10,6 +10,7 @@ import typer
 
 from ..core.errors import InputError
 from ..core.settings import SettingError, Settings, validate
+from ..core.units import parse_duration
 
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
 
@@ -24,6 +25,16 @@ Duration = Annotated[
     str | None, typer.Option(metavar="TIME", help="Stop after this long, such as 30 or 8h.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
+
+
+def duration_of(text: str | None) -> float | None:
+    """The seconds of --duration."""
+    try:
+        if text is not None and (seconds := parse_duration(text)) <= 0:
+            raise InputError("should be greater than 0")
+    except InputError as error:
+        raise InputError(f"--duration: {error}") from None
+    return None if text is None else seconds
 
 
 def option_groups(command: Callable[..., Any]) -> Callable[..., Any]:

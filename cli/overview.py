@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.bus import Bus
@@ -74,8 +74,14 @@ class Overview:
         for name in self._plant.sinks:
             if ("sink", name) not in heard:
                 yield Row("sink", name, problem="not running")
+        # One that has just been replaced falls out of this count while `listen` waits.
+        since = time.monotonic() - 2 * HEARTBEAT_S
+        monitors = sum(key[0] == "monitor" and at > since for key, (at, _) in self._health.items())
         for (role, name, _), (at, header) in sorted(self._health.items(), key=lambda item: item[0]):
-            yield _process_row(role, name, time.monotonic() - at, header)
+            row = _process_row(role, name, time.monotonic() - at, header)
+            if role == "monitor" and monitors > 1:
+                row = replace(row, problem="a bus takes one monitor")
+            yield row
         for name in sorted({*self._plant.instruments, *self._status}):
             if name in self._status:
                 yield _instrument_row(name, self._status[name], self._lag_s.get(name))

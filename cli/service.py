@@ -2,20 +2,24 @@
 
 import _thread
 import os
+import resource
 import signal
 import threading
 import time
+from contextlib import suppress
 
 from ..core import logs
 
 LIFELINE = "GAMMALINE_LIFELINE"
 """Names a pipe that only the supervisor holds open, so it ends however the supervisor dies."""
 _ORPHAN_GRACE_S = 3.0
+_OPEN_FILES = 16384
 
 
 def start(name: str) -> threading.Event:
     """Returns the event that SIGTERM, Ctrl-C or the supervisor's death sets."""
     logs.configure(name)
+    _allow_open_files()
     stop = threading.Event()
 
     def on_signal(_number: int, _frame: object) -> None:
@@ -30,6 +34,15 @@ def start(name: str) -> threading.Event:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
             signal.signal(signal.SIGHUP, on_signal)
     return stop
+
+
+def _allow_open_files() -> None:
+    """Each instrument holds two, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _follow(lifeline: int, stop: threading.Event) -> None:

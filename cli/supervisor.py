@@ -143,6 +143,12 @@ class Supervisor:
         if child.role == "acquire" and code in (0, _LOST_SWEEPS):
             self._exit_code = max(self._exit_code, code)
             child.has_been_ready = True
+            if child.restarted and not self._stop.is_set():
+                log.warning(
+                    "finite sources were read again from their start after a restart, as a new "
+                    "run: the history may hold their first sweeps in an earlier run too",
+                    instruments=child.arguments,
+                )
         elif code == InputError.exit_code and starting and not child.restarted:
             raise ChildFailedError(code)
         else:
@@ -154,6 +160,8 @@ class Supervisor:
             log.error("a process died; restarting it", child=name, code=code, after_s=delay_s)
 
     def _shut_down(self) -> None:
+        if self._stop.is_set():
+            log.info("stopping, once the sinks have what was taken")
         for role in STOP_ORDER:
             self._end(child for child in self._children if child.role == role)
         os.close(self._lifeline)

@@ -3,6 +3,7 @@
 import errno
 import socket
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def run_broker(settings: BusSettings, stop: threading.Event) -> None:
         sockets = []
         for kind, endpoint in ((zmq.XSUB, settings.publish), (zmq.XPUB, settings.subscribe)):
             sockets.append(stack.enter_context(open_socket(context, kind, options, endpoint)))
-            _bind(sockets[-1], endpoint, settings.bind)
+            _bind(sockets[-1].bind, endpoint, settings.bind)
         inward, outward = sockets
         # Publishers then send everything, so a reply cannot overtake the subscription to it.
         inward.send(b"\x01")
@@ -66,7 +67,21 @@ def run_broker(settings: BusSettings, stop: threading.Event) -> None:
         proxy.join()
 
 
-def _bind(listener: zmq.SyncSocket, endpoint: str, interface: str | None) -> None:
+def check_free(settings: BusSettings) -> None:
+    """Raise InputError if a broker could not listen."""
+    for endpoint in (settings.publish, settings.subscribe):
+        _bind(_try_address, endpoint, settings.bind)
+
+
+def _try_address(endpoint: str) -> None:
+    if endpoint.startswith("tcp://"):
+        address = Address.parse(endpoint.removeprefix("tcp://"))
+        with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(address)
+
+
+def _bind(bind: Callable[[str], object], endpoint: str, interface: str | None) -> None:
     try:
         if endpoint.startswith("tcp://"):
             host, port = Address.parse(endpoint.removeprefix("tcp://"))
@@ -74,7 +89,7 @@ def _bind(listener: zmq.SyncSocket, endpoint: str, interface: str | None) -> Non
             endpoint = f"tcp://{Address(host if ':' in host else socket.gethostbyname(host), port)}"
         else:
             _refuse_if_served(endpoint.removeprefix("ipc://"))
-        listener.bind(endpoint)
+        bind(endpoint)
     except (zmq.ZMQError, OSError) as error:
         cause = (
             "the address is in use; is another plant running? Give this one its own [bus]"
@@ -85,7 +100,9 @@ def _bind(listener: zmq.SyncSocket, endpoint: str, interface: str | None) -> Non
 
 
 def _refuse_if_served(path: str) -> None:
-    """ZeroMQ would take a socket file away from the broker that is using it."""
+    """ZeroMQ would delete whatever is there: a file, or the socket of a running broker."""
+    if Path(path).exists() and not Path(path).is_socket():
+        raise OSError(errno.EEXIST, "a file is there that is not a socket")
     with socket.socket(socket.AF_UNIX) as probe, suppress(FileNotFoundError, ConnectionError):
         probe.connect(path)
         raise OSError(errno.EADDRINUSE, "in use")

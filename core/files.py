@@ -1,5 +1,6 @@
 """Atomic writes and exclusive locks."""
 
+import errno
 import fcntl
 import os
 import secrets
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from .errors import InputError
+from .errors import InputError, describe
 
 
 @contextmanager
@@ -51,8 +52,13 @@ def sync(path: Path) -> None:
 
 def lock(path: Path, holder: str) -> BinaryIO:
     """Hold `path` until the returned file closes or the process dies."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    file = path.open("ab")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("ab")
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise  # This may pass, so it is worth another attempt.
+        raise InputError(describe(error)) from None
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

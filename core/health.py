@@ -3,10 +3,12 @@
 import os
 import socket
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from .bus import Bus
+from .errors import InputError
 from .wire import Message
 
 HEARTBEAT_S = 1.0
@@ -63,6 +65,12 @@ class Heartbeat:
         self.ticker = Ticker(HEARTBEAT_S)
         self._bus, self._role, self._more = bus, role, more
         self._identity = {"name": name, "host": socket.gethostname(), "pid": os.getpid()}
+        self._started = time.monotonic()
+
+    @property
+    def uptime_s(self) -> float:
+        """Since this process began to serve."""
+        return time.monotonic() - self._started
 
     def handled(self, sweeps: int, newest_ns: int) -> None:
         """Count sweeps. The lag is the age of the newest when this process was done with it."""
@@ -75,6 +83,7 @@ class Heartbeat:
             return False
         header = self._identity | {
             "time_ns": time.time_ns(),
+            "uptime_s": self.uptime_s,
             "rate": self.rate.read(),
             "lag_s": self.lag_s,
             "troubles": dict(self._bus.troubles.counts),
@@ -87,3 +96,21 @@ class Heartbeat:
     def left_s(self) -> float:
         """How long the process may wait for messages."""
         return self.ticker.left_s if self._bus.connected else HEARTBEAT_S
+
+
+class Rivals:
+    """A lock covers one data folder. Of two that share a name on a bus, the later gives way."""
+
+    def __init__(self, heartbeat: Heartbeat) -> None:
+        self._heartbeat = heartbeat
+        self._heard: Counter[str] = Counter()
+
+    def check(self, message: Message, identity: str, what: str) -> None:
+        """Take a heartbeat that bears this process's name.
+
+        Raises InputError at the second: the first may be the last word of a predecessor.
+        """
+        if message.get("uptime_s", float) > self._heartbeat.uptime_s:
+            self._heard[identity] += 1
+            if self._heard[identity] >= 2:
+                raise InputError(f"{what} is already running, on {message.get('host', str)}")

@@ -5,6 +5,7 @@ host), `NAME.key_secret` (on client NAME's host) and the broker's allow-list, `a
 """
 
 import os
+import re
 from pathlib import Path
 
 import zmq
@@ -14,6 +15,7 @@ from .errors import InputError
 
 BROKER = "broker"
 ALLOWED = "allowed"
+_Z85_KEY = re.compile(rb"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 
 def create(folder: Path, name: str) -> list[Path]:
@@ -40,7 +42,8 @@ def read(path: Path) -> tuple[bytes, bytes]:
         raise InputError(f"{path}: {error.strerror}; gammaline keys makes key files") from None
     except (ValueError, IndexError):
         public, secret = b"", None
-    if len(public) != 40 or (path.suffix == ".key_secret" and len(secret or b"") != 40):
+    needed = [public, secret or b""] if path.suffix == ".key_secret" else [public]
+    if not all(map(_Z85_KEY.fullmatch, needed)):
         raise InputError(f"{path}: not a key file")
     return public, secret or b""
 

@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import structlog
@@ -12,13 +13,23 @@ import structlog
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
-def _to_standard_error(*_: Any) -> structlog.WriteLogger:
-    return structlog.WriteLogger(sys.stderr)
+class _StandardError:
+    """A log on a full disk, or on a terminal that has closed, loses lines and stops nothing."""
+
+    def __init__(self, *_: Any) -> None:
+        pass
+
+    def msg(self, line: str) -> None:
+        with suppress(OSError):
+            sys.stderr.write(line + "\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = msg
 
 
 # structlog's own default is standard output, which belongs to results.
 if not structlog.is_configured():
-    structlog.configure(logger_factory=_to_standard_error)
+    structlog.configure(logger_factory=_StandardError)
 
 
 def configure(process: str) -> None:
@@ -39,7 +50,7 @@ def configure(process: str) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(
             logging.getLevelNamesMapping().get(wanted, logging.INFO)
         ),
-        logger_factory=_to_standard_error,
+        logger_factory=_StandardError,
     )
 
 

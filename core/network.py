@@ -1,12 +1,17 @@
 """Addresses, and the settings of the bus."""
 
 import ipaddress
+import os
+import re
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
 from .errors import InputError
-from .settings import FilePath, SettingError, Settings
+from .settings import FilePath, SettingError, Settings, beside_file
+
+_MAX_SOCKET_PATH_BYTES = 107
 
 
 class Address(NamedTuple):
@@ -53,6 +58,25 @@ class BusSettings(Settings):
     key: str = "plant"
     insecure: bool = False
 
+    @field_validator("publish", "subscribe")
+    @classmethod
+    def _endpoint(cls, endpoint: str, info: ValidationInfo) -> str:
+        """As ZeroMQ takes it, and the same from any working directory."""
+        scheme, _, place = endpoint.partition("://")
+        if scheme == "ipc" and place:
+            path = beside_file(Path(place), info).absolute()
+            if len(os.fsencode(path)) > _MAX_SOCKET_PATH_BYTES:
+                raise InputError(f"{path} is past a socket's {_MAX_SOCKET_PATH_BYTES} bytes")
+            return f"ipc://{path}"
+        if scheme != "tcp":
+            raise InputError("write tcp://host:port or ipc://path")
+        address = Address.parse(place)
+        if not re.fullmatch(r"[\w:][\w.:%-]*", address.host, re.ASCII):
+            raise InputError(
+                f"{address.host!r} is not a host to connect to; bind says where the broker listens"
+            )
+        return f"tcp://{address}"
+
     @model_validator(mode="after")
     def _secure(self) -> Self:
         if self.publish == self.subscribe:
@@ -61,8 +85,6 @@ class BusSettings(Settings):
             endpoint: str = getattr(self, name)
             if endpoint.startswith("ipc://"):
                 continue
-            if not endpoint.startswith("tcp://"):
-                raise SettingError((name,), "write tcp://host:port or ipc://path")
             address = Address.parse(endpoint.removeprefix("tcp://"))
             local = address.is_loopback and Address(self.bind or "localhost", 0).is_loopback
             if not (local or self.keys or self.insecure):

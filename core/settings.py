@@ -92,7 +92,8 @@ def quantity(parse: Callable[[str], object], *, needs_unit: bool = False) -> Bef
     return BeforeValidator(read)
 
 
-def _beside_file(path: Path, info: ValidationInfo) -> Path:
+def beside_file(path: Path, info: ValidationInfo) -> Path:
+    """A relative path counts from the file that it was read from."""
     return (_folder(info) or Path()) / path.expanduser()
 
 
@@ -106,4 +107,4 @@ Gamma = Annotated[
     quantity(units.parse_gamma),
     PlainSerializer(lambda z: f"{z.real!r}{z.imag:+}j", when_used="json"),
 ]
-FilePath = Annotated[Path, AfterValidator(_beside_file)]
+FilePath = Annotated[Path, AfterValidator(beside_file)]

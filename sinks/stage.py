@@ -9,7 +9,7 @@ from typing import Any
 from ..core.blocks import Block
 from ..core.bus import Bus
 from ..core.errors import GammalineError
-from ..core.health import Heartbeat, Ticker
+from ..core.health import Heartbeat, Rivals, Ticker
 from ..core.plant import Plant
 from ..core.records import check_results
 from ..core.setups import SetupCache
@@ -56,7 +56,7 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
             return state | {"fault": worker.fault or watchdog.fault}
 
         heartbeat = Heartbeat(bus, "sink", name, health)
-        setups = SetupCache(bus)
+        setups, rivals = SetupCache(bus), Rivals(heartbeat)
 
         def wait_s() -> float:
             return heartbeat.left_s if worker.tried else 0.5
@@ -65,6 +65,8 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
             for message in messages:
                 try:
                     _route(message, setups, ledger, inbox)
+                    if message.kind == "health" and durable:
+                        _check_rival(message, name, rivals)
                 except WireError as error:
                     bus.refuse(message, error)
             ledger.acknowledge()
@@ -96,6 +98,14 @@ def _route(
         if message.kind == "status":
             ledger.announced(message)
         inbox.observe(message)
+
+
+def _check_rival(health: Message, name: str, rivals: Rivals) -> None:
+    """Senders know a sink by its name, so they would take one's word for the other's."""
+    header = health.header
+    if (health.name, header.get("name"), header.get("durable")) == ("sink", name, True):
+        # Its own heartbeats come back too, but are never older than it is.
+        rivals.check(health, f"{header.get('host')} {header.get('pid')}", f"sink {name!r}")
 
 
 class _Watchdog:

@@ -1,6 +1,6 @@
 """`gammaline run`."""
 
-from ..options import Duration, PlantFile
+from ..options import Duration, PlantFile, duration_of
 
 PANEL = "Run a plant"
 
@@ -8,9 +8,8 @@ PANEL = "Run a plant"
 def command(plant: PlantFile, duration: Duration = None) -> None:
     """Run every process of a plant, supervised. Exits 0 once finite sources are stored."""
     from ...core.logs import log
-    from ...core.units import parse_duration
     from .. import service
     from ..checking import run_plant
 
-    duration_s = None if duration is None else parse_duration(duration)
+    duration_s = duration_of(duration)
     run_plant(plant, service.start("run"), duration_s, lambda: log.info("the plant is running"))

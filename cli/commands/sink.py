@@ -24,5 +24,7 @@ def command(
     try:
         run_sink(Plant.load(plant), name, stop)
     except SinkHungError as error:
+        if stop.is_set():
+            raise
         log.error("starting afresh", cause=str(error))
         os.execv(sys.executable, sys.orig_argv)

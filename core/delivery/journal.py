@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..blocks import Block
 from ..files import lock, sync, write_atomically
-from ..setup import Setup
+from ..setup import Setup, setup_id
 from .segment import Segment, record
 
 SEGMENT_BYTES = 16 << 20
@@ -84,10 +84,11 @@ class Journal:
                     yield from segment.read(first)
 
     def setup_text(self, key: str) -> str | None:
-        """The setup with this id, if a run used it."""
+        """The setup with this id, if a run used it and its file is sound."""
         for run in self.runs.values() if re.fullmatch(r"[0-9a-f]+", key) else ():
-            with suppress(OSError):
-                return (run.folder / f"{key}.json").read_text(encoding="utf-8")
+            with suppress(OSError, UnicodeError):
+                if setup_id(text := (run.folder / f"{key}.json").read_text("utf-8")) == key:
+                    return text
         return None
 
     def trim(self, name: str, before: int) -> None:
@@ -121,7 +122,9 @@ class Journal:
             run.segments[-1].seal()
             if run.segments[-1].stop == run.segments[-1].first:
                 self._drop(run, -1)
-        run.folder.mkdir(exist_ok=True)
+        if not run.folder.exists():
+            run.folder.mkdir(parents=True)
+            run.setup = ""
         run.segments.append(Segment.create(run.folder, first))
         self._unsynced.update((run.folder, self._folder))
         return run.segments[-1]

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from ..arrays import Array
@@ -87,9 +88,7 @@ class Outbox:
         if message.kind == "ack":
             self._acknowledged(Ack.read(message))
             return
-        key = message.get("id", str)
-        current = self._setup.text if self._setup and self._setup.id == key else None
-        if text := current or self._journal.setup_text(key):
+        if text := self._setup_text(message.get("id", str)):
             self._bus.publish(setup_message(self.name, text))
 
     def stored(self, run: str | None = None) -> int:
@@ -112,7 +111,7 @@ class Outbox:
         """Whether a source that can wait should send: it must outrun neither sinks nor journal."""
         stored = self.stored()
         if stored == self.head:
-            return True
+            return self._journal.fits(nbytes) or not self.backlog
         window_full = len(self._recent) == WINDOW_BLOCKS and self._recent[0] > stored
         return not window_full and self._journal.fits(nbytes)
 
@@ -145,6 +144,10 @@ class Outbox:
             if self.stored(name) >= run.stop:
                 self._journal.forget(name)
         self._journal.close()
+
+    def _setup_text(self, key: str) -> str | None:
+        current = self._setup.text if self._setup and self._setup.id == key else None
+        return current or self._journal.setup_text(key)
 
     def _waiting_s(self) -> float:
         """For how long the sinks have been short of all that was sent by some earlier heartbeat."""
@@ -191,9 +194,15 @@ class Outbox:
 
     def _again(self, name: str, first: int, stop: int) -> Iterator[Block]:
         """Blocks that cover the range without a hole: from the journal, or else gaps."""
+        readable = cache(lambda key: not key or self._setup_text(key) is not None)
         for block in self._journal.read(name, first):
+            if block.first >= stop:
+                break
+            # Without its setup a block would never become results, and would hold up the rest.
+            if not readable(block.setup):
+                continue
             if block.first > first:
-                stop = min(stop, block.first)
+                stop = block.first
                 break
             # A part is judged as a whole, so it travels as one.
             yield block if "part" in block.meta else block.between(first, stop)

@@ -5,11 +5,13 @@ those three and the payload), then the payload: the block's wire frames, each af
 """
 
 import os
+import re
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 from ..blocks import Block
 from ..errors import InputError
@@ -20,6 +22,8 @@ _PLACE = struct.Struct("<IQI")
 _WORD = struct.Struct("<I")
 _HEADER_BYTES = _PLACE.size + _WORD.size
 _INDEX_STRIDE_BYTES = 64 << 10
+_PAYLOAD_START = re.compile(rb"\0\0[a-z]{1,16}\.[^.\0]{1,256}\.")
+"""The upper half of the first frame's length, and that frame: a topic."""
 
 
 def record(block: Block) -> list[Frame]:
@@ -97,27 +101,46 @@ class Segment:
         """The blocks from the one that holds sweep `first`. Damaged records are passed over."""
         offset = max((at for sweep, at in self._index if sweep <= first), default=len(MAGIC))
         with self.path.open("rb") as file:
-            file.seek(offset)
-            while len(header := file.read(_HEADER_BYTES)) == _HEADER_BYTES:
-                length, start, count = _PLACE.unpack_from(header)
-                if not count or length > 2 * MAX_MESSAGE_BYTES:
-                    return
-                if start + count <= first:
-                    file.seek(length, os.SEEK_CUR)
-                elif block := _block(header, memoryview(file.read(length))):
-                    self._note(start, offset)
+            for at, start, count, payload in _records(file, offset):
+                self._note(start, at)
+                if start + count > first and (block := _block(payload)):
                     yield block
-                offset += _HEADER_BYTES + length
 
     def _note(self, sweep: int, offset: int) -> None:
         if not self._index or offset - self._index[-1][1] >= _INDEX_STRIDE_BYTES:
             self._index.append((sweep, offset))
 
 
-def _block(header: bytes, payload: memoryview) -> Block | None:
-    (crc,) = _WORD.unpack_from(header, _PLACE.size)
-    if zlib.crc32(payload, zlib.crc32(header[: _PLACE.size])) != crc:
+def _records(file: BinaryIO, offset: int) -> Iterator[tuple[int, int, int, memoryview]]:
+    """The offset, first sweep, count and payload of each sound record from this offset on."""
+    while True:
+        if not (found := _sound(file, offset)):
+            # A damaged length hides where the next record starts, so look for its topic.
+            file.seek(offset)
+            starts = (m.start() - 2 - _HEADER_BYTES for m in _PAYLOAD_START.finditer(file.read()))
+            for skip in starts:
+                if skip > 0 and (found := _sound(file, offset + skip)):
+                    offset += skip
+                    break
+        if not found:
+            return
+        yield offset, *found
+        offset += _HEADER_BYTES + len(found[2])
+
+
+def _sound(file: BinaryIO, offset: int) -> tuple[int, int, memoryview] | None:
+    file.seek(offset)
+    if len(header := file.read(_HEADER_BYTES)) < _HEADER_BYTES:
         return None
+    length, start, count = _PLACE.unpack_from(header)
+    if not count or length > 2 * MAX_MESSAGE_BYTES:
+        return None
+    payload = memoryview(file.read(length))
+    crc = zlib.crc32(payload, zlib.crc32(header[: _PLACE.size]))
+    return (start, count, payload) if _WORD.pack(crc) == header[_PLACE.size :] else None
+
+
+def _block(payload: memoryview) -> Block | None:
     frames: list[Frame] = []
     while payload:
         end = _WORD.size + _WORD.unpack_from(payload)[0]

@@ -95,3 +95,26 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="newer release"):
         Journal(tmp_path / "b", 10**6, "an acquire")
     assert segment.read_bytes() == newer
+
+
+@pytest.mark.parametrize("byte", range(28))
+def test_damage_to_a_header_costs_only_its_record(tmp_path, byte):
+    with opened(tmp_path) as journal:
+        fill(journal, 4, padding=100)
+    (segment,) = tmp_path.rglob("*.seg")
+    data = bytearray(segment.read_bytes())
+    data[8 + (len(data) - 8) // 4 + byte] ^= 0x42
+    segment.write_bytes(data)
+    with opened(tmp_path) as journal:
+        assert journal.runs["r1"].stop == 8
+        assert numbers(journal.read("r1", 0)) == [0, 1, 4, 5, 6, 7]
+        assert numbers(journal.read("r1", 4)) == [4, 5, 6, 7]
+
+
+def test_a_journal_whose_folder_is_deleted_goes_on_with_the_next_segment(tmp_path):
+    with opened(tmp_path / "line1", 80_000) as journal:
+        fill(journal, 1, padding=10_000)
+        shutil.rmtree(tmp_path / "line1")
+        journal.append(numbered(2, 2, "r1"), SETUP)
+        assert numbers(journal.read("r1", 0)) == [2, 3]
+        assert journal.setup_text(SETUP.id) == SETUP.text

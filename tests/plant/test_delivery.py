@@ -102,7 +102,7 @@ def test_a_journal_that_overflows_leaves_an_explicit_gap_and_an_alarm(plants):
     assert journalled(plant) <= 100_000
     plant.start("sink", "history")
     plant.ended(acquire, code=3)
-    assert "left a full journal" in acquire.log.read_text().splitlines()[-1]
+    assert "left the journal" in acquire.log.read_text().splitlines()[-1]
 
     missing = [n for gap in plant.stored("gaps") for n in range(gap.first, gap.first + gap.count)]
     assert missing and sorted(missing + sweeps_of(plant.stored())) == list(range(1500))
