@@ -8,12 +8,32 @@ from collections.abc import Iterator
 
 from ..core.alarms import MONITOR
 from ..core.bus import Bus
-from ..core.errors import GammalineError
+from ..core.commands import request
+from ..core.errors import GammalineError, InputError
 from ..core.health import SILENT_AFTER_S
 from ..core.readable import decimals, printable, result_line
 from ..core.results import Record
 from ..core.units import format_frequency
 from ..core.wire import topic
+
+
+def ask_monitor(bus: Bus, action: str, **arguments: object) -> Record:
+    """The monitor's reply. A terminal in another encoding gives text that no message can hold."""
+    for key, value in arguments.items():
+        if isinstance(value, str) and not value.isprintable():
+            raise InputError(f"{key}: should be printable text, in UTF-8")
+    return dict(request(bus, MONITOR, action, arguments).header)
+
+
+def acknowledged(bus: Bus, ids: list[str], by: str | None) -> Iterator[Record]:
+    """Acknowledge these alarms. Of `all`, one that clears meanwhile does not hold up the rest."""
+    every = "all" in ids
+    for key in [alarm["id"] for alarm in open_alarms(bus)] if every else ids:
+        try:
+            yield ask_monitor(bus, "acknowledge", alarm=key, by=by)["alarm"]
+        except GammalineError:
+            if not every or key in [alarm["id"] for alarm in open_alarms(bus)]:
+                raise
 
 
 def open_alarms(bus: Bus) -> list[Record]:

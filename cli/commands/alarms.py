@@ -19,22 +19,18 @@ def command(
     as_json: Json = False,
 ) -> None:
     """List the open alarms of a running plant, or acknowledge some."""
-    from ...core.alarms import MONITOR
     from ...core.bus import Bus
-    from ...core.commands import request
     from ...core.errors import InputError
     from ...core.plant import Plant
-    from ..monitoring import alarm_line, open_alarms
+    from ..monitoring import acknowledged, alarm_line, open_alarms
 
     if by and not acknowledge:
         raise InputError("--by: goes with --acknowledge")
     show = json.dumps if as_json else alarm_line
     with Bus(Plant.load(plant).bus) as bus:
         if acknowledge:
-            ids = [a["id"] for a in open_alarms(bus)] if "all" in acknowledge else acknowledge
-            for key in ids:
-                reply = request(bus, MONITOR, "acknowledge", {"alarm": key, "by": by})
-                print(show(reply.header["alarm"]))
+            for alarm in acknowledged(bus, acknowledge, by):
+                print(show(alarm))
         elif alarms := open_alarms(bus):
             print("\n".join(map(show, alarms)))
         elif not as_json:

@@ -22,19 +22,14 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Show the baseline of a running instrument's control charts, or learn it anew."""
-    from ...core.alarms import MONITOR
     from ...core.bus import Bus
-    from ...core.commands import request
     from ...core.plant import Plant
     from ...core.units import parse_frequency
-    from ..monitoring import baseline_line
+    from ..monitoring import ask_monitor, baseline_line
 
-    asked = {
-        "instrument": instrument,
-        "frequency_hz": parse_frequency(frequency) if frequency else None,
-    }
+    frequency_hz = parse_frequency(frequency) if frequency else None
     with Bus(Plant.load(plant).bus) as bus:
         if learn:
-            request(bus, MONITOR, "baseline", asked)
-        chart = request(bus, MONITOR, "chart", asked).header["chart"]
+            ask_monitor(bus, "baseline", instrument=instrument)
+        chart = ask_monitor(bus, "chart", instrument=instrument, frequency_hz=frequency_hz)["chart"]
     print(json.dumps(chart) if as_json else baseline_line(chart))

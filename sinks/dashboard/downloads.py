@@ -37,17 +37,18 @@ class _Query(Settings):
 
     def selection(self) -> Selection:
         """A serial number is looked for in all of the history, anything else in the last hour."""
-        since = self.since or (None if self.serial else "1h")
-        if self.serial and self.what in ("events", "gaps"):
+        serial = None if self.serial is None else check_serial(self.serial)
+        since = self.since or (None if serial else "1h")
+        if serial and self.what in ("events", "gaps"):
             raise InputError(f"serial: {self.what} have no serial number")
         if self.limit and self.format == "csv":
             raise InputError("limit: a CSV file holds the whole period")
-        return Selection(
-            [self.instrument] if self.instrument else [],
-            parse_time(since) if since else Selection.since_ns,
-            parse_time(self.until) if self.until else Selection.until_ns,
-            serial=check_serial(self.serial) if self.serial else None,
-        )
+        since_ns = parse_time(since) if since else Selection.since_ns
+        until_ns = parse_time(self.until) if self.until else Selection.until_ns
+        if since_ns > until_ns:
+            raise InputError("until: lies before since, which is 1h unless it is given")
+        names = [self.instrument] if self.instrument else []
+        return Selection(names, since_ns, until_ns, serial=serial)
 
 
 class Downloads:

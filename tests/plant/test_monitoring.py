@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from gammaline.api.live import trigger
+from gammaline.cli import monitoring
 from gammaline.cli.monitoring import open_alarms
 from gammaline.core.alarms import MONITOR
 from gammaline.core.blocks import Block
@@ -15,7 +16,7 @@ from gammaline.core.clock import parse_time
 from gammaline.core.commands import request
 from gammaline.core.errors import GammalineError
 from gammaline.core.wire import Message
-from support import gammaline, wait_for
+from support import gammaline, refusal, wait_for
 from support.plants import HISTORY, simulated
 
 LIMITS = "limits = { vswr_max = 1.5 }\n"
@@ -67,7 +68,7 @@ def test_each_trigger_gets_its_own_part(plants, tmp_path):
     assert "<td>50.00 %</td>" in page.read_text() and "&lt;b&gt;=1+1" in page.read_text()
 
 
-def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants):
+def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants, monkeypatch):
     plant = plants(simulated(instrument=LIMITS + QUICK, rate=100, load="0.3@0"), HISTORY)
     plant.start_stages()
     monitor, acquire = plant.start("monitor"), plant.start("acquire")
@@ -96,6 +97,14 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
     baseline = ask("chart", instrument="line1")["chart"]["baseline"]
     said = gammaline("alarms", plant.path, "--acknowledge", raised["id"], "--by", "QA").stdout
     assert "acknowledged by QA" in said
+    assert "by: should be" in refusal(
+        "alarms", plant.path, "--acknowledge", "all", "--by", "\udcff"
+    )
+    assert "instrument: should be" in refusal("baseline", plant.path, "\udcff")
+    with Bus(plant.load().bus) as bus, monkeypatch.context() as patch:
+        listings = iter([[{"id": "cleared meanwhile"}, raised], [raised]])
+        patch.setattr(monitoring, "open_alarms", lambda _: next(listings))
+        assert [a["id"] for a in monitoring.acknowledged(bus, ["all"], None)] == [raised["id"]]
     assert "scipy/" not in Path(f"/proc/{monitor.pid}/maps").read_text()
     monitor.kill()
     monitor.wait()

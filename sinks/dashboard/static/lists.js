@@ -1,6 +1,7 @@
 // Recent parts with the form that triggers one, and the alarm log.
 
 import { address, post } from "./api.js";
+import { refused } from "./banners.js";
 import { $, element, fill, verdictLabel } from "./dom.js";
 import { timeText, vswrText } from "./format.js";
 import { stateOfVerdict } from "./state.js";
@@ -9,17 +10,20 @@ const cell = (content, className = "") => element("td", className, content);
 const labelOf = ({ verdict }) => verdictLabel(stateOfVerdict(verdict), verdict ?? "No limits");
 
 export function openParts(card, instrument) {
-  const [form, input, button, output] = ["form", "input", "form button", "output"].map((part) => $(part, card));
+  const [form, input, output] = ["form", "input", "output"].map((part) => $(part, card));
   const download = $("a", card);
   download.href = address("api/history", { instrument, what: "parts", since: "24h", format: "csv" });
   download.title = "The parts of the last 24 hours";
   let answered = null;
+  let measuring = null;
 
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const serial = input.value;
-    // A scanner types the next number straight in.
-    [input.value, button.disabled, answered] = ["", true, null];
+    // A scanner types the next number straight in, so none may be left for it to add to.
+    input.value = "";
+    if (measuring !== null) return refused(new Error(`${serial} was entered while ${measuring} was being measured`));
+    [measuring, answered] = [serial, null];
     output.replaceChildren(`Measuring ${serial}…`);
     try {
       answered = await post("api/trigger", { instrument, serial });
@@ -27,7 +31,7 @@ export function openParts(card, instrument) {
     } catch (error) {
       output.replaceChildren(verdictLabel("invalid", "Not measured"), `${serial}: ${error.message}`);
     }
-    button.disabled = false;
+    measuring = null;
     input.focus();
   });
 

@@ -183,6 +183,8 @@ def test_bad_requests_get_one_line(plants, site):
         ("/api/history?sinse=1h", None, 400, "did you mean 'since'?"),
         ("/api/history?since=yesterday", None, 400, "is not a time"),
         ("/api/history?since=1h&since=2h", None, 400, "given twice"),
+        ("/api/history?until=2h", None, 400, "lies before since"),
+        ("/api/history?what=parts&serial=", None, 400, "a serial number is 1 to"),
         ("/api/history", None, 404, "keeps no history"),
         ("/api/chart?instrument=line1", None, 503, "the monitor is not running"),
         ("/api/acknowledge", {"alarm": "a"}, 503, "the monitor is not running"),

@@ -159,6 +159,21 @@ def test_a_phone_shows_a_mask_and_says_that_monitor_and_history_are_absent(plant
         expect(page.locator("#readout dd b").first).to_have_text("—")
 
 
+def test_a_scan_during_a_measurement_is_refused_and_does_not_join_the_next(plants, browser):
+    site, asked = Site(), []
+    plant = plants(simulated(), site.section).load()
+    with fed(plant, status()), visit(browser, site, "?instrument=line1") as page:
+        expect(page.locator("#readout .verdict")).to_have_text("No data")
+        page.route("**/api/trigger", lambda route: asked.append(route))
+        for serial in ("A1", "A2"):
+            page.locator("#parts input").press_sequentially(serial)
+            page.keyboard.press("Enter")
+        assert page.input_value("#parts input") == ""
+        expect(page.locator("#notices")).to_contain_text("Not done: A2")
+        (route,) = wait_for(lambda: page.wait_for_timeout(10) or asked, "the trigger")
+        route.fulfill(json={"serial": route.request.post_data_json["serial"], "verdict": "pass"})
+
+
 def test_the_shaded_region_has_the_area_of_what_passes(plants, browser):
     regions = [
         ({"magnitude_min": 0.2, "magnitude_max": 0.4}, np.pi * 0.12),
