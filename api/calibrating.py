@@ -5,16 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Complexes
 from ..core.errors import InputError
+from ..core.line import NEPER_PER_DB, Line
 from ..core.touchstone import OnePortData, read_touchstone
 from ..core.units import parse_duration
 from ..solve.calibration.build import calibrate_scans
 from ..solve.calibration.document import Calibration
 from ..solve.calibration.record import Request
 from ..solve.calibration.reflections import calibrate_reflections
-from ..solve.calibration.standards import Standard, check_count
+from ..solve.calibration.standards import Standard, check_count, frequency_rows
 from ..solve.kits import Definition, Kit, definition
+from ..solve.line import as_found
 from .inputs import FileName, Options, Source, is_reflection, load
+from .measurement import Measurement
 from .measuring import measure
 from .verification import Verification, judge
 
@@ -86,8 +90,21 @@ def verify(
         if calibration
         else Options.parse({k: v for k, v in options.items() if k not in ("short", "method")}).line
     )
-    expected = known.gamma(measurement.frequency_hz, line, measurement.reference_ohm)
+    expected = _expected(known, measurement, line)
     return judge(measurement, known, expected, tolerance)
+
+
+def _expected(known: Definition, measurement: Measurement, line: Line) -> Complexes:
+    """The load's Γ for each result, on the line as the scans showed it where it is not stated."""
+    frequency_hz, ohms = measurement.frequency_hz, measurement.reference_ohm
+    if line.loss != "auto" and np.isfinite(frequency_hz).all():
+        return known.gamma(frequency_hz, line, ohms)
+    found = measurement.loss_db_m * NEPER_PER_DB + 1j * (2 * np.pi / measurement.wavelength_m)
+    expected = np.empty(len(measurement), complex)
+    for rows in frequency_rows(frequency_hz).values():
+        own = as_found(line, complex(found[rows[0]]), float(frequency_hz[rows[0]]))
+        expected[rows] = known.gamma(frequency_hz[rows], own, ohms)
+    return expected
 
 
 def define(what: What, kit: Kit | None) -> Definition:

@@ -120,10 +120,16 @@ def _from_arrays(source: Any, table: TableFormat) -> Scans:
         raise InputError("a position is not a number")
     if (frequency_hz <= 0).any() or np.isinf(frequency_hz).any():
         raise InputError("a frequency is a number above zero")
+    for name in table.model_fields_set & {"position_unit", "position_scale", "frequency_unit"}:
+        raise InputError(f"{name} is for a table: arrays are in metres and hertz")
     order = np.argsort(positions_m, kind="stable")
     detector: Detector = "iq" if np.iscomplexobj(values) else table.detector or "linear"
     if table.negative_detector and detector != "iq":
         values = -values
+    if detector in ("linear", "square") and values[np.isfinite(values)].sum() < 0:
+        raise InputError(
+            'the amplitudes are mostly negative: check negative_detector, or state detector="db"'
+        )
     group = ScanGroup(
         positions_m[order] + table.position_offset,
         values[:, order],

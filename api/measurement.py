@@ -159,7 +159,10 @@ class Measurement:
         comments = ["Gammaline: " + self.summary]
         flagged = sorted({name for names in self.flags for name in names})
         comments += [f"Some results are flagged: {', '.join(flagged)}"] * bool(flagged)
-        write_touchstone(text, self.frequency_hz, self.gamma, self.reference_ohm, comments)
+        try:
+            write_touchstone(text, self.frequency_hz, self.gamma, self.reference_ohm, comments)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
         write_atomically(Path(path), text.getvalue())
 
     def _records(self, rows: Ints, *, budget: bool) -> list[Record]:

@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from ..solve.calibration.reflections import calibrate_reflections, correct_refle
 from ..solve.calibration.report import describe_band, describe_line
 from ..solve.calibration.standards import Standard
 from ..solve.kits import definition
-from ..solve.plan import propagations
+from ..solve.line import propagations
+from ..solve.plan import Plan
 from ..solve.sweeps import Solution
 from .inputs import FileName, Loaded, Options, Source, is_reflection, load
 from .measurement import Measurement
@@ -73,15 +75,18 @@ def _measure_scans(
     loaded = _load(source, calibration, given)
     scans = loaded.scans
     setup = given.setup(scans.detector, calibration.header.impedance_ohm if calibration else 50.0)
-    calibrations = [calibration] * len(scans.groups)
     warnings: list[str] = []
     if short is not None:
         calibration = _from_short(short, loaded, given)
         warnings += [f"the short: {warning}" for warning in calibration.header.warnings]
-        # Its terms are those of the line, so they serve any positions on the same scale.
-        calibrations = [calibration.for_positions(group.positions_m) for group in scans.groups]
+    plan_of = partial(
+        Plan,
+        calibration=calibration,
+        any_positions=short is not None,
+        extension_m=given.extension.length_m,
+    )
     try:
-        survey = Survey(loaded, setup.replace(method=method), calibrations, time.time_ns())
+        survey = Survey(loaded, setup.replace(method=method), plan_of, time.time_ns())
     except InputError as error:
         raise InputError(f"{scans.name}: {error}") from None
     line = calibration.header.line if calibration else given.line
@@ -190,5 +195,6 @@ def _finish(
 def _summary(name: str, facts: list[str], calibration: Calibration | None, given: Options) -> str:
     levels = {"short": "referred to a short", "one-port": "calibrated"}
     facts.append(levels[calibration.header.level] if calibration else "no calibration")
-    facts.append(f"extended by {given.extension}" * bool(given.extension))
+    moves = filter(None, [calibration and calibration.header.extension, given.extension])
+    facts += [f"extended by {move}" for move in moves]
     return printable(f"{name}: {', '.join(filter(None, facts))}")

@@ -1,6 +1,6 @@
 """The scans of one file through `solve`, deciding once what the file as a whole can show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..core.flags import Flag
 from ..core.results import Results
 from ..core.setup import Setup
 from ..solve import block
-from ..solve.calibration.document import Calibration
+from ..solve.calibration.match import check_band
 from ..solve.calibration.standards import frequency_rows
 from ..solve.plan import Plan
 from ..solve.quality import DRIFT
@@ -41,22 +41,20 @@ class Survey:
     """Solves a file's scans. Raises InputError if none of them can be."""
 
     def __init__(
-        self, loaded: Loaded, setup: Setup, calibrations: Sequence[Calibration | None], time_ns: int
+        self, loaded: Loaded, setup: Setup, plan_of: Callable[[Setup], Plan], time_ns: int
     ) -> None:
-        """`calibrations` has one for each set of positions; `time_ns` judges their age."""
+        """`plan_of` serves each set of positions; `time_ns` judges a calibration's age."""
         self.warnings: list[str] = []
         self._causes: list[str] = []
         self._parts: list[_Part] = []
         with np.errstate(all="ignore"):
-            for group, capture, calibration in zip(
-                loaded.scans.groups, loaded.captures, calibrations, strict=True
-            ):
+            for group, capture in zip(loaded.scans.groups, loaded.captures, strict=True):
                 sweeps = replace(capture.sweeps, time_ns=capture.sweeps.time_ns + time_ns)
                 known = np.unique(sweeps.frequency_hz[np.isfinite(sweeps.frequency_hz)])
                 own = setup.replace(
                     positions_m=group.positions_m.tolist(), frequencies_hz=known.tolist()
                 )
-                self._add(Plan(own, calibration), sweeps, group.order)
+                self._add(plan_of(own), sweeps, group.order)
             if not any(part.solvable for part in self._parts):
                 raise InputError(self._causes[0])
             self.warnings += [f"not solved: {cause}" for cause in self._causes[:3]]
@@ -74,6 +72,8 @@ class Survey:
 
     def _add(self, plan: Plan, sweeps: Distributions, rows: Ints) -> None:
         sweeps, obstacles = block.arranged(plan, sweeps), plan.obstacles()
+        if plan.calibration:
+            check_band(plan.calibration, sweeps.frequency_hz)
         self._causes += obstacles
         solvable = len(obstacles) < len(plan.frequencies_hz)
         if not solvable or not plan.estimates_line(sweeps.frequency_hz).any():

@@ -9,10 +9,11 @@ import numpy as np
 from gammaline.core.distribution import Distributions
 from gammaline.core.setup import Setup
 from gammaline.core.touchstone import OnePortData
-from gammaline.solve.block import solve
+from gammaline.solve.block import solve_with
 from gammaline.solve.calibration.record import Request
 from gammaline.solve.calibration.reflections import calibrate_reflections, correct_reflections
 from gammaline.solve.kits import definition
+from gammaline.solve.plan import plan_for
 
 from .benches import FOUR, THREE, Bench, normal, random_loads, realistic
 
@@ -42,7 +43,7 @@ def fit() -> tuple[float, float]:
         return [least_squares(misfit, np.eye(6)[0], args=(field,)).x for field in fields]
 
     def ours() -> Any:
-        return solve(setup, Distributions.from_arrays(arrays)).gamma
+        return solve_with(plan_for(setup), Distributions.from_arrays(arrays)).results.gamma
 
     _check(ours(), loads, 2e-3)
     _check(np.array(baseline()).view(complex)[:, 1], loads[: len(fields)], 0.1)
@@ -94,7 +95,7 @@ def probes(count: int, *, calibrated: bool) -> float:
     calibration = bench.calibrate(THREE, rotation=True).document() if calibrated else None
     bench = bench if calibrated else Bench(bench.rng, fixed_probes=True)
     setup, arrays = _block(bench, random_loads(bench.rng, count), calibration)
-    return _seconds(lambda: solve(setup, Distributions.from_arrays(arrays)))[0]
+    return _seconds(lambda: solve_with(plan_for(setup), Distributions.from_arrays(arrays)))[0]
 
 
 def _block(bench: Bench, loads: Any, calibration: Any) -> tuple[Setup, dict[str, Any]]:

@@ -21,7 +21,6 @@ CalibrationFile = Annotated[
 KitFile = Annotated[
     Path | None, typer.Option("--kit", metavar="FILE", help="The kit that defines the standards.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a result.")]
 
 
 def stated(*groups: Settings) -> dict[str, Any]:

@@ -42,10 +42,15 @@ def _loss(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
+def _velocity(value: Any) -> Any:
+    """A number reads as its text does, so that 0.66 is a velocity factor in a plant file too."""
+    return units.parse_velocity(str(value)) if isinstance(value, str | int | float) else value
+
+
 class Line(Settings):
     """A line in SI units, with its loss in dB/m. By default air-filled, TEM and lossless."""
 
-    velocity: Annotated[float, Field(gt=0), quantity(units.parse_velocity)] = Field(
+    velocity: Annotated[float, Field(gt=0), BeforeValidator(_velocity)] = Field(
         units.SPEED_OF_LIGHT, description="Wave speed in the filling: 343.2m/s, or 0.66c."
     )
     wavelength: Annotated[Length, Field(gt=0)] | None = Field(

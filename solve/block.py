@@ -14,8 +14,9 @@ from ..core.results import Results
 from ..core.setup import Setup
 from .curves import curves
 from .fit import is_conjugate
+from .line import unknowns
 from .model import Model, build_model
-from .plan import Plan, plan_for, unknowns
+from .plan import Plan, plan_for
 from .sweeps import SHARES, Solution, solve_sweeps
 from .wavelength import Estimate, estimate
 
@@ -51,7 +52,7 @@ def profile(
 
 
 def solve_with(plan: Plan, sweeps: Distributions, line: Estimate | None = None) -> Solution:
-    """`solve`, with the budget. `line` replaces the setup's own for every sweep."""
+    """One result a sweep, whatever the data. `line` replaces the setup's own for every sweep."""
     count, positions = len(sweeps), len(plan.geometry.distance_m)
     if (
         not count

@@ -10,13 +10,15 @@ from ..core.arrays import Bools, Complexes, Floats, Ints
 from ..core.clock import NS
 from ..core.errors import InputError
 from ..core.flags import Calibrated
-from ..core.line import NEPER_PER_DB, Line
 from ..core.setup import Setup
 from ..core.units import format_frequency
 from .calibration.document import Calibration
+from .calibration.header import Header
 from .calibration.interpolate import interpolate
 from .calibration.match import check_band, check_match
+from .extension import Extension
 from .geometry import Geometry
+from .line import propagations, unknowns
 from .model import Model, build_model
 from .rows import take
 
@@ -29,7 +31,18 @@ _MAX_KEPT = 1_000_000
 class Plan:
     """How to solve the sweeps of one setup. Raises InputError if they cannot be."""
 
-    def __init__(self, setup: Setup, calibration: Calibration | None = None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        calibration: Calibration | None = None,
+        *,
+        any_positions: bool = False,
+        extension_m: float = 0.0,
+    ) -> None:
+        """`any_positions`: the calibration is of the line, and serves other stops on its scale.
+
+        `extension_m` is the length of line by which the caller will move the results' plane.
+        """
         if setup.calibration is not None:
             calibration = Calibration.parse(setup.calibration)
         if not setup.positions_m:
@@ -41,7 +54,7 @@ class Plan:
         self.expires_ns: int | None = None
         direction, fixed_probes = setup.direction, setup.fixed_probes
         if calibration:
-            check_match(calibration, setup)
+            check_match(calibration, setup, any_positions=any_positions)
             header = calibration.header
             self.line, direction, fixed_probes = header.line, header.direction, header.fixed_probes
             self.sense = self.sense if calibration.sense == "auto" else calibration.sense
@@ -57,6 +70,10 @@ class Plan:
         self.geometry = Geometry(sign * positions_m[order], setup.detector, fixed_probes)
         self.per_probe = bool(calibration and calibration.header.model == "probes")
         self.size = len(self.frequencies_hz) * (len(positions_m) + 50 * bool(calibration))
+        self.has_estimated_line = bool(calibration and calibration.any_terms.line_variance.any())
+        self.carried_m = np.full(2, self.geometry.distance_m.mean() + extension_m)
+        if calibration and self.has_estimated_line:
+            self.carried_m -= _anchor_m(calibration.header)
         self._tables: dict[str, Model] = {}
 
     def estimates_line(self, frequency_hz: Floats) -> Bools:
@@ -142,13 +159,13 @@ class Plan:
         return replace(model, calibrated=state.astype(np.uint8))
 
 
-def unknowns(line: Line, frequency_hz: float) -> tuple[float | None, float | None]:
-    """α and β, with None for one that a scan has to show."""
-    wavelength_m = line.wavelength_m(frequency_hz)
-    return (
-        None if line.loss == "auto" else line.loss * NEPER_PER_DB,
-        None if wavelength_m is None else 2 * np.pi / wavelength_m,
-    )
+def _anchor_m(header: Header) -> Floats:
+    """Where an error of α, and of β, cancels between the standards and a load; shape (2,)."""
+    middle_m = np.mean(header.positions_m) * (1 if header.direction == "from-load" else -1)
+    # A diode's short sets the phase alone.
+    sets_modulus = header.detector == "iq" or header.level != "short"
+    anchor_m: Floats = np.array([middle_m * sets_modulus, middle_m])
+    return anchor_m - Extension.parse(header.extension).length_m
 
 
 def expiry_ns(calibration: Calibration, max_age_s: float | None = None) -> int | None:
@@ -166,17 +183,6 @@ def rows_of(model: Model, index: Ints) -> Model:
     terms = take(replace(model.terms, covariance=model.terms.covariance[:, :0]), index)
     terms.__dict__["forms"] = model.terms.forms[index]
     return replace(take(model, index), terms=terms)
-
-
-def propagations(line: Line, frequency_hz: Floats) -> Complexes:
-    """γ at each frequency; NaN where it is unknown or the guide is cut off."""
-    values = np.full(len(frequency_hz), complex(np.nan, np.nan))
-    for row, frequency in enumerate(frequency_hz.tolist()):
-        try:
-            values[row] = line.propagation(frequency)
-        except (InputError, ArithmeticError):
-            continue
-    return values
 
 
 _plans: OrderedDict[str, Plan | InputError] = OrderedDict()

@@ -43,13 +43,9 @@ def misfit_flags(fit: Fit, model: Model, plan: Plan) -> Ints:
     if not suspect.any():
         return flags
     if geometry.dense:
-        white = ~fit.noise.sampled & looks_white(fit.rest, model.dof)
-        if geometry.has_phase:
-            power = squared(fit.rest)
-            white &= power.max(axis=1) < GLITCH * power.mean(axis=1)
         stretched = suspect & (model.stride > 0) & _stretched(fit, model, geometry)
         flags |= bits(stretched, Flag.WAVELENGTH_MISMATCH)
-        suspect &= ~white | (fit.residual > NOISY_FIT)
+        suspect &= ~passes_for_noise(fit, model, geometry)
     if plan.calibration and model.terms is not None:
         allowed = DRIFT + 3 * model.terms.misfit
         if geometry.fixed_probes:
@@ -60,6 +56,15 @@ def misfit_flags(fit: Fit, model: Model, plan: Plan) -> Ints:
             allowed = allowed + rough * (0.001 + image)
         flags |= bits(suspect & significant & (fit.residual > allowed), Flag.CALIBRATION_DRIFT)
     return flags | bits(suspect & (fit.residual > POOR_FIT), Flag.POOR_FIT)
+
+
+def passes_for_noise(fit: Fit, model: Model, geometry: Geometry) -> Bools:
+    """Whether a dense scan's residual is taken for its noise, where no samples tell that."""
+    white = ~fit.noise.sampled & looks_white(fit.rest, model.dof) & (fit.residual <= NOISY_FIT)
+    if geometry.has_phase:
+        power = squared(fit.rest)
+        white &= power.max(axis=1) < GLITCH * power.mean(axis=1)
+    return white
 
 
 def _stretched(fit: Fit, model: Model, geometry: Geometry) -> Bools:
@@ -77,14 +82,15 @@ def _stretched(fit: Fit, model: Model, geometry: Geometry) -> Bools:
     return stretched
 
 
-def disagree(paper: Complexes, fit: Fit) -> Bools:
+def disagree(paper: Complexes, fit: Fit, model: Model, geometry: Geometry) -> Bools:
     """Whether the paper's two estimates differ by more than single readings' noise explains."""
     gap = np.abs(paper[:, 0] - paper[:, 1]) - DISAGREEMENT
     differs: Bools = gap > 0
     if differs.any():
         # The residual's roughness, since its size holds the very fault that is looked for.
         noise = np.sqrt(squared(np.diff(fit.rest, 2, axis=1)).mean(axis=1) / 6)
-        differs &= gap > 12 * noise / fit.signal
+        # Both read a lossy line to first order only.
+        differs &= gap > 12 * noise / fit.signal + model.propagation.real * geometry.span_m
     return differs
 
 

@@ -17,7 +17,7 @@ from .plan import Plan
 from .power import fit_power, to_power
 from .quality import bits
 from .rows import squared, times
-from .wavelength import Estimate
+from .wavelength import Estimate, line_spread
 
 SHARES = ("noise", "calibration", "standards", "line", "method")
 
@@ -86,7 +86,9 @@ def solve_sweeps(
     estimates = paper_estimates(plan.geometry, model, sweeps, sense, fit)
     flags = sweeps.flags | quality.misfit_flags(fit, model, plan)
     if plan.geometry.dense:
-        flags |= bits(quality.disagree(estimates, fit), Flag.ESTIMATES_DISAGREE)
+        flags |= bits(
+            quality.disagree(estimates, fit, model, plan.geometry), Flag.ESTIMATES_DISAGREE
+        )
     gamma, pseudo = fit.gamma, np.zeros(count, complex)
     pseudo += fit.pseudo
     budget = np.zeros((count, len(SHARES)))
@@ -102,8 +104,9 @@ def solve_sweeps(
             flags |= bits(model.calibrated == Calibrated.NONE, Flag.OUT_OF_BAND)
         if plan.expires_ns is not None:
             flags |= bits(sweeps.time_ns > plan.expires_ns, Flag.CALIBRATION_OLD)
-    if line is not None:
-        budget[:, 3], skew = line.spread(gamma, float(plan.geometry.distance_m.mean()))
+    if line is not None or plan.has_estimated_line:
+        doubt = model.terms.line_variance if model.terms else np.array([line and line.variance])
+        budget[:, 3], skew = line_spread(gamma, doubt, plan.carried_m)
         pseudo += skew
     if plan.setup.method == "paper":
         gamma = estimates[:, 0].copy() if sense == "none" else polar_mean(estimates)

@@ -16,6 +16,8 @@ from .rows import squared
 
 _MAX_SWEEPS = 32
 _SEARCH_POINTS = 600
+_DEEPEST = 0.99
+"""The depth of modulation at |Γ| = 0.87."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,14 @@ class Estimate:
     propagation: complex
     variance: tuple[float, float] = (0.0, 0.0)
 
-    def spread(self, gamma: Complexes, distance_m: float) -> tuple[Floats, Complexes]:
-        """E|δΓ|² and E[δΓ²], for a Γ carried `distance_m` along the line to its plane."""
-        slope, (alpha, beta) = 2 * distance_m * gamma, self.variance
-        return squared(slope) * (alpha + beta), np.asarray(slope**2 * (alpha - beta), complex)
+
+def line_spread(gamma: Complexes, variance: Floats, carried_m: Floats) -> tuple[Floats, Complexes]:
+    """E|δΓ|² and E[δΓ²] from the `variance` of α and β, shape (sweeps or 1, 2).
+
+    `carried_m` is how far along the line each of the two carries Γ to its plane, shape (2,).
+    """
+    alpha, beta = (4 * variance * carried_m**2).T
+    return squared(gamma) * (alpha + beta), gamma * gamma * (alpha - beta)
 
 
 def estimate(
@@ -57,6 +63,8 @@ def estimate(
         evidence = is_conjugate(build_model(geometry, np.array([start])), values)
         values = values.conj() if evidence.sum() > 0 else values
     found = _refine(geometry, values, start, np.array([1, 1j])[[alpha is None, beta is None]])
+    if alpha is None and not geometry.has_phase:
+        _check_shows_loss(geometry, values, start)
     if alpha is None and found.propagation.real < 0:
         found = Estimate(complex(0, found.propagation.imag), found.variance)
     wavelengths = geometry.span_m * found.propagation.imag / (2 * np.pi)
@@ -84,6 +92,16 @@ def contradiction(geometry: Geometry, sweeps: Distributions, propagation: comple
         f"{2e3 * np.pi / propagation.imag:.4g} mm stated: check the frequency, the line and the "
         "unit of the positions"
     )
+
+
+def _check_shows_loss(geometry: Geometry, power: Floats, propagation: complex) -> None:
+    """In |E|², loss shows as a slope of 1 − |Γ|²: the two waves' own slopes cancel near one."""
+    level, cos, sin = (power @ build_model(geometry, np.array([propagation])).inverse[0]).T
+    if np.min(np.hypot(cos, sin) / level) > _DEEPEST:
+        raise InputError(
+            "a diode's scan of so strong a reflection cannot show the loss: "
+            "state it, or take it from the scan of a matched load"
+        )
 
 
 def _search(geometry: Geometry, values: Array) -> float:
@@ -133,6 +151,9 @@ def _refine(geometry: Geometry, values: Array, propagation: complex, free: Compl
         propagation += complex(step @ free)
         dof = max(len(here) - len(values) * (6 if geometry.has_phase else 3) - len(free), 1)
         variance = (inverse**2).sum(axis=1) * (here @ here) / dof
+        if not geometry.has_phase:
+            # A diode's law makes some readings of |E|² far noisier than others.
+            variance = np.maximum(variance, inverse**2 @ here**2 * len(here) / dof)
         if (step**2 < np.maximum(1e-4 * variance, (1e-4 * nudge) ** 2)).all():
             break
     return Estimate(propagation, (float(variance @ free.real), float(variance @ free.imag)))

@@ -11,7 +11,6 @@ from ...core.line import Line
 from ...core.setup import Method
 from ...core.tables.format import TableFormat
 from ..measuring import (
-    AsJson,
     CalibrationFile,
     ReadingFile,
     check_outputs,
@@ -19,7 +18,7 @@ from ..measuring import (
     stated,
     warn,
 )
-from ..options import option_groups
+from ..options import Json, option_groups
 
 PANEL = "Measure"
 
@@ -37,7 +36,7 @@ def command(
     method: Annotated[
         Method, typer.Option(help="The linear fit, or the paper's estimators.")
     ] = "fit",
-    as_json: AsJson = False,
+    as_json: Json = False,
     budget: Annotated[
         bool, typer.Option("--budget", help="Show the uncertainty's shares.")
     ] = False,

@@ -7,8 +7,8 @@ import typer
 from ...api.bench import Bench
 from ...core.line import Line
 from ...core.tables.format import TableFormat
-from ..measuring import AsJson, CalibrationFile, KitFile, ReadingFile, print_json, stated, warn
-from ..options import option_groups
+from ..measuring import CalibrationFile, KitFile, ReadingFile, print_json, stated, warn
+from ..options import Json, option_groups
 
 PANEL = "Measure"
 
@@ -25,7 +25,7 @@ def command(
     cal: CalibrationFile = None,
     kit: KitFile = None,
     tolerance: Annotated[float, typer.Option(help="An error in Γ that passes in any case.")] = 0.0,
-    as_json: AsJson = False,
+    as_json: Json = False,
 ) -> None:
     """Measure a known load against its uncertainty. Exits 1 on a miss."""
     from ...api.calibrating import verify

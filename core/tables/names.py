@@ -41,7 +41,8 @@ _POWER_NAMES = ("power", "мощность")
 _NO_UNIT = ("-", "1", "a.u", "au", "raw", "counts", "lsb", "lin", "linear")
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _POWER = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "v2": 1.0, "v^2": 1.0}
-_DECIBELS = dict.fromkeys(("db", "dbm", "dbv", "dbfs", "dbuv", "dbμv"), 1.0)
+_POWER_UNIT = re.compile(r"[kmuμnp]?w|\w*watts?|[muμ]?v\^?2")
+_DECIBELS = dict.fromkeys(("db", "dbm", "dbv", "dbmv", "dbfs", "dbuv", "dbμv"), 1.0)
 
 UNITS: dict[Role, dict[str, float]] = {
     "position": units.LENGTH,
@@ -114,6 +115,6 @@ def _name(text: str) -> str:
 
 def law(name: str, unit: str) -> Literal["square", "db"] | None:
     """The detector law that an amplitude column's heading states."""
-    if unit.startswith(("db", "дб")):
+    if re.search("db|дб|decibel|децибел", unit):
         return "db"
-    return "square" if unit in _POWER or name in _POWER_NAMES else None
+    return "square" if _POWER_UNIT.fullmatch(unit) or name in _POWER_NAMES else None

@@ -30,6 +30,7 @@ from .standards import (
 )
 
 _CLEAR_SENSE = 0.1
+_WEAK = 0.7
 
 
 def calibrate_scans(
@@ -136,7 +137,7 @@ class _Job:
                     self.geometry, model, p.scans, sense, p.defined, p.uncertainty, p.reference
                 )
             )
-            self._check_fit(p, fitted[-1].residual)
+            self._check_fit(p, np.where(fitted[-1].noisy, 0, fitted[-1].residual))
         if len(self.names) > 1:
             check_consistent(
                 *self._distinct([f.readings for f in fitted]), self.names, passive=True
@@ -145,6 +146,7 @@ class _Job:
         for point, each in zip(self.points, fitted, strict=True):
             if len(self.names) == 1:
                 check_reflects(self.names[0], point.defined, each.raw)
+                self._check_level(point, each.raw)
             level = solve_level(each.readings, 0, self._detectors(point, sense))
             level = replace(
                 level,
@@ -179,6 +181,15 @@ class _Job:
             self.warnings.append(
                 "the standards read half a turn from their definitions: short and open are "
                 "swapped, unless the scale's zero is a quarter wavelength from their plane"
+            )
+
+    def _check_level(self, point: Point, raw: Complexes) -> None:
+        """Nothing else checks a lone standard, and its error goes into every result."""
+        modulus = float(np.median(np.abs(raw)))
+        if modulus < _WEAK * abs(point.defined[0]) and len(self.warnings) < 3:
+            self.warnings.append(
+                f"the readings of {self.names[0]!r} reflect only {modulus:.2f}{self._at(point)}: "
+                "check that it is that standard, and the line's loss"
             )
 
     def _check_fit(self, point: Point, residual: Floats) -> None:
@@ -228,6 +239,7 @@ class _Job:
             level.terms,
             frequency_hz=np.array([point.frequency_hz]),
             propagation=np.array([point.propagation]),
+            line_variance=np.array([point.line_variance]),
             misfit=np.array([beyond]),
         )
         return replace(level, terms=terms)

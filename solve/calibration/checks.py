@@ -81,6 +81,14 @@ def check_consistent(
         new_miss, new_match = faults(swapped(len(names), first, second))
         if new_miss < CONTRADICTION / 2 and new_match < 0.9:
             mends.append((new_match, f"{names[first]!r} and {names[second]!r} look swapped"))
+    if (
+        np.median(first_solution(directions, defined.conj())[2].max(axis=1))
+        < CONTRADICTION / 2
+        < miss
+    ):
+        mends.append(
+            (-1.0, "every phase has the wrong sign: check the direction and the I/Q sense")
+        )
     if not mends and len(names) > 4:
         for odd in given:
             new_miss, _ = faults(given, [index for index in given if index != odd])

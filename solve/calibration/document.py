@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Floats
+from ...core.arrays import Array
 from ...core.clock import parse_time
 from ...core.errors import InputError
 from ...core.files import write_atomically
@@ -51,11 +51,6 @@ class Calibration:
     def time_ns(self) -> int:
         """When it was made."""
         return parse_time(self.header.time)
-
-    def for_positions(self, positions_m: Floats) -> "Calibration":
-        """A carriage's calibration for other stops on the same scale."""
-        header = self.header.model_copy(update={"positions_m": tuple(positions_m.tolist())})
-        return Calibration(header, self.terms)
 
     def document(self) -> dict[str, Any]:
         """The file's content."""
@@ -122,6 +117,8 @@ def _points(terms: Terms) -> list[dict[str, Any]]:
     for name in _COMPLEX:
         values = getattr(terms, name)
         columns[name] = np.stack([values.real, values.imag], axis=-1)
+    if terms.line_variance.any():
+        columns["line_variance"] = terms.line_variance
     lower = terms.covariance[..., *np.tril_indices(terms.covariance.shape[-1])]
     return [
         {n: None if np.isnan(v[row]).any() else v[row].tolist() for n, v in columns.items()}
@@ -146,6 +143,9 @@ def _terms(points: list[dict[str, Any]]) -> Terms:
         if name in _REAL and (values.ndim != 1 or (values < 0).any()):
             raise ValueError(f"{name} is not a positive number")
         columns[name] = values @ np.array([1, 1j]) if name in _COMPLEX else values
+    line = np.array([point.get("line_variance", (0, 0)) for point in points], float)
+    if line.shape != (len(points), 2) or not (np.isfinite(line) & (line >= 0)).all():
+        raise ValueError("line_variance is not two positive numbers")
     shares = [[point["covariance"].get(share) for share in _SHARES] for point in points]
     count = max((len(values) for point in shares for values in point if values), default=21)
     size = {21: 6, 105: 14, 171: 18}.get(count)
@@ -157,7 +157,7 @@ def _terms(points: list[dict[str, Any]]) -> Terms:
     covariance[..., rows, others] = covariance[..., others, rows] = lower
     if (covariance.diagonal(axis1=2, axis2=3) < 0).any():
         raise ValueError("a variance is negative")
-    return Terms(covariance=covariance, **columns)
+    return Terms(covariance=covariance, line_variance=line, **columns)
 
 
 def _check(header: Header, senses: Mapping[str, Terms]) -> None:

@@ -127,6 +127,7 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
     terms = Terms(
         frequency_hz=np.full(count, np.nan),
         propagation=np.full(count, complex(np.nan, np.nan)),
+        line_variance=np.zeros((count, 2)),
         p=p,
         q=q,
         offset=offset,

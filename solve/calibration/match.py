@@ -29,13 +29,13 @@ def same_positions(ours: Floats, theirs: Floats) -> bool:
     )
 
 
-def check_match(calibration: Calibration, setup: Setup) -> None:
+def check_match(calibration: Calibration, setup: Setup, *, any_positions: bool) -> None:
     """Refuse a calibration that contradicts what the setup states."""
     header = calibration.header
     if header.model == "reflection":
         raise InputError("the calibration is for Touchstone readings, not for scans")
     ours, theirs = np.array(setup.positions_m), np.array(header.positions_m)
-    if not same_positions(ours, theirs):
+    if not (any_positions or same_positions(ours, theirs)):
         there, here = describe_positions(theirs), describe_positions(ours)
         here = "the same span with other stops" if here == there else here
         raise InputError(f"the calibration is for another geometry: {there}, not {here}")

@@ -8,16 +8,11 @@ import numpy as np
 from ...core.arrays import Complexes, Floats
 from ...core.distribution import Distributions
 from ...core.errors import InputError
-from ...core.line import Line
 from ..geometry import Geometry
-from ..plan import propagations, unknowns
-from ..wavelength import estimate
+from ..line import as_found, propagations, unknowns
+from ..wavelength import Estimate, estimate
 from .record import Request
-from .standards import (
-    MAX_READINGS,
-    Standard,
-    common_frequencies,
-)
+from .standards import MAX_READINGS, Standard, common_frequencies
 
 
 @dataclass(frozen=True)
@@ -26,6 +21,7 @@ class Point:
 
     frequency_hz: float
     propagation: complex
+    line_variance: tuple[float, float]
     scans: list[Distributions]
     defined: Complexes
     uncertainty: Floats
@@ -49,13 +45,11 @@ def points_of(
             raise InputError("the standards have too many scans or probes: give fewer scans")
         frequency_hz, line = np.array([key or np.nan]), setup.line
         alpha, beta = unknowns(line, float(frequency_hz[0]))
-        propagation = propagations(line, frequency_hz)
+        propagation, line_variance = propagations(line, frequency_hz), (0.0, 0.0)
         if not per_probe and None in (alpha, beta):
-            shortest = max(
-                range(len(scans)), key=lambda s: (definitions[s].name == "short", _swing(scans[s]))
-            )
-            propagation[0] = estimate(geometry, scans[shortest], alpha=alpha, beta=beta).propagation
-            line = line if beta else Line(wavelength=2 * np.pi / propagation[0].imag)
+            found = _estimate(geometry, standards, scans, alpha, beta)
+            propagation[0], line_variance = found.propagation, found.variance
+            line = as_found(line, found.propagation, float(frequency_hz[0]))
         defined = np.array(
             [d.gamma(frequency_hz, line, setup.impedance_ohm)[0] for d in definitions]
         )
@@ -64,6 +58,7 @@ def points_of(
             Point(
                 frequency_hz=float(frequency_hz[0]),
                 propagation=complex(propagation[0]),
+                line_variance=line_variance,
                 scans=scans,
                 defined=defined * factor,
                 uncertainty=np.array([d.uncertainty for d in definitions]) * abs(factor),
@@ -71,6 +66,37 @@ def points_of(
             )
         )
     return points
+
+
+def _estimate(
+    geometry: Geometry,
+    standards: Sequence[Standard],
+    scans: Sequence[Distributions],
+    alpha: float | None,
+    beta: float | None,
+) -> Estimate:
+    """From the short. A diode shows the loss better the less its load reflects."""
+
+    def of(index: int, alpha: float | None, beta: float | None) -> Estimate:
+        try:
+            return estimate(geometry, scans[index], alpha=alpha, beta=beta)
+        except InputError as error:
+            raise InputError(f"{standards[index].captures[0].source}: {error}") from None
+
+    ranks = [
+        (s.definition.name == "short", _swing(own)) for s, own in zip(standards, scans, strict=True)
+    ]
+    short, flattest = ranks.index(max(ranks)), ranks.index(min(ranks))
+    if geometry.has_phase or alpha is not None:
+        return of(short, alpha, beta)
+    if beta is not None:
+        return of(flattest, None, beta)
+    loss = Estimate(0j)
+    # Each of the two is biased until the other is known.
+    for _ in range(2):
+        wave = of(short, loss.propagation.real, None)
+        loss = of(flattest, None, wave.propagation.imag)
+    return Estimate(loss.propagation, (loss.variance[0], wave.variance[1]))
 
 
 def _swing(sweeps: Distributions) -> float:

@@ -11,8 +11,9 @@ from ...core.flags import Calibrated, Flag
 from ...core.results import Results
 from ...core.touchstone import OnePortData
 from ..kits import Definition
+from ..line import propagations
 from ..noise import covariance, effective_dof
-from ..plan import expiry_ns, propagations
+from ..plan import expiry_ns
 from ..quality import bits, value_flags
 from ..rows import squared
 from ..sweeps import SHARES, Solution

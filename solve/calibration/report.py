@@ -95,4 +95,4 @@ def _uncertainty(terms: Terms) -> str:
 
 
 def _small(value: float) -> str:
-    return f"{value:.2g}" if value > 1e-9 else ABSENT
+    return f"{value:.2g}" if value > 1e-6 else ABSENT

@@ -24,6 +24,8 @@ class Terms:
     """Ascending, shape (frequencies,) like every column that states no other; or one NaN."""
     propagation: Complexes
     """NaN where the calibration needs no line."""
+    line_variance: Floats
+    """Of α and of β where the standards' scans showed them, else zero; shape (frequencies, 2)."""
     p: Complexes
     """Shape (frequencies, channels), as is `q`."""
     q: Complexes

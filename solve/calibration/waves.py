@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import Bools, Complexes, Floats
 from ...core.distribution import Distributions
 from ...core.errors import InputError
 from ..fit import Fit, is_conjugate
 from ..geometry import Geometry
 from ..model import Model, build_model
+from ..quality import passes_for_noise
 from ..sweeps import fit_sweeps, paper_estimates
 from .readings import Front, Readings
 
@@ -26,6 +27,8 @@ class Waves:
     """Each scan's uncorrected Γ."""
     residual: Floats
     """Each standard's RMS residual, relative to its signal; shape (standards,)."""
+    noisy: Bools
+    """Whether that residual passes for noise, in the same shape."""
     paper: Complexes
     """What turns the paper's two estimates of the reference standard onto its definition."""
     fits_offset: bool
@@ -95,6 +98,9 @@ def wave_readings(
         readings=readings,
         raw=np.concatenate([fit.gamma for fit in fits]),
         residual=np.sqrt([np.mean(fit.residual**2) for fit in fits]),
+        noisy=np.array(
+            [geometry.dense and passes_for_noise(f, model, geometry).all() for f in fits]
+        ),
         paper=np.where(np.isfinite(turn) & (abs(defined[reference]) > 0.3), turn, 1),
         fits_offset=geometry.has_phase and bool(model.basis[0, 2:3].any()),
     )

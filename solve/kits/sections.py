@@ -94,6 +94,9 @@ class Standard(Settings):
             raise SettingError(("length",), "says the same as delay: keep one")
         if self.loss and (self.length or (medium and medium.waveguide)):
             raise SettingError(("loss",), "belongs to a coaxial offset that is given by its delay")
+        for key in ("loss", "offset_impedance"):
+            if getattr(self, key) and not self.model_fields_set & {"delay", "length"}:
+                raise SettingError((key,), "belongs to an offset: give its delay too")
         return Circuit(
             kind,
             tuple(getattr(self, key) for key in _KEYS[kind] if key[-1].isdigit()),

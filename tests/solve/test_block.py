@@ -11,7 +11,7 @@ from gammaline.core.distribution import Distributions
 from gammaline.core.errors import InputError
 from gammaline.core.flags import Calibrated, Flag
 from gammaline.core.results import Results
-from gammaline.solve.block import prepare, profile, solve
+from gammaline.solve.block import prepare, profile
 from gammaline.solve.calibration.document import Calibration
 from support.benches import (
     CARRIAGE,
@@ -22,6 +22,7 @@ from support.benches import (
     flags_of,
     regions,
     simulate,
+    solve,
 )
 
 FALSE_ALARMS = Flag.POOR_FIT | Flag.ESTIMATES_DISAGREE | Flag.CALIBRATION_DRIFT
@@ -105,7 +106,6 @@ def test_a_sweep_that_cannot_be_solved_has_flags_and_no_gamma():
     [
         {"positions_m": (0.04, 0.065)},
         {"detector": "square"},
-        {"calibration": {"format": "other"}},
         {"positions_m": (0, 0.09993, 0.19986, 0.29979)},
     ],
     ids=lambda change: next(iter(change)),
@@ -120,6 +120,7 @@ def test_every_sweep_yields_a_result_even_with_a_setup_that_does_not_suit(change
     ("change", "cause"),
     [
         ({"positions_m": ()}, "no positions"),
+        ({"calibration": {"format": "other"}}, "not a Gammaline calibration"),
         ({"frequencies_hz": ()}, "give the frequency"),
         ({"method": "paper"}, "the paper's method needs a carriage"),
         ({"frequencies_hz": (1.5e9, 5.9958e9)}, "at 5.9958 GHz .* half a wavelength"),
@@ -193,9 +194,11 @@ import sys, numpy as np
 import gammaline.cli.commands.solve, gammaline.solve.stage
 from gammaline.core.distribution import Distributions
 from gammaline.core.setup import Setup
-from gammaline.solve.block import solve
+from gammaline.solve.block import solve_with
+from gammaline.solve.plan import plan_for
 setup = Setup.parse(open("setup.json").read())
-assert not solve(setup, Distributions.from_arrays(np.load("sweeps.npz"))).flags.any()
+sweeps = Distributions.from_arrays(np.load("sweeps.npz"))
+assert not solve_with(plan_for(setup), sweeps).results.flags.any()
 assert not {"scipy", "skrf", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from gammaline import api
-from gammaline.solve.block import solve
 from gammaline.solve.calibration.document import Calibration
 from gammaline.solve.calibration.terms import real_covariance, spread
-from support.benches import CARRIAGE, PROBES, benches, calibrated, field, ideal, simulate
+from support.benches import CARRIAGE, PROBES, benches, calibrated, field, ideal, simulate, solve
 
 FLAWED = benches.realistic(0).flaws
 

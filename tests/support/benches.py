@@ -10,10 +10,12 @@ from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
 from gammaline.core.flags import flag_names
 from gammaline.core.setup import Setup
 from gammaline.process.distributions import distributions
+from gammaline.solve.block import solve_with
 from gammaline.solve.calibration.build import calibrate_scans
 from gammaline.solve.calibration.record import Request
 from gammaline.solve.calibration.standards import Capture, Standard
 from gammaline.solve.kits import definition
+from gammaline.solve.plan import plan_for
 
 from . import ROOT
 
@@ -47,6 +49,11 @@ def simulate(setup, count, seed=0, **options):
     samples, frequency_hz = source.take(np.zeros(count))
     raw = {"samples": samples, "frequency_hz": frequency_hz, "time_ns": np.zeros(count, np.int64)}
     return distributions(source.setup, raw)
+
+
+def solve(setup, sweeps):
+    """The results of a block, as the stage finds them."""
+    return solve_with(plan_for(setup), sweeps).results
 
 
 def calibrated(setup, sweeps=32, standards=benches.THREE, seed=100, **options):

@@ -49,6 +49,7 @@ def test_the_polynomial_model_equals_a_line_of_distributed_parts(tmp_path, kind,
 @pytest.mark.parametrize(("kind", "key"), [(k, key) for k in STANDARDS for key in STANDARDS[k]])
 def test_every_parameter_changes_the_result(tmp_path, kind, key):
     without = {name: value for name, value in STANDARDS[kind].items() if name != key}
+    without.setdefault("delay", "0 ps")
     change = gamma(tmp_path, kind, STANDARDS[kind]) - gamma(tmp_path, kind, without)
     assert np.abs(change).max() > 1e-4
 
