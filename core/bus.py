@@ -92,7 +92,8 @@ class Bus:
         publish, subscribe = self._settings.publish, self._settings.subscribe
         # IMMEDIATE: nothing waits for a broker that is away, to arrive when it is out of date.
         self._out = open_socket(self._context, zmq.PUB, self._options | {zmq.IMMEDIATE: 1}, publish)
-        self._in = open_socket(self._context, zmq.SUB, self._options, subscribe)
+        # Subscriptions are all that it sends, and one past a high-water mark would be dropped.
+        self._in = open_socket(self._context, zmq.SUB, self._options | {zmq.SNDHWM: 0}, subscribe)
         for prefix in self._topics:
             self._in.subscribe(prefix)
         self._out.connect(publish)
