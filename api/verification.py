@@ -92,7 +92,8 @@ def judge(
             "these results have no uncertainty to be held against: state the load's, "
             "as in load~0.005, or give a tolerance"
         )
-    rr, ii, way = rr + stated, ii + stated, np.exp(1j * np.angle(miss))
+    added = stated + _unseen_noise(measurement) / 2
+    rr, ii, way = rr + added, ii + added, np.exp(1j * np.angle(miss))
     with np.errstate(all="ignore"):
         dof = np.clip(
             np.nan_to_num(measurement.dof * (1 + 2 * stated / own) ** 2, nan=1e9), 0.5, 1e9
@@ -104,6 +105,17 @@ def judge(
     allowed[~solved] = np.nan
     passed = sound & (np.abs(miss) <= allowed)
     return Verification(measurement, known.name, expected, np.abs(miss), allowed, passed)
+
+
+def _unseen_noise(measurement: Measurement) -> Floats:
+    """What each result's noise lacks of the mean at its frequency.
+
+    A few probes' residual is often small by chance, and among many scans one such would miss.
+    """
+    noise = np.nan_to_num(measurement.budget["noise"])
+    _, group, counts = np.unique(measurement.frequency_hz, return_inverse=True, return_counts=True)
+    lack: Floats = np.maximum((np.bincount(group, noise) / counts)[group] - noise, 0)
+    return lack
 
 
 def _polar(z: complex) -> str:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gammaline import api
-from support.benches import LOAD, benches, write_s1p
+from support.benches import LOAD, benches, ideal, write_s1p
 
 BENCH = benches.realistic(0)
 CALIBRATION = BENCH.calibrate(benches.FOUR)
@@ -18,6 +18,12 @@ def test_a_sound_bench_passes_and_a_changed_connector_misses():
     assert missed.error[0] == pytest.approx(0.003, abs=5e-4)
     assert api.verify(scan, "0.167@109~0.002", cal=CALIBRATION)
     assert api.verify(scan, "0.167@109", cal=CALIBRATION, tolerance=0.005)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sound_probes_pass_however_many_scans_there_are(seed):
+    bench = ideal(seed, fixed_probes=True)
+    assert api.verify(bench.scan([LOAD] * 500), complex(LOAD), cal=bench.calibrate(benches.THREE))
 
 
 def test_a_flagged_result_misses_whatever_its_error():
