@@ -64,7 +64,7 @@ class BusSettings(Settings):
         """As ZeroMQ takes it, and the same from any working directory."""
         scheme, _, place = endpoint.partition("://")
         if scheme == "ipc" and place:
-            path = beside_file(Path(place), info).absolute()
+            path = beside_file(Path(place), info).resolve()
             if len(os.fsencode(path)) > _MAX_SOCKET_PATH_BYTES:
                 raise InputError(f"{path} is past a socket's {_MAX_SOCKET_PATH_BYTES} bytes")
             return f"ipc://{path}"

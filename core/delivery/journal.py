@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..blocks import Block
-from ..files import lock, sync, write_atomically
+from ..files import lock, sync
 from ..setup import Setup, setup_id
 from .segment import Segment, record
 
@@ -67,7 +67,9 @@ class Journal:
             segment = self._roll(run, block.first)
         if setup and setup.id != run.setup:
             if not (path := run.folder / f"{setup.id}.json").exists():
-                write_atomically(path, setup.text)
+                # Flushed with the segments: waiting for the disk here would hold up every sender.
+                (scratch := path.with_suffix(".new")).write_text(setup.text, "utf-8")
+                self._unsynced.update((scratch.replace(path), run.folder))
             run.setup = setup.id
         before = segment.size
         try:
