@@ -47,7 +47,8 @@ class Presence:
         run, lost = status.get("run", str), status.get("lost", int)
         self._status, self.quiet_s = status.header, 0
         if run != self._answered[0]:
-            self._answered = (run, int(self._number("sweeps")))
+            # A new run owes a result from its start, or one that keeps dying would go unnoticed.
+            self._answered = (run, -1 if self._answered[0] else int(self._number("sweeps")))
         self.finished = status.header.get("finished") is True
         return self._more_lost("status", run, lost)
 

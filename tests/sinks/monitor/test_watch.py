@@ -187,6 +187,14 @@ def test_a_long_part_is_no_silence(earlier_parts):
     assert line.status(60) == set()
 
 
+def test_an_instrument_that_keeps_restarting_and_never_delivers_is_silent():
+    line = Line()
+    line.seconds(1, 0.1)
+    for start in range(40):
+        line.status(2, run=f"again{start}", sweeps=0, stale_after_s=60.0)
+    assert line.told() == [("silent", "raised")]
+
+
 def test_a_device_fault():
     line = Line()
     assert line.status(fault="unplugged") == set() and line.status(fault="unplugged") == {"device"}
