@@ -68,7 +68,7 @@ class Survey:
         part = next(part for part in self._parts if index in part.rows)
         results = self.solution.results.take(part.rows)
         own = int(np.argmax(part.rows == index))
-        return block.profile_with(part.plan, part.sweeps, results, own, part.line)
+        return block.profile(part.plan, part.sweeps, results, own, part.line)
 
     def _add(self, plan: Plan, sweeps: Distributions, rows: Ints) -> None:
         sweeps, obstacles = block.arranged(plan, sweeps), plan.obstacles()

@@ -66,6 +66,8 @@ def main() -> None:
         code = _fail(describe(error), error.exit_code)
     except OSError as error:
         code = _fail(describe(error), 1)
+    except UnicodeEncodeError as error:
+        code = _fail(f"{error.object[:80]!r} is not valid text: write it in UTF-8", 2)
     except Exception as error:
         # Typer does not export the class of its usage errors.
         if not hasattr(error, "format_message"):

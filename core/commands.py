@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .bus import Bus
@@ -52,24 +52,31 @@ def request(
 
 
 class CommandServer:
-    """Answers `command.NAME.` with the handler of each action."""
+    """Answers `command.NAME.` with the handler of each action.
 
-    def __init__(self, bus: Bus, name: str, handlers: Mapping[str, Handler]) -> None:
-        self._bus, self._name, self._handlers = bus, name, handlers
+    `queries` change nothing, so their replies, which can be large, are not remembered.
+    """
+
+    def __init__(
+        self, bus: Bus, name: str, handlers: Mapping[str, Handler], queries: Sequence[str] = ()
+    ) -> None:
+        self._bus, self._name, self._handlers, self._queries = bus, name, handlers, queries
         self._replies: OrderedDict[str, Mapping[str, Any]] = OrderedDict()
         bus.subscribe(topic("command", name))
 
     def handle(self, message: Message) -> None:
         """Act unless it is a repeat, and reply. Raises WireError if there is nobody to reply to."""
         key = message.get("id", str)[:64]
-        if key not in self._replies:
+        if (reply := self._replies.get(key)) is None:
             try:
-                self._replies[key] = self._act(message)
+                reply = self._act(message)
             except (GammalineError, WireError, OSError) as error:
-                self._replies[key] = {"error": describe(error)}
+                reply = {"error": describe(error)}
+            if message.header.get("action") not in self._queries:
+                self._replies[key] = reply
             if len(self._replies) > _REMEMBERED:
                 self._replies.popitem(last=False)
-        self._bus.publish(Message("reply", self._name, {**self._replies[key], "id": key}))
+        self._bus.publish(Message("reply", self._name, {**reply, "id": key}))
 
     def _act(self, message: Message) -> Mapping[str, Any]:
         if (action := message.get("action", str)) not in self._handlers:

@@ -32,25 +32,6 @@ def prepare(setup: Setup) -> None:
             raise InputError(obstacles[0])
 
 
-def solve(setup: Setup, sweeps: Distributions) -> Results:
-    """One result a sweep, whatever the data. A sweep that cannot be solved has flags and no Γ."""
-    try:
-        plan = plan_for(setup)
-    except InputError:
-        return unsolved(sweeps).results
-    return solve_with(plan, sweeps).results
-
-
-def profile(
-    setup: Setup, sweeps: Distributions, results: Results, index: int
-) -> dict[str, Any] | None:
-    """Plain numbers for drawing one sweep against theory, or None if there is nothing to draw."""
-    try:
-        return profile_with(plan_for(setup), sweeps, results, index)
-    except InputError:
-        return None
-
-
 def solve_with(plan: Plan, sweeps: Distributions, line: Estimate | None = None) -> Solution:
     """One result a sweep, whatever the data. `line` replaces the setup's own for every sweep."""
     count, positions = len(sweeps), len(plan.geometry.distance_m)
@@ -65,10 +46,10 @@ def solve_with(plan: Plan, sweeps: Distributions, line: Estimate | None = None) 
     return parts[0] if len(parts) == 1 else joined(parts)
 
 
-def profile_with(
+def profile(
     plan: Plan, sweeps: Distributions, results: Results, index: int, line: Estimate | None = None
 ) -> dict[str, Any] | None:
-    """`profile`, for `solve_with`."""
+    """Plain numbers for drawing one sweep against theory, or None if there is nothing to draw."""
     if not np.isfinite(results.gamma[index]):
         return None
     sense = ("none", "paper", "phasor")[results.sense[index]]

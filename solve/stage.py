@@ -30,13 +30,13 @@ _profiled: dict[str, float] = {}
 def _solve(block: Block, setup: Setup) -> Block:
     sweeps = Distributions.from_arrays(block.arrays)
     try:
-        solution = solve_with(plan_for(setup), sweeps)
+        solution = solve_with(plan := plan_for(setup), sweeps)
     except InputError:
         return _unsolved(block, setup, sweeps.flags)
     if not block.replay and time.monotonic() >= _profiled.get(block.instrument, 0):
         every_s = max(PROFILE_EVERY_S, len(_profiled) / PROFILES_A_SECOND)
         _profiled[block.instrument] = time.monotonic() + every_s
-        if drawing := profile(setup, sweeps, solution.results, block.count - 1):
+        if drawing := profile(plan, sweeps, solution.results, block.count - 1):
             meta = {**block.meta, "profile": {"sweep": block.stop - 1, **drawing}}
             block = replace(block, meta=meta)
     return _judged(block, setup, solution.results, solution.budget[:, SHARES.index("noise")])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Duration
+from ..options import Duration, duration_of
 
 PANEL = "Run a plant"
 
@@ -28,11 +28,10 @@ def command(
     import os
 
     from ...core.network import Address
-    from ...core.units import parse_duration
     from .. import service
     from ..demo import run_demo
 
-    duration_s = None if duration is None else parse_duration(duration)
+    duration_s = duration_of(duration)
     address = None if listen is None else Address.parse(listen)
     os.environ.setdefault("GAMMALINE_LOG", "warning")
     run_demo(keep, address, duration_s, service.start("demo"))

@@ -49,7 +49,7 @@ class _Monitor:
             "baseline": self._baseline,
             "chart": self._chart,
         }
-        self._commands = CommandServer(bus, MONITOR, handlers)
+        self._commands = CommandServer(bus, MONITOR, handlers, queries=["chart"])
         self._heartbeat = Heartbeat(bus, "monitor", more=lambda: {"fault": self._fault})
 
     def serve(self, stop: Event) -> None:

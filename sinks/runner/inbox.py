@@ -95,7 +95,12 @@ class Inbox:
 
     def _drop_oldest(self, instrument: str | None) -> None:
         for index, (block, _) in enumerate(self._items):
-            if instrument in (None, block.instrument):
+            # Parts and events are few, and none stands in for another: only a full inbox drops one.
+            is_plain = block.kind != "event" and "part" not in block.meta
+            is_newest = index == len(self._items) - 1
+            if instrument is None or (
+                block.instrument == instrument and is_plain and not is_newest
+            ):
                 del self._items[index]
                 self._count(block, -1)
                 self.dropped += block.count

@@ -8,7 +8,7 @@ from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
 from gammaline.core.flags import Flag
 from gammaline.core.line import Line
 from gammaline.process.distributions import distributions
-from gammaline.solve.block import solve
+from support.benches import solve
 from support.blocks import SETUP
 
 CARRIAGE = SETUP.replace(positions_m=tuple(np.linspace(0.02, 0.22, 101)), fixed_probes=False)

@@ -1,8 +1,6 @@
 """Many instruments and hosts: joining, sharing out, status, keys and partitions."""
 
 import json
-import os
-import secrets
 import subprocess
 
 import pytest
@@ -13,7 +11,7 @@ from gammaline.core import keys
 from gammaline.core.bus import Bus
 from gammaline.core.setups import setup_message
 from gammaline.core.wire import encode
-from support import GAMMALINE, gammaline, missing, program, refusal, wait_for
+from support import GAMMALINE, gammaline, refusal, wait_for
 from support.blocks import SETUP, result_block
 from support.plants import HISTORY, private_bus, simulated, sweeps_of
 
@@ -112,31 +110,6 @@ def test_only_allowed_keys_read_or_publish_and_a_new_key_needs_no_restart(plants
     with Bus(settings.model_copy(update={"key": "guest"})) as bus:
         bus.wait_until_connected(30)
         assert bus.connected
-
-
-@pytest.fixture
-def hosts():
-    """Two network namespaces joined by a cable: a function that gives each one's `ip` prefix."""
-    ip = program("ip")
-    names = {side: f"gammaline-{secrets.token_hex(4)}-{side}" for side in ("server", "cell")}
-    if os.geteuid() or subprocess.run([ip, "netns", "add", names["server"]]).returncode:
-        missing("network namespaces need root")
-
-    def inside(side, *command):
-        prefix = [ip, "netns", "exec", names[side]]
-        return subprocess.run([*prefix, ip, *command], check=True) if command else prefix
-
-    try:
-        subprocess.run([ip, "netns", "add", names["cell"]], check=True)
-        inside("server", *f"link add cable type veth peer cable netns {names['cell']}".split())
-        for side, address in (("server", "192.0.2.1/24"), ("cell", "192.0.2.2/24")):
-            inside(side, "address", "add", address, "dev", "cable")
-            inside(side, "link", "set", "cable", "up")
-            inside(side, "link", "set", "lo", "up")
-        yield inside
-    finally:
-        for name in names.values():
-            subprocess.run([ip, "netns", "delete", name])
 
 
 def test_a_partition_between_hosts_heals_with_nothing_lost(plants, hosts, tmp_path):

@@ -12,6 +12,13 @@ def test_a_live_inbox_keeps_the_newest_and_a_busy_instrument_crowds_out_no_other
     assert numbers(busy) == list(range(inbox.dropped, 1000)) and inbox.dropped > 900
 
 
+def test_a_live_inbox_keeps_every_part_among_the_sweeps_that_it_drops():
+    inbox = Inbox(durable=False)
+    for sweep in range(1000):
+        inbox.put(numbered(sweep, 1, meta={"part": {}} if sweep % 20 == 0 else {}), SETUP)
+    assert numbers(block for block, _ in inbox.take().items) == [*range(0, 1000, 20), 999]
+
+
 def test_both_kinds_are_bounded_in_bytes():
     live, durable = Inbox(durable=False), Inbox(durable=True)
     for sweep in range(8):

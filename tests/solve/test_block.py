@@ -13,6 +13,7 @@ from gammaline.core.flags import Calibrated, Flag
 from gammaline.core.results import Results
 from gammaline.solve.block import prepare, profile
 from gammaline.solve.calibration.document import Calibration
+from gammaline.solve.plan import plan_for
 from support.benches import (
     CARRIAGE,
     LOAD,
@@ -179,7 +180,7 @@ def test_a_profile_s_points_lie_on_its_curve(setup, calibrate):
     flaws = FLAWED if calibrate else {}
     sweeps = simulate(setup, 2, **flaws)
     setup = calibrated(setup, 8, benches.FOUR, **flaws) if calibrate else setup
-    drawn = profile(setup, sweeps, solve(setup, sweeps), 1)
+    drawn = profile(plan_for(setup), sweeps, solve(setup, sweeps), 1)
     turn = np.exp(-2 * complex(*drawn["propagation"]) * np.array(drawn["distance_m"]))
     theory = 1 + complex(*drawn["gamma"]) * turn
     assert drawn["amplitude"] == pytest.approx(np.abs(theory), abs=0.003)
