@@ -20,7 +20,7 @@ from .grbl import GrblCarriage, GrblOptions
 from .hand import HandCarriage
 from .intake import Intake, Timing
 from .scpi import ScpiGenerator
-from .stream import StoppedError, Stream
+from .stream import StoppedError, Stream, in_order
 from .windows import Cutter, Windows
 from .wiring import RigOptions, Wiring, described
 
@@ -56,6 +56,7 @@ class Rig(Source):
         self.wiring = Wiring.of(options, setup, self.sample_bytes)
         self.status.update(missed=0, restarts=0)
         self._left = options.count or math.inf
+        self._newest_ns = 0
         self._step = 0
         """Outlives a fault, so that a part or a counted run still gets every frequency."""
         self._carriage: Carriage | None = None
@@ -163,10 +164,12 @@ class Rig(Source):
         if self.wiring.reference:
             extra["reference"] = np.concatenate(references, axis=1)
         utc_ns = time.time_ns() - time.monotonic_ns()
+        time_ns = in_order(utc_ns + (stops[-1].ended_s * NS).astype(np.int64), self._newest_ns)
+        self._newest_ns = int(time_ns[-1])
         return Capture(
             samples,
             frequency_hz,
-            time_ns=utc_ns + (stops[-1].ended_s * NS).astype(np.int64),
+            time_ns=time_ns,
             started_ns=utc_ns + int(stops[0].earliest_s * NS),
             extra=extra,
         )

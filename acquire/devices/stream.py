@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from ...core.arrays import Array
+import numpy as np
+
+from ...core.arrays import Array, Ints
+from ...core.clock import NS
 
 # How much slower than its stated rate a stream may run. A ceramic resonator is 0.5 % off.
 _RATE_TOLERANCE = 0.01
@@ -63,3 +66,10 @@ class SampleClock:
         elapsed_s = (chunk.end - self._end) * self._period_s * (1 + _RATE_TOLERANCE)
         self._end, self._end_s = chunk.end, min(arrived_s, self._end_s + elapsed_s)
         return self._end_s - len(chunk.values) * self._period_s, self._end_s
+
+
+def in_order(time_ns: Ints, newest_ns: int) -> Ints:
+    """Estimated times that never run backwards, unless the host's clock was set back."""
+    floor_ns = newest_ns if newest_ns - time_ns[0] < NS else 0
+    ordered: Ints = np.maximum.accumulate(np.maximum(time_ns, floor_ns))
+    return ordered
