@@ -101,7 +101,6 @@ Frequency = Annotated[float, Field(gt=0), quantity(units.parse_frequency)]
 Length = Annotated[float, quantity(units.parse_length, needs_unit=True)]
 Duration = Annotated[float, Field(ge=0), quantity(units.parse_duration)]
 Size = Annotated[int, Field(gt=0), quantity(units.parse_size)]
-Loss = Annotated[float, Field(ge=0), quantity(units.parse_loss, needs_unit=True)]
 Gamma = Annotated[
     complex,
     quantity(units.parse_gamma),
