@@ -11,12 +11,13 @@ from types import TracebackType
 from typing import Self
 
 import zmq
+import zmq.backend
 
 from . import keys
 from .errors import GammalineError
 from .logs import Troubles
 from .network import BusSettings
-from .wire import COPIED_BYTES, Message, WireError, decode, encode, topic
+from .wire import COPIED_BYTES, Frame, Message, WireError, decode, encode, topic
 
 QUEUE_MESSAGES = 256
 RECEIVE_BYTES = 4 << 20
@@ -40,6 +41,8 @@ SOCKET_OPTIONS: dict[int, int | bytes] = {
 
 # As plain numbers: arithmetic on pyzmq's enumerations costs more than sending a small frame.
 _MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
+_send: Callable[..., object] = zmq.backend.Socket.send
+"""Without the Python wrapper that zmq.Socket puts round it, for options that are not used here."""
 
 
 def open_socket(
@@ -117,10 +120,14 @@ class Bus:
 
     def publish(self, message: Message) -> None:
         """Never waits, and so may drop the message."""
-        *frames, last = encode(message)
-        for frame in frames:
-            self._out.send(frame, _MORE, len(frame) < COPIED_BYTES)
-        self._out.send(last, 0, len(last) < COPIED_BYTES)
+        self.send(encode(message))
+
+    def send(self, frames: list[Frame]) -> None:
+        """`publish` a message that is already encoded."""
+        *leading, last = frames
+        for frame in leading:
+            _send(self._out, frame, _MORE, len(frame) < COPIED_BYTES)
+        _send(self._out, last, 0, len(last) < COPIED_BYTES)
 
     def receive(self, timeout_s: float) -> list[Message]:
         """What has arrived, waiting for it until the timeout, a `wake` or the next ping."""

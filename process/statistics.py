@@ -17,24 +17,27 @@ def mean_and_variance(samples: Array) -> tuple[Floats, Floats]:
     single precision loses nothing to cancellation, and both sums are dot products.
     """
     count = samples.shape[-1]
-    rows = samples.reshape(-1, count)
-    work = np.result_type(rows.dtype, np.float32)
-    pivot = rows[:, :1].astype(work)
-    total, squares = np.empty(len(rows), work), np.empty(len(rows), work)
-    ones = _ones(count, work)
-    step = max(1, _CHUNK_SAMPLES // count)
-    for start in range(0, len(rows), step):
-        span = slice(start, start + step)
-        deviation = rows[span].astype(work)
-        deviation -= pivot[span]
-        np.matmul(deviation, ones, out=total[span])
-        if count > 64:
-            np.vecdot(deviation, deviation, out=squares[span])
-        else:
-            np.matmul(np.square(deviation, out=deviation), ones, out=squares[span])
+    rows, step = samples.reshape(-1, count), max(1, _CHUNK_SAMPLES // count)
+    if len(rows) <= step:
+        total, squares = _sums(rows)
+    else:
+        chunks = [_sums(rows[start : start + step]) for start in range(0, len(rows), step)]
+        total, squares = map(np.concatenate, zip(*chunks, strict=True))
     shift = total.astype(float) / count
-    variance = np.maximum(squares - count * shift**2, 0) / (count - 1)
-    return (pivot[:, 0] + shift).reshape(samples.shape[:-1]), variance.reshape(samples.shape[:-1])
+    variance = np.maximum(squares - count * shift * shift, 0.0) / (count - 1)
+    return (rows[:, 0] + shift).reshape(samples.shape[:-1]), variance.reshape(samples.shape[:-1])
+
+
+def _sums(rows: Array) -> tuple[Array, Array]:
+    """Of each row's departures from its first sample, and of their squares."""
+    deviation = rows.astype(np.promote_types(rows.dtype, np.float32))
+    deviation -= deviation[:, :1].copy()
+    ones = _ones(rows.shape[1], deviation.dtype)
+    total = deviation.dot(ones)
+    if len(ones) > 64:
+        return total, np.vecdot(deviation, deviation)
+    deviation *= deviation
+    return total, deviation.dot(ones)
 
 
 @lru_cache(maxsize=8)
@@ -46,7 +49,9 @@ def clipped(samples: Array, full_scale: float | None) -> Bools:
     """Whether a sweep reaches full scale, or its integer type's end: (sweeps, ...) -> (sweeps,)."""
     if samples.dtype.kind == "i":
         full_scale = min(full_scale or np.inf, 2 ** (8 * samples.itemsize - 1) - 1)
-    if full_scale is None or (samples.max() < full_scale and samples.min() > -full_scale):
+    if full_scale is None or (
+        float(samples.max()) < full_scale and float(samples.min()) > -full_scale
+    ):
         return np.zeros(len(samples), bool)
     rows = samples.reshape(len(samples), -1)
     reached: Bools = (rows.max(axis=1) >= full_scale) | (rows.min(axis=1) <= -full_scale)

@@ -15,7 +15,7 @@ from ..errors import describe
 from ..plant import Plant
 from ..setup import Setup
 from ..setups import setup_message
-from ..wire import Message, topic
+from ..wire import Message, encode, topic
 from .acks import Ack
 from .journal import Journal
 from .repair import Repair
@@ -70,8 +70,9 @@ class Outbox:
         block = Block(kind, self.name, self.run, self.head, count, key, arrays, meta)
         self.head = block.stop
         self._recent.append(block.stop)
+        frames = encode(block.message())
         try:
-            self._journal.append(block, setup)
+            self._journal.append(block, setup, frames)
             if self.fault and time.monotonic() > self._failed_at + _SOUND_AFTER_S:
                 self.fault = None
         except OSError as error:
@@ -81,7 +82,7 @@ class Outbox:
         if setup and setup is not self._setup:
             self._setup = setup
             self._bus.publish(setup_message(self.name, setup.text))
-        self._bus.publish(block.message())
+        self._bus.send(frames)
 
     def handle(self, message: Message) -> None:
         """Answer an `ack` or an `ask`. Raises WireError."""

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from ..blocks import Block
 from ..errors import InputError
-from ..wire import MAX_MESSAGE_BYTES, Frame, WireError, decode, encode
+from ..wire import MAX_MESSAGE_BYTES, Frame, WireError, decode
 
 MAGIC = b"GLJOURN1"
 _PLACE = struct.Struct("<IQI")
@@ -26,10 +26,10 @@ _PAYLOAD_START = re.compile(rb"\0\0[a-z]{1,16}\.[^.\0]{1,256}\.")
 """The upper half of the first frame's length, and that frame: a topic."""
 
 
-def record(block: Block) -> list[Frame]:
-    """The pieces of a block's record."""
+def record(block: Block, frames: list[Frame]) -> list[Frame]:
+    """The pieces of the record of a block, which has these wire frames."""
     payload: list[Frame] = []
-    for frame in encode(block.message()):
+    for frame in frames:
         payload += [_WORD.pack(len(frame)), frame]
     place = _PLACE.pack(sum(map(len, payload)), block.first, block.count)
     crc = zlib.crc32(place)

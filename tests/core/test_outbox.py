@@ -9,7 +9,7 @@ from gammaline.core.blocks import Block
 from gammaline.core.delivery.acks import Ack
 from gammaline.core.delivery.outbox import Outbox
 from gammaline.core.logs import Troubles
-from gammaline.core.wire import Message
+from gammaline.core.wire import Message, decode
 from support.blocks import SETUP
 from support.plants import HISTORY
 
@@ -20,6 +20,9 @@ class Recorder:
     def __init__(self):
         self.troubles, self.sent = Troubles(), []
         self.publish = self.sent.append
+
+    def send(self, frames):
+        self.publish(decode(frames))
 
     def subscribe(self, _prefix):
         pass
