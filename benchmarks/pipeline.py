@@ -87,18 +87,26 @@ def _latencies_s(sweeps: int = 500, rate: float = 50) -> tuple[list[float], list
     return ours[warm_up:], hops.latencies_s(4 * 2 * 16 * 2, sweeps + warm_up, rate)[warm_up:]
 
 
+def _lstsq_loop_s(sweeps: int) -> float:
+    wave = np.exp(2j * np.pi * np.array([0.04, 0.065, 0.09, 0.115]) / 0.2)
+    model = np.stack([wave, wave.conj()], axis=1)
+    readings = np.random.default_rng(0).normal(size=(sweeps, 8)).view(complex)
+    started = time.monotonic()
+    for reading in readings:
+        forward, backward = np.linalg.lstsq(model, reading)[0]
+        backward / forward
+    return time.monotonic() - started
+
+
 def results_per_second(sweeps: int = 1_000_000) -> tuple[float, float]:
-    """From starting `gammaline run` to its exit; the baseline solves sweeps it already has."""
+    """From starting `gammaline run` to its exit.
+
+    The baseline solves as many sweeps, which it already has: half before, and half after.
+    """
+    before_s = _lstsq_loop_s(sweeps // 2)
     with plant_of(simulated(instrument=LIMITS, count=sweeps), HISTORY) as plant:
         started = time.monotonic()
         plant.run(timeout=600)
         ours = sweeps / (time.monotonic() - started)
         stored_whole(plant, sweeps)
-    wave = np.exp(2j * np.pi * np.array([0.04, 0.065, 0.09, 0.115]) / 0.2)
-    model = np.stack([wave, wave.conj()], axis=1)
-    readings = np.random.default_rng(0).normal(size=(100_000, 8)).view(complex)
-    started = time.monotonic()
-    for reading in readings:
-        forward, backward = np.linalg.lstsq(model, reading)[0]
-        backward / forward
-    return ours, len(readings) / (time.monotonic() - started)
+    return ours, sweeps / (before_s + _lstsq_loop_s(sweeps // 2))

@@ -13,6 +13,7 @@ from .wire import Message
 
 HEARTBEAT_S = 1.0
 SILENT_AFTER_S = 5.0
+_SECOND_BEAT_S = 0.25
 
 
 class Ticker:
@@ -29,9 +30,9 @@ class Ticker:
         self._next = now + self._period_s
         return True
 
-    def hurry(self) -> None:
-        """Make the next tick due now."""
-        self._next = 0.0
+    def hurry(self, after_s: float = 0.0) -> None:
+        """Make the next tick due now, or after so long."""
+        self._next = time.monotonic() + after_s
 
     @property
     def left_s(self) -> float:
@@ -63,6 +64,7 @@ class Heartbeat:
         self.rate = Rate()
         self.lag_s: float | None = None
         self.ticker = Ticker(HEARTBEAT_S)
+        self._is_first = True
         self._bus, self._role, self._more = bus, role, more
         self._identity = {"name": name, "host": socket.gethostname(), "pid": os.getpid()}
         self._started = time.monotonic()
@@ -81,6 +83,10 @@ class Heartbeat:
         """Publish if one is due, and say so. The first leaves as soon as the bus is connected."""
         if not (self._bus.connected and self.ticker.due()):
             return False
+        if self._is_first and self._role != "acquire":
+            # Whoever waits for this process may itself connect a moment after it.
+            self.ticker.hurry(_SECOND_BEAT_S)
+        self._is_first = False
         header = self._identity | {
             "time_ns": time.time_ns(),
             "uptime_s": self.uptime_s,
