@@ -2,6 +2,7 @@
 
 import struct
 import time
+from contextlib import suppress
 
 import zmq
 
@@ -42,5 +43,5 @@ class Radio(Digitiser):
         return header + values.astype("<f4").tobytes()
 
     def send(self, data):
-        if self.socket.poll(0, zmq.POLLOUT):
-            self.socket.send(data)
+        with suppress(zmq.Again):
+            self.socket.send(data, zmq.NOBLOCK)
