@@ -25,6 +25,11 @@ Duration = Annotated[
     str | None, typer.Option(metavar="TIME", help="Stop after this long, such as 30 or 8h.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
+Until = Annotated[str | None, typer.Option(help="Like --since; not included.")]
+HistoryName = Annotated[str | None, typer.Option(help="Which history, if there are several.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="A file in place of standard output.")
+]
 
 
 def duration_of(text: str | None) -> float | None:

@@ -1,11 +1,10 @@
 """`gammaline export`."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from ..options import PlantFile
+from ..options import HistoryName, Output, PlantFile, Until
 
 PANEL = "Watch and look back"
 
@@ -25,15 +24,13 @@ def command(
     ] = "results",
     instrument: Annotated[list[str] | None, typer.Option(help="May be repeated.")] = None,
     since: Annotated[str | None, typer.Option(help="2026-01-31T08:00Z, or an age: 15min.")] = None,
-    until: Annotated[str | None, typer.Option(help="Like --since; not included.")] = None,
+    until: Until = None,
     verdict: Annotated[
         list[str] | None, typer.Option(help="pass, fail, marginal or invalid. May be repeated.")
     ] = None,
     serial: Annotated[str | None, typer.Option(help="Only the part with this number.")] = None,
-    sink: Annotated[str | None, typer.Option(help="Which history, if there are several.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A file in place of standard output.")
-    ] = None,
+    sink: HistoryName = None,
+    output: Output = None,
 ) -> None:
     """Write out the history, also while the plant runs."""
     from contextlib import closing

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Json, PlantFile
+from ..options import HistoryName, Json, PlantFile
 
 PANEL = "Watch and look back"
 
@@ -19,7 +19,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Write the newest measurement's calibration."),
     ] = None,
-    sink: Annotated[str | None, typer.Option(help="Which history, if there are several.")] = None,
+    sink: HistoryName = None,
     as_json: Json = False,
 ) -> None:
     """Find every measurement of a part, with the limits and calibration that were used."""

@@ -1,11 +1,10 @@
 """`gammaline report`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..options import PlantFile
+from ..options import HistoryName, Output, PlantFile, Until
 
 PANEL = "Watch and look back"
 
@@ -14,12 +13,10 @@ def command(
     plant: PlantFile,
     instrument: Annotated[list[str] | None, typer.Option(help="May be repeated.")] = None,
     since: Annotated[str | None, typer.Option(help="2026-01-31T08:00Z, or an age: 8h.")] = None,
-    until: Annotated[str | None, typer.Option(help="Like --since; not included.")] = None,
+    until: Until = None,
     title: Annotated[str, typer.Option(help="The heading.")] = "Production report",
-    sink: Annotated[str | None, typer.Option(help="Which history, if there are several.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A file in place of standard output.")
-    ] = None,
+    sink: HistoryName = None,
+    output: Output = None,
 ) -> None:
     """Write a period's yield, Cpk, charts and alarms as one HTML file."""
     from contextlib import closing
