@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, filled
 from ..core.backoff import Backoff
 from ..core.errors import InputError, describe
 from ..core.logs import log
@@ -157,10 +157,10 @@ def _checked(capture: Capture, default: Setup, asked_ns: int) -> Sweeps:
     arrays = {
         **capture.extra,
         "samples": samples,
-        "frequency_hz": np.full(len(samples), frequency_hz, np.float64),
-        "time_ns": np.full(len(samples), time_ns, np.int64),
+        "frequency_hz": filled(len(samples), frequency_hz, np.float64),
+        "time_ns": filled(len(samples), time_ns, np.int64),
     }
-    if any(len(array) != len(samples) for array in capture.extra.values()):
+    if capture.extra and any(len(array) != len(samples) for array in capture.extra.values()):
         raise InputError("the source gave an extra array without one row a sweep")
     sweeps = Sweeps(arrays, setup, capture.started_ns or asked_ns)
     if sweeps.bytes_each > MAX_SWEEP_BYTES:

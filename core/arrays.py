@@ -1,12 +1,32 @@
-"""Names for the kinds of NumPy array in signatures. Shapes are in each docstring."""
+"""Names for the kinds of NumPy array, whose shapes are in each docstring, and three short cuts.
+
+On a single sweep, the Python inside `np.full`, `any` and `all` costs more than the arithmetic.
+"""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+
+
+def filled(shape: int | tuple[int, ...], value: complex | Array, dtype: DTypeLike) -> Array:
+    """`np.full`."""
+    array = np.empty(shape, dtype)
+    array[...] = value
+    return array
+
+
+def some(mask: Bools) -> bool:
+    """`mask.any()`, for the result of a comparison."""
+    return 1 in mask.tobytes()
+
+
+def every(mask: Bools) -> bool:
+    """`mask.all()`."""
+    return 0 not in mask.tobytes()

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array
-from .wire import Message, WireError
+from .wire import Message, WireError, expect
 
 TARGET_BYTES = 1 << 20
 TARGET_SWEEPS = 4096
 """A block grows to one of these two, unless it is a part or a single sweep."""
 
 _OVERHEAD_BYTES = 2000
-_PROFILE_BYTES = 20_000
+_NBYTES = attrgetter("nbytes")
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,10 @@ class Block:
         """The number of the sweep after the last."""
         return self.first + self.count
 
-    @cached_property
+    @property
     def nbytes(self) -> int:
         """About how much memory it holds."""
-        held = sum(array.nbytes for array in self.arrays.values())
-        return held + _OVERHEAD_BYTES + _PROFILE_BYTES * ("profile" in self.meta)
+        return sum(map(_NBYTES, self.arrays.values()), _OVERHEAD_BYTES)
 
     def between(self, first: int, stop: int) -> "Block":
         """The sweeps that it has of those from `first` to `stop` − 1."""
@@ -74,23 +73,16 @@ class Block:
     @classmethod
     def read(cls, message: Message) -> "Block":
         """The inverse of `message`, raising WireError."""
-        count = message.get("count", int)
-        if not count or any(array.shape[:1] != (count,) for array in message.arrays.values()):
+        header, arrays = message.header, message.arrays
+        first, count = expect(header, "first", int), expect(header, "count", int)
+        if not count or {array.shape[:1] for array in arrays.values()} - {(count,)}:
             raise WireError("a block has one sweep or more, and each array one row a sweep")
-        meta = message.get("meta", dict)
-        if not all(isinstance(meta.get(key, {}), dict) for key in ("part", "profile", "event")):
-            raise WireError("part, profile and event are maps")
-        return cls(
-            kind=message.kind,
-            instrument=message.name,
-            run=message.get("run", str),
-            first=message.get("first", int),
-            count=count,
-            setup=message.get("setup", str),
-            arrays=message.arrays,
-            meta=meta,
-            replay=message.header.get("replay") is True,
-        )
+        meta = expect(header, "meta", dict)
+        if meta and not all(isinstance(meta.get(key, {}), dict) for key in ("part", "event")):
+            raise WireError("part and event are maps")
+        run, setup = expect(header, "run", str), expect(header, "setup", str)
+        replay = header.get("replay") is True
+        return cls(message.kind, message.name, run, first, count, setup, arrays, meta, replay)
 
 
 def concatenate(blocks: Sequence[Block]) -> Block:
@@ -118,6 +110,7 @@ def coalesce(blocks: Iterable[Block]) -> Iterator[Block]:
     group: list[Block] = []
     size = 0
     for block in blocks:
+        size += group[-1].nbytes if group else 0
         if group and not (
             block.arrays
             and size + block.nbytes <= TARGET_BYTES
@@ -129,7 +122,6 @@ def coalesce(blocks: Iterable[Block]) -> Iterator[Block]:
             yield concatenate(group)
             group, size = [], 0
         group.append(block)
-        size += block.nbytes
     if group:
         yield concatenate(group)
 

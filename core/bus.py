@@ -1,14 +1,14 @@
 """A connection to the broker: one socket to publish, one to subscribe."""
 
+import math
 import secrets
-import select
 import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import zmq
 import zmq.backend
@@ -40,9 +40,11 @@ SOCKET_OPTIONS: dict[int, int | bytes] = {
 }
 
 # As plain numbers: arithmetic on pyzmq's enumerations costs more than sending a small frame.
-_MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
+_MORE, _READABLE = int(zmq.SNDMORE), int(zmq.POLLIN)
+# Without the Python that zmq.Socket puts round them, for options that are not used here.
 _send: Callable[..., object] = zmq.backend.Socket.send
-"""Without the Python wrapper that zmq.Socket puts round it, for options that are not used here."""
+_receive: Callable[..., Any] = zmq.backend.Socket.recv
+_poll: Callable[..., list[Any]] = zmq.backend.zmq_poll
 
 
 def open_socket(
@@ -101,9 +103,8 @@ class Bus:
             self._in.subscribe(prefix)
         self._out.connect(publish)
         self._in.connect(subscribe)
-        self._poll = select.poll()
-        self._poll.register(self._in.fileno(), select.POLLIN)
-        self._poll.register(self._waker[0], select.POLLIN)
+        self._arrival = (self._in, _READABLE)
+        self._waking = (self._waker[0].fileno(), _READABLE)
         self._next_ping, self._ping_gap, self._unanswered_s = 0.0, _FIRST_PING_S, 0.0
 
     def subscribe(self, prefix: bytes) -> None:
@@ -131,30 +132,37 @@ class Bus:
 
     def receive(self, timeout_s: float) -> list[Message]:
         """What has arrived, waiting for it until the timeout, a `wake` or the next ping."""
-        if not self._readable():
-            wait_s = max(0, min(timeout_s, self._next_ping - time.monotonic()))
-            if self._waker[0].fileno() in dict(self._poll.poll(wait_s * 1000)):
-                self._waker[0].recv(4096)
-        messages, size = [], 0
-        for _ in range(QUEUE_MESSAGES):
-            if size > RECEIVE_BYTES or not self._readable():
-                break
-            frames = [self._in.recv(copy=False)]
-            while frames[-1].more:
-                frames.append(self._in.recv(copy=False))
-            size += sum(map(len, frames))
-            try:
-                message = decode([frame.buffer for frame in frames])
-            except WireError as error:
-                self._refuse(frames[0].bytes[:80].decode(errors="replace"), error)
-                continue
+        wait_s = max(0, min(timeout_s, self._next_ping - time.monotonic()))
+        ready = _poll([self._arrival, self._waking], math.ceil(wait_s * 1000))
+        if self._waking in ready:
+            self._waker[0].recv(4096)
+        messages: list[Message] = []
+        size = taken = 0
+        while self._arrival in ready and size <= RECEIVE_BYTES and taken < QUEUE_MESSAGES:
+            size, taken = size + self._take(messages), taken + 1
+            ready = _poll([self._arrival], 0)
+        if time.monotonic() >= self._next_ping:
+            self._ping(idle=size < RECEIVE_BYTES and len(messages) < QUEUE_MESSAGES // 2)
+        return messages
+
+    def _take(self, messages: list[Message]) -> int:
+        """Add the next message, unless it is a ping or unreadable, and return its size."""
+        frames: list[Frame] = []
+        more = True
+        while more:
+            frame = _receive(self._in, 0, False)
+            frames.append(memoryview(frame))
+            more = frame.more
+        try:
+            message = decode(frames)
+        except WireError as error:
+            self._refuse(bytes(frames[0][:80]).decode(errors="replace"), error)
+        else:
             if message.kind != "ping":
                 messages.append(message)
             elif message.name == self._token:
-                self.connected, self._unanswered_s = True, 0.0
-                self._ping_gap = _PING_S
-        self._ping(idle=size < RECEIVE_BYTES and len(messages) < QUEUE_MESSAGES // 2)
-        return messages
+                self.connected, self._unanswered_s, self._ping_gap = True, 0.0, _PING_S
+        return sum(map(len, frames))
 
     def refuse(self, message: Message, error: WireError) -> None:
         """Count and log a message that cannot be used."""
@@ -210,12 +218,8 @@ class Bus:
 
         threading.Thread(target=wait, daemon=True).start()
 
-    def _readable(self) -> bool:
-        return bool(self._in.get(_EVENTS) & _READABLE)  # type: ignore[operator]
-
     def _ping(self, *, idle: bool) -> None:
-        if (now := time.monotonic()) < self._next_ping:
-            return
+        now = time.monotonic()
         # Counting pings, not the clock, lets a process that was stopped or busy catch up first.
         if self._unanswered_s >= _SILENT_PINGS * _PING_S and idle:
             # A broker that was started together with this process may just be slow to load.

@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from .blocks import Block
 from .bus import Bus
 from .commands import request
+from .delivery.newest import Newest
 from .errors import GammalineError, InputError
 from .plant import check_name
 from .records import ResultBlock, check_results
@@ -15,7 +15,6 @@ from .setups import SetupCache
 from .wire import Message, WireError, topic
 
 MAX_SERIAL_CHARACTERS = 128
-_MAX_INSTRUMENTS = 10_000
 MAX_TIMEOUT_S = 86400.0
 
 
@@ -32,7 +31,7 @@ class ResultReader:
     def __init__(self, bus: Bus, instruments: Iterable[str] = ()) -> None:
         self._bus = bus
         self._setups = SetupCache(bus)
-        self._seen: dict[str, tuple[str, int]] = {}
+        self._newest = Newest()
         names = [check_name(name) for name in instruments] or [""]
         self.topics = [topic(kind, name) for name in names for kind in ("setup", "result")]
         for prefix in self.topics:
@@ -46,21 +45,10 @@ class ResultReader:
             try:
                 for block, setup in self._setups.feed(message):
                     check_results(block)
-                    if fresh := block if replays else self._fresh(block):
+                    if fresh := block if replays else self._newest.of(block):
                         yield ResultBlock.of(fresh, setup)
             except WireError as error:
                 self._bus.refuse(message, error)
-
-    def _fresh(self, block: Block) -> Block | None:
-        """Two workers that both serve an instrument each send its results."""
-        run, seen = self._seen.get(block.instrument, ("", 0))
-        seen = seen if run == block.run else 0
-        if block.replay or block.stop <= seen:
-            return None
-        if len(self._seen) >= _MAX_INSTRUMENTS:
-            self._seen.clear()
-        self._seen[block.instrument] = block.run, block.stop
-        return block.between(seen, block.stop)
 
 
 def trigger(

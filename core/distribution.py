@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -48,8 +49,7 @@ class Distributions:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Distributions":
         """The inverse of `arrays`."""
-        required = {name: arrays[name] for name in _COLUMNS if name != "phase_rad"}
-        return cls(phase_rad=arrays.get("phase_rad"), **required)
+        return cls(arrays["amplitude"], arrays.get("phase_rad"), *_REQUIRED(arrays))
 
     def take(self, index: Array | slice) -> "Distributions":
         """Some of the sweeps."""
@@ -57,3 +57,4 @@ class Distributions:
 
 
 _COLUMNS = tuple(field.name for field in fields(Distributions))
+_REQUIRED = itemgetter(*_COLUMNS[2:])

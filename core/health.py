@@ -83,7 +83,7 @@ class Heartbeat:
         """Publish if one is due, and say so. The first leaves as soon as the bus is connected."""
         if not (self._bus.connected and self.ticker.due()):
             return False
-        if self._is_first and self._role != "acquire":
+        if self._is_first:
             # Whoever waits for this process may itself connect a moment after it.
             self.ticker.hurry(_SECOND_BEAT_S)
         self._is_first = False

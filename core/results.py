@@ -62,12 +62,12 @@ class Results:
 
     def arrays(self) -> dict[str, Array]:
         """The arrays of a `result` block."""
-        return {name: getattr(self, name) for name in _COLUMNS}
+        return dict(vars(self))
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Results":
         """The inverse of `arrays`."""
-        return cls(**{name: arrays[name] for name in _COLUMNS})
+        return cls(*map(arrays.__getitem__, _COLUMNS))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Results"]) -> "Results":

@@ -41,12 +41,15 @@ class Share:
 
 @dataclass(frozen=True)
 class Stage:
-    """`fallback` flags the sweeps of a block that `transform` fails on: each needs its result."""
+    """What a stage does with each block."""
 
     role: str
     reads: str
     transform: Transform
     fallback: Transform
+    """Flags the sweeps of a block that `transform` fails on: each needs its result."""
+    aside: Callable[[Block, Block, Setup], Message | None] | None = None
+    """From a block and what it became, a message that no result should have to wait for."""
 
     def run(self, plant: Plant, share: Share, stop: Event) -> None:
         """Serve until `stop` is set."""
@@ -82,15 +85,24 @@ class Stage:
                     named[block.setup] = setup
             except WireError as error:
                 bus.refuse(message, error)
-        for blocks in queued.values():
-            for block in coalesce(blocks) if len(blocks) > 1 else blocks:
+        newest: dict[str, tuple[Block, Block]] = {}
+        for instrument, blocks in queued.items():
+            for block in coalesce(blocks):
                 try:
-                    bus.publish(self.transform(block, named[block.setup]).message())
+                    bus.publish((done := self.transform(block, named[block.setup])).message())
                 except Exception as error:
-                    cause = describe(error)
-                    bus.troubles.note("unusable block", instrument=block.instrument, cause=cause)
-                    bus.publish(self.fallback(block, named[block.setup]).message())
+                    bus.troubles.note(
+                        "unusable block", instrument=instrument, cause=describe(error)
+                    )
+                    bus.publish((done := self.fallback(block, named[block.setup])).message())
+                newest[instrument] = block, done
                 heartbeat.handled(block.count, int(block.arrays["time_ns"][-1]))
+        for instrument, (block, done) in newest.items():
+            try:
+                if self.aside and (aside := self.aside(block, done, named[block.setup])):
+                    bus.publish(aside)
+            except Exception as error:
+                bus.troubles.note("unusable block", instrument=instrument, cause=describe(error))
 
 
 def _check_times(block: Block) -> None:

@@ -58,9 +58,11 @@ class Message:
 
 def expect(values: Any, key: str, expected: type[Value]) -> Value:
     """`values[key]` from a message, checked. Whole numbers there are never negative."""
-    value: Any = values.get(key) if hasattr(values, "get") else None
-    out_of_range = isinstance(value, int) and not 0 <= value < 1 << 62
-    if out_of_range or not isinstance(value, expected):
+    try:
+        value: Any = values.get(key)
+    except AttributeError:
+        value = None
+    if not isinstance(value, expected) or (isinstance(value, int) and not 0 <= value < 1 << 62):
         raise WireError(f"{key} is missing or not a valid {expected.__name__}")
     return value
 

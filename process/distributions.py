@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.arrays import Array, Floats, Ints
+from ..core.arrays import Array, Floats, Ints, filled, some
 from ..core.distribution import Distributions
 from ..core.flags import Flag
 from ..core.setup import Setup
@@ -17,17 +17,14 @@ MIN_SIGNAL_TO_NOISE = 4.0
 _CLIPPED, _NO_SIGNAL = np.uint32(Flag.CLIPPED), np.uint32(Flag.NO_SIGNAL)
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def distributions(setup: Setup, raw: Mapping[str, Array]) -> Distributions:
     """From the arrays of a raw block, whose `samples` are (sweeps, positions, channels, n)."""
     samples = raw["samples"]
-    with np.errstate(invalid="ignore", over="ignore"):
-        if setup.tone:
-            values, noise, dof = demodulate(setup.tone, raw)
-        else:
-            values, noise, dof = _average(samples)
-        flags = clipped(samples, setup.full_scale) * _CLIPPED
-        if setup.detector != "db":
-            flags |= _silent(values, noise) * _NO_SIGNAL
+    values, noise, dof = demodulate(setup.tone, raw) if setup.tone else _average(samples)
+    flags = clipped(samples, setup.full_scale) * _CLIPPED
+    if setup.detector != "db":
+        flags |= _silent(values, noise) * _NO_SIGNAL
     return _polar(values, noise, dof, flags, raw["frequency_hz"], raw["time_ns"])
 
 
@@ -49,7 +46,7 @@ def _average(samples: Array) -> tuple[Array, Floats, float]:
         mean, variance = mean_and_variance(samples)
         variance = (variance[..., 0] + variance[..., -1]) / 2
         noise = variance / count
-        if samples.dtype.kind == "i" and variance.min() < 1:
+        if samples.dtype.kind == "i" and some(variance < 1):
             # Averaging removes the ADC's rounding only as far as noise dithers it.
             noise += np.exp(-4 * np.pi**2 * variance) / 12
         noise = np.sqrt(noise)
@@ -73,7 +70,7 @@ def _polar(
         amplitude=np.abs(values) if has_phase else values,
         phase_rad=np.arctan2(values.imag, values.real) if has_phase else None,
         noise=noise,
-        noise_dof=np.full(len(values), dof, float),
+        noise_dof=filled(len(values), dof, float),
         flags=flags,
         frequency_hz=frequency_hz,
         time_ns=time_ns,

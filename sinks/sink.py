@@ -36,6 +36,9 @@ class Sink(ABC):
     durable: ClassVar[bool] = True
     """True: it gets every sweep of each run, in order. False: it gets the newest, as they come."""
 
+    observes: ClassVar[tuple[str, ...]] = ("status", "health")
+    """The kinds of message that `observe` gets. A display adds `profile`."""
+
     patience_s: ClassVar[float] = 30.0
     """A call that lasts longer has hung, and the process starts afresh."""
 
@@ -65,7 +68,7 @@ class Sink(ABC):
         """Take an event, such as an alarm. Its `run` and `number` identify it."""
 
     def observe(self, message: Message) -> None:  # noqa: B027
-        """See the newest `status` of a sender, or `health` of a process."""
+        """See a sender's newest message of a kind in `observes`."""
 
     def commit(self) -> None:  # noqa: B027
         """Return once all that was written is safe. Called at least every second, also if idle."""

@@ -40,7 +40,8 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
     """Serve the named sink until `stop` is set."""
     sink_class, make = prepare(plant, name)
     durable = sink_class.durable
-    kinds = ["setup", "result", "event", "status", "health"] + ["gap"] * durable
+    kinds = ["setup", "result", "event", "status", "health", *sink_class.observes]
+    kinds += ["gap"] * durable
     with ExitStack() as stack:
         bus = stack.enter_context(Bus(plant.bus, map(topic, kinds)))
         inbox = Inbox(durable=durable)
@@ -64,7 +65,9 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
         for messages in bus.until(stop, wait_s, hurried=not durable):
             for message in messages:
                 try:
-                    _route(message, setups, ledger, inbox)
+                    _route(message, setups, ledger)
+                    if message.kind in sink_class.observes:
+                        inbox.observe(message)
                     if message.kind == "health" and durable:
                         _check_rival(message, name, rivals)
                 except WireError as error:
@@ -82,9 +85,7 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
         ledger.acknowledge()
 
 
-def _route(
-    message: Message, setups: SetupCache, ledger: DurableLedger | LiveLedger, inbox: Inbox
-) -> None:
+def _route(message: Message, setups: SetupCache, ledger: DurableLedger | LiveLedger) -> None:
     if message.kind in ("setup", "result"):
         for block, setup in setups.feed(message):
             check_results(block)
@@ -94,10 +95,8 @@ def _route(
         if message.kind == "event":
             expect(expect(block.meta, "event", dict), "time_ns", int)
         ledger.offer(block, None)
-    else:
-        if message.kind == "status":
-            ledger.announced(message)
-        inbox.observe(message)
+    elif message.kind == "status":
+        ledger.announced(message)
 
 
 def _check_rival(health: Message, name: str, rivals: Rivals) -> None:

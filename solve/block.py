@@ -32,17 +32,19 @@ def prepare(setup: Setup) -> None:
             raise InputError(obstacles[0])
 
 
+@np.errstate(all="ignore")
 def solve_with(plan: Plan, sweeps: Distributions, line: Estimate | None = None) -> Solution:
     """One result a sweep, whatever the data. `line` replaces the setup's own for every sweep."""
-    count, positions = len(sweeps), len(plan.geometry.distance_m)
+    count, positions = len(sweeps.amplitude), len(plan.geometry.distance_m)
     if (
         not count
         or sweeps.amplitude.shape[1:] != (positions,)
         or (sweeps.phase_rad is not None) != plan.geometry.has_phase
     ):
         return unsolved(sweeps)
-    with np.errstate(all="ignore"):
-        parts = [_chunk(plan, chunk, line) for chunk in _chunks(arranged(plan, sweeps))]
+    if line is None and count == 1 and (model := plan.ready_model(sweeps.frequency_hz)):
+        return solve_sweeps(plan, model, sweeps, plan.sense)
+    parts = [_chunk(plan, chunk, line) for chunk in _chunks(arranged(plan, sweeps))]
     return parts[0] if len(parts) == 1 else joined(parts)
 
 

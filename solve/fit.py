@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Bools, Complexes, Floats
+from ..core.arrays import Array, Bools, Complexes, Floats, some
 from .calibration.terms import spread
 from .model import Model
 from .noise import CERTAIN, Noise, looks_white, settle
@@ -75,7 +75,8 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         usual=None if terms is None else (terms.noise, terms.dof),
         scatter=0.0 if errors is None else errors[0][:, 2] * power,
     )
-    aa, bb, ab_re, ab_im = settled.moments.T[:4]
+    moments = settled.moments
+    aa, bb, ab_re, ab_im = moments[:, 0], moments[:, 1], moments[:, 2], moments[:, 3]
     variance = 2 * (bb + modulus2 * aa - 2 * (gamma.real * ab_re - gamma.imag * ab_im)) / power
     return Fit(
         gamma=gamma,
@@ -95,7 +96,7 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
 def _lost(energy: Floats, noise: Noise, rest: Array, model: Model) -> Bools:
     """Whether noise alone could give this much. A misfit is no measure of the noise."""
     faint = energy < DETECTED * noise.variance
-    if not faint.any():
+    if not some(faint):
         return faint
     unsampled = (model.dof >= 10) & looks_white(rest, model.dof)
     return faint & np.where(noise.sampled, ~(noise.excess > CERTAIN), unsampled)

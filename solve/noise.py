@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Bools, Complexes, Floats
+from ..core.arrays import Array, Bools, Complexes, Floats, every, some
 
 LARGER = 3.1
 """In standard deviations: one sound sweep in 1,000 has its covariance taken from the residual."""
@@ -52,13 +52,13 @@ def settle(
     """
     known = (sampled[:, 0] > 0) & (sampled_dof > 0)
     moments, moments_dof = sampled, sampled_dof
-    if not known.all():
+    if not every(known):
         noise, noise_dof = usual or (np.full(1, np.nan), np.full(1, np.nan))
         moments = np.where(known[:, None], sampled, unit * (noise * noise)[:, None])
         moments_dof = np.where(known, sampled_dof, noise_dof)
     deviate = excess(squares / (moments[:, -1] + scatter), dof, moments_dof)
     from_residual = (dof > 0) & (~known | (deviate > LARGER))
-    if from_residual.any():
+    if some(from_residual):
         variance = np.maximum(squares - scatter, 1e-6 * squares) / unit[:, -1]
         moments = np.where(from_residual[:, None], unit * variance[:, None], moments)
         moments_dof = np.where(from_residual, dof, moments_dof)
@@ -82,5 +82,7 @@ def covariance(variance: Floats, pseudo: Complexes) -> Floats:
 
 def effective_dof(total: Floats, *shares: tuple[Floats, Floats]) -> Floats:
     """Welch–Satterthwaite, from variances and their degrees of freedom. The rest is exact."""
-    first, *others = (np.square(part / total) / np.fmax(dof, 1e-30) for part, dof in shares)
-    return np.reciprocal(sum(others, first))
+    inverse = np.zeros(len(total))
+    for part, dof in shares:
+        inverse += (share := part / total) * share / np.fmax(dof, 1e-30)
+    return 1.0 / inverse

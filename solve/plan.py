@@ -75,6 +75,7 @@ class Plan:
         if calibration and self.has_estimated_line:
             self.carried_m -= _anchor_m(calibration.header)
         self._tables: dict[str, Model] = {}
+        self._ready: dict[float, Model] = {}
 
     def estimates_line(self, frequency_hz: Floats) -> Bools:
         """Which of these sweeps have to show their own wavelength or loss."""
@@ -108,6 +109,16 @@ class Plan:
             known, index = np.unique(frequency_hz, return_inverse=True)
             table = self._build(known, sense)
         return table if len(known) == 1 else rows_of(table, index)
+
+    def ready_model(self, frequency_hz: Floats) -> Model | None:
+        """The model of a lone sweep, unless it has to be arranged or to show its sense or line."""
+        if (model := self._ready.get(key := frequency_hz.item())) is not None:
+            return model
+        is_plain = self.order is None and self.sense != "auto"
+        is_only = self.frequencies_hz.tolist() == [key]
+        if is_plain and is_only and not self.estimates_line(frequency_hz)[0]:
+            model = self._ready[key] = self.model(frequency_hz, self.sense)
+        return model
 
     def obstacles(self) -> list[str]:
         """Why some of the frequencies cannot be solved: a line for each."""

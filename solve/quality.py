@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Bools, Complexes, Floats, Ints
+from ..core.arrays import Bools, Complexes, Floats, Ints, some
 from ..core.flags import Calibrated, Flag
 from ..core.results import coverage_factor
 from .fit import Fit
@@ -35,7 +35,7 @@ def bits(condition: Bools, flag: Flag) -> Ints:
 def misfit_flags(fit: Fit, model: Model, plan: Plan) -> Ints:
     """POOR_FIT, CALIBRATION_DRIFT and WAVELENGTH_MISMATCH."""
     flags, geometry = np.zeros(len(fit.gamma), np.uint32), plan.geometry
-    if not (suspect := fit.residual > DRIFT).any():
+    if not some(suspect := fit.residual > DRIFT):
         return flags
     significant = ~(fit.noise.excess < CERTAIN)
     # What passes for the standards' noise may be a misfit of the line's model, so it excuses none.

@@ -13,6 +13,7 @@ from ..core.flags import Flag
 from ..core.results import Results
 from ..core.setup import Setup
 from ..core.stage import Stage
+from ..core.wire import Message
 from .block import profile, solve_with
 from .parts import part_result
 from .plan import plan_for
@@ -30,16 +31,23 @@ _profiled: dict[str, float] = {}
 def _solve(block: Block, setup: Setup) -> Block:
     sweeps = Distributions.from_arrays(block.arrays)
     try:
-        solution = solve_with(plan := plan_for(setup), sweeps)
+        solution = solve_with(plan_for(setup), sweeps)
     except InputError:
         return _unsolved(block, setup, sweeps.flags)
-    if not block.replay and time.monotonic() >= _profiled.get(block.instrument, 0):
-        every_s = max(PROFILE_EVERY_S, len(_profiled) / PROFILES_A_SECOND)
-        _profiled[block.instrument] = time.monotonic() + every_s
-        if drawing := profile(plan, sweeps, solution.results, block.count - 1):
-            meta = {**block.meta, "profile": {"sweep": block.stop - 1, **drawing}}
-            block = replace(block, meta=meta)
     return _judged(block, setup, solution.results, solution.budget[:, SHARES.index("noise")])
+
+
+def _draw(block: Block, solved: Block, setup: Setup) -> Message | None:
+    """Now and then, the last sweep's distributions for a display."""
+    if block.replay or (now := time.monotonic()) < _profiled.get(block.instrument, 0):
+        return None
+    _profiled[block.instrument] = now + max(PROFILE_EVERY_S, len(_profiled) / PROFILES_A_SECOND)
+    results = Results.from_arrays(solved.arrays)
+    if not np.isfinite(results.gamma[-1]):
+        return None
+    drawing = profile(plan_for(setup), Distributions.from_arrays(block.arrays), results, -1)
+    place = {"run": block.run, "sweep": block.stop - 1, "setup": block.setup}
+    return Message("profile", block.instrument, place | drawing) if drawing else None
 
 
 def _unsolved(block: Block, setup: Setup, known_flags: Ints | int = 0) -> Block:
@@ -58,4 +66,4 @@ def _judged(block: Block, setup: Setup, results: Results, noise: Floats) -> Bloc
     return block.computed("result", results.arrays(), meta)
 
 
-STAGE = Stage("solve", "distribution", _solve, _unsolved)
+STAGE = Stage("solve", "distribution", _solve, _unsolved, _draw)

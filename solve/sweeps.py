@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Bools, Complexes, Floats
+from ..core.arrays import Bools, Complexes, Floats, every, filled, some
 from ..core.distribution import Distributions
 from ..core.flags import Calibrated, Flag, SenseUsed
 from ..core.results import Results, polar_mean
@@ -22,6 +22,7 @@ from .wavelength import Estimate, line_spread
 SHARES = ("noise", "calibration", "standards", "line", "method")
 
 _NO_GAMMA = complex(np.nan, np.nan)
+_NO_SIGNAL, _UNCALIBRATED = Flag.NO_SIGNAL.value, Calibrated.NONE.value
 _SENSES = {sense.name.lower(): sense.value for sense in SenseUsed}
 
 
@@ -60,7 +61,7 @@ def paper_estimates(
 ) -> Complexes:
     """The paper's two estimates from the readings as they came, shape (sweeps, 2)."""
     if not (geometry.dense and model.stride.any()):
-        return np.full((len(sweeps), 2), _NO_GAMMA)
+        return filled((len(sweeps), 2), _NO_GAMMA, complex)
     distance_m, amplitude, ripple_rad = geometry.distance_m, sweeps.amplitude, None
     if sweeps.phase_rad is None:
         amplitude = np.sqrt(np.maximum(to_power(amplitude, geometry.detector)[0], 0))
@@ -89,8 +90,7 @@ def solve_sweeps(
         flags |= bits(
             quality.disagree(estimates, fit, model, plan.geometry), Flag.ESTIMATES_DISAGREE
         )
-    gamma, pseudo = fit.gamma, np.zeros(count, complex)
-    pseudo += fit.pseudo
+    gamma, pseudo = fit.gamma, filled(count, fit.pseudo, complex)
     budget = np.zeros((count, len(SHARES)))
     budget[:, 0] = fit.variance
     shares = [(fit.variance, fit.noise.dof)]
@@ -99,7 +99,7 @@ def solve_sweeps(
         budget[:, 1:3] = fit.terms_spread[0][:, :2]
         pseudo += fit.terms_spread[1]
         shares.append((budget[:, 1], model.terms.dof))
-        if not model.calibrated.all():
+        if not every(model.calibrated != _UNCALIBRATED):
             usable = usable & (model.calibrated != Calibrated.NONE)
             flags |= bits(model.calibrated == Calibrated.NONE, Flag.OUT_OF_BAND)
         if plan.expires_ns is not None:
@@ -127,11 +127,11 @@ def solve_sweeps(
         time_ns=np.array(sweeps.time_ns, np.int64),
         flags=flags.astype(np.uint32),
         verdict=np.zeros(count, np.uint8),
-        calibration=model.calibrated + np.zeros(count, np.uint8),
-        sense=np.full(count, _SENSES[sense], np.uint8),
+        calibration=filled(count, model.calibrated, np.uint8),
+        sense=filled(count, _SENSES[sense], np.uint8),
     )
-    silent = fit.silent | (sweeps.flags & Flag.NO_SIGNAL.value != 0)
-    if (failed := silent | ~(usable & np.isfinite(gamma))).any():
+    silent = fit.silent | (sweeps.flags & _NO_SIGNAL).astype(bool)
+    if some(failed := silent | ~(usable & np.isfinite(gamma))):
         _blank(results, failed, sweeps, silent & usable)
         budget[failed] = np.nan
     return Solution(results, budget)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Bools, Ints, every, some
 from ..core.flags import Verdict
 from ..core.limits import Limits
 from ..core.regions import Regions, Rows
@@ -16,6 +16,7 @@ PASSIVE = 1.05
 _NONE, _PASS, _FAIL, _MARGINAL, _INVALID = map(np.uint8, Verdict)
 
 
+@np.errstate(all="ignore")
 def judge(results: Results, limits: Limits | None) -> Ints:
     """The Verdict of each result, shape (sweeps,).
 
@@ -25,20 +26,19 @@ def judge(results: Results, limits: Limits | None) -> Ints:
     faulty = (results.flags & FAULTS).astype(bool) | ~np.isfinite(results.gamma)
     if limits is None or not (regions := limits.regions):
         return np.where(faulty, _INVALID, _NONE)
-    with np.errstate(all="ignore"):
-        rows = regions.rows(results.frequency_hz)
-        margin = regions.margin(results.gamma, rows)
-        # A circle that holds the ellipse settles all but the results close to a limit.
-        reach = coverage_factor(results.dof) * np.sqrt(results.cov[:, 0] + results.cov[:, 2])
-        verdict = np.where(margin >= 0, _PASS, _FAIL)
-        if not (clear := np.abs(margin) > reach).all():
-            verdict[~clear & (margin >= 0) & ~np.isfinite(reach)] = _MARGINAL
-            verdict[np.isnan(margin)] = _NONE
-            if len(close := np.flatnonzero((np.abs(margin) <= reach) & np.isfinite(reach))):
-                verdict[close] = _exactly(results.take(close), regions)
-        if (active := np.abs(results.gamma) - reach > PASSIVE).any():
-            # Limits with no ceiling, such as a phase window, would pass a wrong I/Q sense.
-            faulty |= active & (verdict == _PASS) & (regions.ceiling[rows] <= 1)
+    rows = regions.rows(results.frequency_hz)
+    margin = regions.margin(results.gamma, rows)
+    # A circle that holds the ellipse settles all but the results close to a limit.
+    reach = coverage_factor(results.dof) * np.sqrt(results.cov[:, 0] + results.cov[:, 2])
+    verdict = np.where(margin >= 0, _PASS, _FAIL)
+    if not every(clear := np.abs(margin) > reach):
+        verdict[~clear & (margin >= 0) & ~np.isfinite(reach)] = _MARGINAL
+        verdict[np.isnan(margin)] = _NONE
+        if len(close := np.flatnonzero((np.abs(margin) <= reach) & np.isfinite(reach))):
+            verdict[close] = _exactly(results.take(close), regions)
+    if some(active := np.abs(results.gamma) - reach > PASSIVE):
+        # Limits with no ceiling, such as a phase window, would pass a wrong I/Q sense.
+        faulty |= active & (verdict == _PASS) & (regions.ceiling[rows] <= 1)
     if limits.mask:
         faulty |= np.isnan(results.frequency_hz)
     verdict[faulty] = _INVALID

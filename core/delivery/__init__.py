@@ -1,1 +1,1 @@
-"""The sending half of delivery: the journal, and replay of what a sink lacks."""
+"""Delivery: the journal, acknowledgements, replay of what a sink lacks, and dropping repeats."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..blocks import Block
 from ..files import lock, sync
 from ..setup import Setup, setup_id
-from ..wire import Frame, encode
+from ..wire import Frame
 from .segment import Segment, record
 
 SEGMENT_BYTES = 16 << 20
@@ -57,14 +57,11 @@ class Journal:
         """Start a run."""
         self.runs[name] = Run(self._folder / name)
 
-    def append(self, block: Block, setup: Setup | None, frames: list[Frame] | None = None) -> None:
-        """Keep the block, at the cost of the oldest ones if need be. May raise OSError.
-
-        `frames` saves encoding it again.
-        """
+    def append(self, block: Block, setup: Setup | None, frames: list[Frame]) -> None:
+        """Keep the block's frames, at the cost of the oldest ones if need be. May raise OSError."""
         run = self.runs[block.run]
         run.stop = block.stop
-        pieces = record(block, frames or encode(block.message()))
+        pieces = record(block, frames)
         self._make_room(sum(map(len, pieces)))
         segment = run.segments[-1] if run.segments else None
         if not (segment and segment.writable and segment.size < self._segment_bytes):

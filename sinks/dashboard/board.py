@@ -38,7 +38,7 @@ class Board:
             self.changed_at = time.monotonic()
 
     def observe(self, message: Message) -> None:
-        """A heartbeat."""
+        """A heartbeat, or a profile."""
         header = message.header
         if message.kind == "health":
             if message.name == "sink" and (name := str(header.get("name"))) in self._sinks:
@@ -46,7 +46,10 @@ class Board:
         elif message.name == MONITOR:
             self._monitor.note(header)
         elif not message.name.startswith("_") and (station := self._station(message.name)):
-            station.watch.observe(header)
+            if message.kind == "profile":
+                station.drawn = header
+            else:
+                station.watch.observe(header)
 
     def note_events(self, events: Iterable[Record]) -> None:
         """Events, live or from the history."""

@@ -25,6 +25,7 @@ class DashboardSink(Sink):
     Options = DashboardOptions
     options: DashboardOptions
     durable = False
+    observes = ("status", "health", "profile")
     _server: "Server | None" = None
 
     def open(self) -> None:
@@ -46,7 +47,7 @@ class DashboardSink(Sink):
         self._changes.append(partial(self._board.note_events, [event]))
 
     def observe(self, message: Message) -> None:
-        """Note who is alive."""
+        """Note who is alive, or a sweep to draw."""
         self._changes.append(partial(self._board.observe, message))
 
     def commit(self) -> None:

@@ -1,8 +1,9 @@
 """What the display knows of one instrument, and whether that is still true."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ class Station:
         self.name, self.setup = name, setup
         self.trend, self.coverage = Trend(setup.limits), Coverage()
         self.watch = Watch()
-        self.profile: Record | None = None
+        self.drawn: Mapping[str, Any] = {}
+        """The newest profile. It may come before the results of its setup."""
         self.parts: list[Record] = []
         """Newest first. Only the first has `results`."""
         self.trail = np.empty(0, complex)
@@ -49,7 +51,6 @@ class Station:
             self.coverage.missed(last_ns, first_ns)
         self._newest = None
         self.watch.write(block)
-        self.profile = block.meta.get("profile", self.profile)
         if part := block.part():
             self.note_parts([part])
         self._waiting.append(block.results)
@@ -88,6 +89,11 @@ class Station:
     def steps(self) -> bool:
         """Whether it steps through frequencies."""
         return len(self.setup.frequencies_hz) > 1
+
+    @property
+    def profile(self) -> Record | None:
+        """A recent sweep to draw, if it was taken with the present setup."""
+        return dict(self.drawn) if self.drawn.get("setup") == self.setup.id else None
 
     @property
     def _block(self) -> ResultBlock | None:
@@ -138,7 +144,7 @@ class Station:
         self.settle()
         if (setup.mode, setup.limits) != (self.setup.mode, self.setup.limits):
             self.trend, self.coverage = Trend(setup.limits), Coverage()
-        self.setup, self.profile = setup, None
+        self.setup = setup
 
 
 def _brief(part: Record) -> Record:

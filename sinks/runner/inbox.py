@@ -62,11 +62,14 @@ class Inbox:
                 self._changed.notify()
 
     def observe(self, message: Message) -> None:
-        """Queue a heartbeat, in place of an older one from the same sender."""
+        """Queue a heartbeat or a profile, in place of an older one from the same sender."""
         key = (message.kind, message.name, *(str(message.header.get(k)) for k in ("host", "pid")))
         with self._changed:
             if len(self._heartbeats) < _MAX_HEARTBEATS:
                 self._heartbeats[key] = message
+            if message.kind == "profile":
+                self._urgent = True
+                self._changed.notify()
 
     def close(self) -> None:
         """Nothing more will come."""
@@ -77,7 +80,7 @@ class Inbox:
     def take(self) -> Batch | None:
         """The next batch, within a second. None once it is closed and empty."""
         with self._changed:
-            self._changed.wait_for(lambda: self._items or self._closed, 0.5)
+            self._changed.wait_for(lambda: self._items or self._urgent or self._closed, 0.5)
             if self._durable:
                 # A commit costs a disk flush, so results that trickle in share one.
                 wait_s = self._taken_at + GATHER_S - time.monotonic()

@@ -1,10 +1,10 @@
 """What reaches a sink: each sweep once and in order if it is durable, else the newest."""
 
 import time
-from collections import OrderedDict
 
 from ...core.blocks import Block
 from ...core.bus import Bus
+from ...core.delivery.newest import MAX_RUNS, Newest
 from ...core.setup import Setup
 from ...core.wire import Message, expect
 from ..sink import RunKey
@@ -13,7 +13,6 @@ from .inbox import Inbox
 from .tracker import Tracker
 
 MAX_HELD_BYTES = 32 << 20
-MAX_RUNS = 10_000
 _IDLE_S = 60.0
 
 
@@ -22,17 +21,12 @@ class LiveLedger:
 
     def __init__(self, inbox: Inbox) -> None:
         self._inbox = inbox
-        self._newest: OrderedDict[RunKey, int] = OrderedDict()
+        self._newest = Newest()
 
     def offer(self, block: Block, setup: Setup | None) -> None:
         """Take a block from the bus."""
-        key = (block.instrument, block.run)
-        if not block.replay and block.first >= self._newest.get(key, 0):
-            self._newest[key] = block.stop
-            self._newest.move_to_end(key)
-            if len(self._newest) > MAX_RUNS:
-                self._newest.popitem(last=False)
-            self._inbox.put(block, setup)
+        if fresh := self._newest.of(block):
+            self._inbox.put(fresh, setup)
 
     def announced(self, status: Message) -> None:
         """A live sink owes senders nothing."""

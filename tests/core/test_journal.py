@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gammaline.core.delivery.journal import Journal
 from gammaline.core.errors import InputError
+from gammaline.core.wire import encode
 from support.blocks import SETUP, numbered, numbers
 
 
@@ -14,10 +15,14 @@ def opened(folder, max_bytes=10**8):
     return closing(Journal(folder, max_bytes, "an acquire"))
 
 
+def append(journal, block):
+    journal.append(block, SETUP, encode(block.message()))
+
+
 def fill(journal, blocks, run="r1", padding=0):
     journal.begin(run)
     for index in range(blocks):
-        journal.append(numbered(2 * index, 2, run, padding), SETUP)
+        append(journal, numbered(2 * index, 2, run, padding))
 
 
 def on_disk(folder):
@@ -115,6 +120,6 @@ def test_a_journal_whose_folder_is_deleted_goes_on_with_the_next_segment(tmp_pat
     with opened(tmp_path / "line1", 80_000) as journal:
         fill(journal, 1, padding=10_000)
         shutil.rmtree(tmp_path / "line1")
-        journal.append(numbered(2, 2, "r1"), SETUP)
+        append(journal, numbered(2, 2, "r1"))
         assert numbers(journal.read("r1", 0)) == [2, 3]
         assert journal.setup_text(SETUP.id) == SETUP.text

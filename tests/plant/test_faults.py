@@ -95,7 +95,7 @@ def bad_messages():
     yield encode(setup_message("line1", "[not json"))
     yield encode(replace(good, arrays={"gamma": np.zeros(2)}).message())
     yield encode(replace(good, meta={"part": {"serial": 5}}).message())
-    yield encode(replace(good, meta={"profile": {"amplitude": 5}}).message())
+    yield encode(replace(good, meta={"event": 5}).message())
     yield encode(replace(good, kind="raw", arrays={}).message())
     yield encode(Message("health", "sink", {"rate": "fast", "troubles": 7}))
     for kind in ("raw", "distribution", "result", "ack"):
