@@ -6,12 +6,11 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, filled
+from ..core.arrays import Array, filled, total_bytes
 from ..core.backoff import Backoff
 from ..core.errors import InputError, describe
 from ..core.logs import log
@@ -24,22 +23,18 @@ _UNPACED_QUEUE_BYTES = 1 << 20
 _SAMPLE_TYPES = {("i", 2): "int16", ("i", 4): "int32", ("f", 4): "float32", ("f", 8): "float64"}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sweeps:
     """A checked capture: the arrays of a raw block."""
 
     arrays: dict[str, Array]
     setup: Setup
     started_ns: int
+    bytes_each: int
+    """The size of one sweep, raw or as a distribution, whichever is larger."""
 
     def __len__(self) -> int:
         return len(self.arrays["time_ns"])
-
-    @cached_property
-    def bytes_each(self) -> int:
-        """The size of one sweep, raw or as a distribution, whichever is larger."""
-        raw = sum(array.nbytes for array in self.arrays.values()) // len(self)
-        return max(raw, 24 * int(self.arrays["samples"].shape[1]))
 
     def split(self, count: int) -> tuple["Sweeps", "Sweeps"]:
         """The first `count`, and the rest."""
@@ -131,7 +126,8 @@ class Feed:
             self._queue.append((sweeps, size))
             self._bytes += size
             self._wake()
-            self._room.wait_for(lambda: self._bytes <= self._limit or self._stop.is_set())
+            while self._bytes > self._limit and not self._stop.is_set():
+                self._room.wait()
 
 
 def _checked(capture: Capture, default: Setup, asked_ns: int) -> Sweeps:
@@ -162,10 +158,10 @@ def _checked(capture: Capture, default: Setup, asked_ns: int) -> Sweeps:
     }
     if capture.extra and any(len(array) != len(samples) for array in capture.extra.values()):
         raise InputError("the source gave an extra array without one row a sweep")
-    sweeps = Sweeps(arrays, setup, capture.started_ns or asked_ns)
-    if sweeps.bytes_each > MAX_SWEEP_BYTES:
+    bytes_each = max(total_bytes(arrays) // len(samples), 24 * samples.shape[1])
+    if bytes_each > MAX_SWEEP_BYTES:
         raise InputError(
-            f"a sweep of {sweeps.bytes_each >> 20} MiB is past the limit of "
+            f"a sweep of {bytes_each >> 20} MiB is past the limit of "
             f"{MAX_SWEEP_BYTES >> 20} MiB: take fewer samples"
         )
-    return sweeps
+    return Sweeps(arrays, setup, capture.started_ns or asked_ns, bytes_each)

@@ -126,9 +126,8 @@ class RunningInstrument:
             first, self._numbered = self._numbered, self._numbered + len(sweeps)
             whole = Block("raw", "", "", first, len(sweeps), setup.id, sweeps.arrays, meta)
             most = max(1, min(TARGET_SWEEPS, TARGET_BYTES // sweeps.bytes_each))
-            step = whole.count if "part" in meta else most
-            for start in range(whole.first, whole.stop, step):
-                self._pending.append(block := whole.between(start, start + step))
+            for block in [whole] if "part" in meta else whole.pieces(most):
+                self._pending.append(block)
                 self._pending_bytes += block.nbytes
 
     def _mark_standard(self, command: Message) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -125,7 +125,7 @@ class Marks:
             self._next_part()
             arrays = {n: np.concatenate([s.arrays[n] for s in part.taken]) for n in mine.arrays}
             fits = part.wanted * mine.bytes_each <= MAX_SWEEP_BYTES
-            yield Sweeps(arrays, mine.setup, mine.started_ns), {"part": part.mark} if fits else {}
+            yield replace(mine, arrays=arrays), {"part": part.mark} if fits else {}
         if len(rest):
             yield rest, {}
 

@@ -1,8 +1,10 @@
-"""Names for the kinds of NumPy array, whose shapes are in each docstring, and three short cuts.
+"""Names for the kinds of NumPy array, whose shapes are in each docstring, and some short cuts.
 
 On a single sweep, the Python inside `np.full`, `any` and `all` costs more than the arithmetic.
 """
 
+from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,13 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+
+_NBYTES = attrgetter("nbytes")
+
+
+def total_bytes(arrays: Mapping[str, Array]) -> int:
+    """The size of their elements together."""
+    return sum(map(_NBYTES, arrays.values()))
 
 
 def filled(shape: int | tuple[int, ...], value: complex | Array, dtype: DTypeLike) -> Array:

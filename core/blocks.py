@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, total_bytes
 from .wire import Message, WireError, expect
 
 TARGET_BYTES = 1 << 20
@@ -15,10 +14,9 @@ TARGET_SWEEPS = 4096
 """A block grows to one of these two, unless it is a part or a single sweep."""
 
 _OVERHEAD_BYTES = 2000
-_NBYTES = attrgetter("nbytes")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Block:
     """Sweeps `first` to `stop` − 1 of a run. Each array has one row a sweep."""
 
@@ -42,7 +40,7 @@ class Block:
     @property
     def nbytes(self) -> int:
         """About how much memory it holds."""
-        return sum(map(_NBYTES, self.arrays.values()), _OVERHEAD_BYTES)
+        return total_bytes(self.arrays) + _OVERHEAD_BYTES
 
     def between(self, first: int, stop: int) -> "Block":
         """The sweeps that it has of those from `first` to `stop` − 1."""
@@ -52,6 +50,12 @@ class Block:
         rows = slice(first - self.first, stop - self.first)
         arrays = {name: array[rows] for name, array in self.arrays.items()}
         return replace(self, first=first, count=stop - first, arrays=arrays)
+
+    def pieces(self, most: int) -> list["Block"]:
+        """Cut into blocks of at most so many sweeps."""
+        if self.count <= most:
+            return [self]
+        return [self.between(start, start + most) for start in range(self.first, self.stop, most)]
 
     def computed(self, kind: str, arrays: Mapping[str, Array], meta: Mapping[str, Any]) -> "Block":
         """The same sweeps, a stage further on."""

@@ -14,6 +14,7 @@ import zmq
 import zmq.backend
 
 from . import keys
+from .arrays import total_bytes
 from .errors import GammalineError
 from .logs import Troubles
 from .network import BusSettings
@@ -68,7 +69,7 @@ def _is_trickle(messages: list[Message]) -> bool:
     return (
         0 < len(blocks) <= len(messages) < QUEUE_MESSAGES // 2
         and not any(map(_is_awaited, blocks))
-        and sum(array.nbytes for block in blocks for array in block.arrays.values()) < COPIED_BYTES
+        and sum(total_bytes(block.arrays) for block in blocks) < COPIED_BYTES
     )
 
 

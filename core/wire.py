@@ -42,7 +42,7 @@ class NewerVersionError(WireError):
     kind = "message of a newer version"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Message:
     """The topic is `kind.name.`."""
 
@@ -77,9 +77,10 @@ def encode(message: Message) -> list[Frame]:
     layout = []
     frames: list[Frame] = []
     for name, array in message.arrays.items():
-        if array.dtype not in _NAMES:
+        if (dtype := _NAMES.get(array.dtype)) is None:
             array = array.astype(array.dtype.newbyteorder("<"))
-        layout.append((name, _NAMES[array.dtype], array.shape))
+            dtype = _NAMES[array.dtype]
+        layout.append((name, dtype, array.shape))
         small = array.nbytes < COPIED_BYTES
         frames.append(array.tobytes() if small else np.ascontiguousarray(array).data.cast("B"))
     header = msgpack.packb({**message.header, "v": VERSION, "arrays": layout})

@@ -16,7 +16,7 @@ DETECTED = 25.0
 """A signal is this many times the variance that noise alone would give it."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Fit:
     """What a fit found in each sweep. Shape (sweeps,), unless stated."""
 

@@ -12,7 +12,7 @@ CERTAIN = 4.75
 """One in a million."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Noise:
     """The noise of each sweep's fit. Shape (sweeps,), unless stated."""
 

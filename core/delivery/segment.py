@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from ..blocks import Block
 from ..errors import InputError
-from ..wire import MAX_MESSAGE_BYTES, Frame, WireError, decode
+from ..wire import COPIED_BYTES, MAX_MESSAGE_BYTES, Frame, WireError, decode
 
 MAGIC = b"GLJOURN1"
 _PLACE = struct.Struct("<IQI")
@@ -31,7 +31,9 @@ def record(block: Block, frames: list[Frame]) -> list[Frame]:
     payload: list[Frame] = []
     for frame in frames:
         payload += [_WORD.pack(len(frame)), frame]
-    place = _PLACE.pack(sum(map(len, payload)), block.first, block.count)
+    if (size := sum(map(len, payload))) < COPIED_BYTES:
+        payload = [b"".join(payload)]
+    place = _PLACE.pack(size, block.first, block.count)
     crc = zlib.crc32(place)
     for piece in payload:
         crc = zlib.crc32(piece, crc)

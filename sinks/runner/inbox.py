@@ -19,7 +19,7 @@ _MAX_HEARTBEATS = 4096
 Item = tuple[Block, Setup | None]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Batch:
     """What goes into one commit."""
 

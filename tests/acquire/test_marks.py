@@ -24,7 +24,7 @@ def trigger(marks, serial, **more):
 
 def capture(*numbers):
     arrays = {"samples": np.zeros((len(numbers), 4, 2, 1)), "time_ns": np.array(numbers)}
-    return Sweeps(arrays, SETUP, time.time_ns())
+    return Sweeps(arrays, SETUP, time.time_ns(), bytes_each=72)
 
 
 def told(marked):
