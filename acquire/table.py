@@ -17,12 +17,10 @@ from ..core.scans import ScanGroup, Scans
 from ..core.settings import FilePath
 from ..core.setup import Setup
 from ..core.tables import TableFormat, read_scans
-from ..core.units import format_frequency
+from ..core.units import SAME_FREQUENCY, SAME_POSITION_M, format_frequency
 from .source import Capture, Source
 
 _CAPTURE_READINGS = 16_384
-_SAME_POSITION_M = 1e-6
-_SAME_FREQUENCY = 1e-9
 
 
 def _passes(value: Any) -> Any:
@@ -117,7 +115,7 @@ def _as_stated(group: ScanGroup, setup: Setup, name: str) -> ScanGroup:
         return group
     if len(found) != len(stated):
         difference = f"{len(found)} positions, and the instrument {len(stated)}"
-    elif (off := np.abs(found - np.sort(stated)) > _SAME_POSITION_M).any():
+    elif (off := np.abs(found - np.sort(stated)) > SAME_POSITION_M).any():
         ours, theirs = (1e3 * positions[off][0] for positions in (found, np.sort(stated)))
         difference = f"a position at {ours:.9g} mm where the instrument has {theirs:.9g} mm"
     else:
@@ -141,7 +139,7 @@ def _frequencies(scans: Scans, setup: Setup) -> list[float]:
     if setup.line.wavelength and len(found) > 1:
         raise InputError(f"{scans.name} has several frequencies, which one wavelength cannot serve")
     for frequency_hz in found.tolist():
-        if len(stated) and np.abs(stated / frequency_hz - 1).min() > _SAME_FREQUENCY:
+        if len(stated) and np.abs(stated / frequency_hz - 1).min() > SAME_FREQUENCY:
             raise InputError(
                 f"{scans.name} has a scan at {format_frequency(frequency_hz)}, which the "
                 "instrument does not state: correct `frequency`, or leave it out"

@@ -83,10 +83,7 @@ class StandardSession:
             if time.monotonic() - heard > SILENT_AFTER_S:
                 raise GammalineError(f"{self._instrument} has gone silent")
             messages = bus.receive(0.1)
-        columns = [sweeps.arrays() for sweeps in taken]
-        return Distributions.from_arrays(
-            {name: np.concatenate([arrays[name] for arrays in columns]) for name in columns[0]}
-        )
+        return Distributions.concatenate(taken)
 
     def _fresh(self, message: Message, reply: Message) -> Block | None:
         if message.kind == "status":

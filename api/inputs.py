@@ -15,7 +15,7 @@ from ..core.settings import nearest, validate
 from ..core.setup import Detector, Setup
 from ..core.tables import TableFormat, read_scans
 from ..core.touchstone import is_touchstone
-from ..core.units import format_frequency
+from ..core.units import SAME_FREQUENCY, format_frequency
 from ..process.distributions import from_readings
 from ..solve.calibration.standards import Capture
 from ..solve.extension import Extension
@@ -89,7 +89,7 @@ def load(source: Source, options: Options, frequency_hz: float | None = None) ->
     stated, captures = options.bench.frequency, []
     for group in scans.groups:
         own = group.frequency_hz
-        if stated and (other := own[np.abs(own - stated) > 1e-9 * stated]).size:
+        if stated and (other := own[np.abs(own - stated) > SAME_FREQUENCY * stated]).size:
             raise InputError(
                 f"{scans.name}: has a scan at {format_frequency(other[0])}, "
                 f"not at the {format_frequency(stated)} stated"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Complexes
+from ..core.arrays import COMPLEX_NAN, Complexes
 from ..core.errors import InputError
 from ..core.flags import Flag
 from ..core.readable import printable
@@ -166,7 +166,7 @@ def _measure_reflection(
         reference_ohm,
         solution.results,
         solution.budget,
-        np.full(len(data.gamma), complex(np.nan, np.nan)),
+        np.full(len(data.gamma), COMPLEX_NAN),
         None,
         lambda _: None,
     )

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import Complexes, Floats
+from ..core.columns import ABSENT, places, polar, rounded, table, with_uncertainty
 from ..core.flags import flag_names
 from ..core.results import Results
 from ..core.units import format_frequency
-from ..solve.columns import ABSENT, places, rounded, table, with_uncertainty
 from ..solve.sweeps import SHARES
 
 
@@ -78,6 +78,4 @@ def _impedance(value: complex, uncertainty: float) -> str:
 
 
 def _polar(values: Complexes) -> list[str]:
-    return [
-        f"{abs(z):.3f}∠{np.angle(z, deg=True):z.1f}°" if np.isfinite(z) else ABSENT for z in values
-    ]
+    return [polar(value, 3) for value in values]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Bools, Complexes, Floats
+from ..core.columns import ABSENT, polar, table
 from ..core.errors import InputError
 from ..core.readable import printable
 from ..core.results import Record
 from ..core.units import format_frequency
-from ..solve.columns import ABSENT, table
 from ..solve.kits import Definition
 from .measurement import Measurement
 
@@ -50,8 +50,8 @@ class Verification:
             "frequency": [
                 format_frequency(f) if f > 0 else "" for f in self.measurement.frequency_hz
             ],
-            "measured": [_polar(z) for z in self.measurement.gamma],
-            "expected": [_polar(z) for z in self.expected],
+            "measured": [polar(z, 4) for z in self.measurement.gamma],
+            "expected": [polar(z, 4) for z in self.expected],
             "error": [f"{value:.2g}" if np.isfinite(value) else ABSENT for value in self.error],
             "allowed": [f"{value:.2g}" if np.isfinite(value) else ABSENT for value in self.allowed],
             "outcome": [
@@ -116,7 +116,3 @@ def _unseen_noise(measurement: Measurement) -> Floats:
     _, group, counts = np.unique(measurement.frequency_hz, return_inverse=True, return_counts=True)
     lack: Floats = np.maximum((np.bincount(group, noise) / counts)[group] - noise, 0)
     return lack
-
-
-def _polar(z: complex) -> str:
-    return f"{abs(z):.4f}∠{np.angle(z, deg=True):z.2f}°" if np.isfinite(z) else ABSENT

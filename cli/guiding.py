@@ -30,11 +30,7 @@ def calibrate_running(
 ) -> None:
     """Prompt for each standard, then switch the instrument to the new calibration."""
     plant, given = Plant.load(plant_file), Options.parse(options)
-    if instrument is None and len(plant.instruments) != 1:
-        raise InputError(
-            f"choose with --instrument: {', '.join(plant.instruments) or 'there is none'}"
-        )
-    name = instrument or next(iter(plant.instruments))
+    name = instrument or plant.only_instrument()
     plant.instrument(name)
     if paired := [what for what in standards if "=" in what]:
         raise InputError(

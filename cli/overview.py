@@ -1,11 +1,12 @@
 """The state of a running plant, pieced together from its heartbeats."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.bus import Bus
+from ..core.columns import ABSENT, table
 from ..core.health import HEARTBEAT_S
 from ..core.plant import Plant
 from ..core.wire import Message, topic
@@ -87,6 +88,28 @@ class Overview:
                 yield _instrument_row(name, self._status[name], self._lag_s.get(name))
             else:
                 yield Row("instrument", name, problem="not running")
+
+
+def overview_table(rows: Sequence[Row]) -> str:
+    """The rows for a person."""
+
+    def figure(value: float | None, places: int) -> str:
+        return ABSENT if value is None else f"{value:.{places}f}"
+
+    columns = {
+        "": [f"{row.kind} {row.name}" for row in rows],
+        "host": [row.host or ABSENT for row in rows],
+        "sweeps/s": [figure(row.rate, 1) for row in rows],
+        "lag ms": [figure(row.lag_s and 1000 * row.lag_s, 1) for row in rows],
+        "backlog": [figure(row.backlog, 0) for row in rows],
+        "age s": [figure(row.age_s, 1) for row in rows],
+        "state": [
+            (f"UNHEALTHY: {row.problem}" if row.problem else "ok")
+            + (f" ({row.note})" if row.note else "")
+            for row in rows
+        ],
+    }
+    return table(columns, left=["", "host", "state"])
 
 
 def _number(header: Mapping[str, Any], key: str) -> float | None:

@@ -16,6 +16,8 @@ Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
+COMPLEX_NAN = complex(np.nan, np.nan)
+
 _NBYTES = attrgetter("nbytes")
 
 

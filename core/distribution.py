@@ -1,7 +1,7 @@
 """Amplitude and phase distributions: what `process` gives to `solve`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from operator import itemgetter
 
@@ -54,6 +54,16 @@ class Distributions:
     def take(self, index: Array | slice) -> "Distributions":
         """Some of the sweeps."""
         return self.from_arrays({name: array[index] for name, array in self.arrays().items()})
+
+    def reordered(self, order: Ints) -> "Distributions":
+        """With the positions in this order."""
+        return replace(self, **{n: a[:, order] for n, a in self.arrays().items() if a.ndim == 2})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Distributions"]) -> "Distributions":
+        """The sweeps of all the parts, in order."""
+        columns = [part.arrays() for part in parts]
+        return cls.from_arrays({n: np.concatenate([c[n] for c in columns]) for n in columns[0]})
 
 
 _COLUMNS = tuple(field.name for field in fields(Distributions))

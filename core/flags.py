@@ -36,6 +36,14 @@ class Verdict(IntEnum):
         """The JSON value."""
         return self.name.lower() if self else None
 
+    @staticmethod
+    def of(label: str | None) -> "Verdict":
+        """The inverse of `label`. One from a later release is INVALID."""
+        return _LABELLED.get(label, Verdict.INVALID)
+
+
+_LABELLED = {verdict.label: verdict for verdict in Verdict}
+
 
 class Calibrated(IntEnum):
     """How the calibration met the sweep's frequency."""

@@ -9,11 +9,9 @@ from pydantic import Field, field_validator, model_validator
 from .errors import InputError
 from .regions import Region, Regions
 from .settings import Duration, Frequency, Gamma, SettingError, Settings, quantity
-from .units import format_frequency, parse_quantity
+from .units import SAME_FREQUENCY, format_frequency, parse_quantity
 
 MAX_SEGMENTS = 256
-_SAME_FREQUENCY = 1e-9
-"""Relative. A step that rounding put just past the end of a segment still belongs to it."""
 
 Degrees = Annotated[
     float,
@@ -88,8 +86,11 @@ class Segment(Bounds):
 
     @property
     def span_hz(self) -> tuple[float, float]:
-        """From the first frequency that it holds at, up to the first that it does not."""
-        return self.start * (1 - _SAME_FREQUENCY), self.stop * (1 + _SAME_FREQUENCY)
+        """From the first frequency that it holds at, up to the first that it does not.
+
+        A step that rounding put just past an end still belongs to it.
+        """
+        return self.start * (1 - SAME_FREQUENCY), self.stop * (1 + SAME_FREQUENCY)
 
 
 class Limits(Bounds):

@@ -60,15 +60,21 @@ class Plant:
     def load(cls, path: str | PathLike[str]) -> "Plant":
         """Read the file, or raise InputError."""
         file = TomlFile.read(Path(path))
-        if str(file.data.get("version", VERSION)) != str(VERSION):
-            with file.at("version"):
-                raise InputError(f"this release reads plant files of version {VERSION}")
+        file.check_version(VERSION, "plant")
         read = file.validate(_Sections, file.data)
         return cls(file, read.data_dir, read.workers, read.bus, read.instruments, read.sinks)
 
     def instrument(self, name: str) -> Instrument:
         """The named instrument."""
         return self._named("instrument", self.instruments, name)
+
+    def only_instrument(self) -> str:
+        """The name that a command may leave out."""
+        if len(self.instruments) != 1:
+            raise InputError(
+                f"{self.file.path}: name the instrument; {nearest('', self.instruments)}"
+            )
+        return next(iter(self.instruments))
 
     def source(self, instrument: str) -> tuple[Any, Settings]:
         """The class of an instrument's source, and its options."""

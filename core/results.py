@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Complexes, Floats, Ints
+from .arrays import COMPLEX_NAN, Array, Complexes, Floats, Ints
 from .flags import Calibrated, Flag, SenseUsed, Verdict, flag_names
 
 Record = dict[str, Any]
@@ -14,7 +14,6 @@ Record = dict[str, Any]
 _VERDICTS = {int(verdict): verdict.label for verdict in Verdict}
 _CALIBRATED = {int(state): state.name.lower() for state in Calibrated}
 _SENSES = {int(sense): sense.name.lower() for sense in SenseUsed if sense}
-_NO_GAMMA = complex(np.nan, np.nan)
 _K2 = float(-2 * np.log(0.05))
 
 
@@ -47,11 +46,11 @@ class Results:
         """Results with no Γ yet, in fresh arrays of the wire's types."""
         count = len(time_ns)
         return cls(
-            gamma=np.full(count, _NO_GAMMA),
+            gamma=np.full(count, COMPLEX_NAN),
             cov=np.full((count, 3), np.nan),
             dof=np.full(count, np.nan),
             residual=np.full(count, np.nan),
-            paper=np.full((count, 2), _NO_GAMMA),
+            paper=np.full((count, 2), COMPLEX_NAN),
             frequency_hz=np.array(frequency_hz, np.float64),
             time_ns=np.array(time_ns, np.int64),
             flags=np.array(flags, np.uint32),
@@ -115,7 +114,7 @@ class Results:
 
     def _passive(self) -> Complexes:
         bounded = (self.magnitude < 1) & (self.flags & Flag.OVER_UNITY == 0)
-        return np.where(bounded, self.gamma, _NO_GAMMA)
+        return np.where(bounded, self.gamma, COMPLEX_NAN)
 
     def records(self, reference_ohm: float | Floats = 50.0) -> list[Record]:
         """The JSON object of each result, without the keys that only a plant adds."""

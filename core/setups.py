@@ -9,7 +9,7 @@ from .setup import Setup, setup_id
 from .wire import Message, WireError
 
 MAX_SETUPS = 4096
-MAX_SETUP_BYTES = 128 << 20
+_MAX_KNOWN_BYTES = 128 << 20
 MAX_WAITING_BYTES = 32 << 20
 _ASK_AGAIN_S = 0.5
 _GIVE_UP_S = 10.0
@@ -53,7 +53,7 @@ class SetupCache:
         except (ValueError, RecursionError) as error:
             raise WireError(f"unreadable setup: {error}") from None
         self._known_bytes += len(text)
-        while len(self._known) > MAX_SETUPS or self._known_bytes > MAX_SETUP_BYTES:
+        while len(self._known) > MAX_SETUPS or self._known_bytes > _MAX_KNOWN_BYTES:
             self._known_bytes -= len(self._known.popitem(last=False)[1].text)
         return [(block, setup) for block in self._release(key)]
 

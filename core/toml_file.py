@@ -49,6 +49,11 @@ class TomlFile:
         file._check_readable()
         return file
 
+    def check_version(self, version: int, what: str) -> None:
+        """Refuse a file of another version. One that states none is of this one."""
+        if str(self.data.get("version", version)) != str(version):
+            raise self._error(("version",), f"this release reads {what} files of version {version}")
+
     def validate(self, model: type[Model], data: Any, *keys: str) -> Model:
         """Check `data`, which stands at `keys`. Paths in it are relative to this file."""
         with self.at(*keys):

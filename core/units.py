@@ -9,6 +9,9 @@ from collections.abc import Mapping
 from .errors import InputError
 
 SPEED_OF_LIGHT = 299_792_458.0
+SAME_FREQUENCY = 1e-9
+"""Two frequencies this close, relatively, are one: files round them to about ten digits."""
+SAME_POSITION_M = 1e-6
 
 FREQUENCY = {"": 1.0, "Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
 LENGTH = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "in": 0.0254, "mil": 25.4e-6}

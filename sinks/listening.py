@@ -1,7 +1,11 @@
-"""A clear error for an address that a sink cannot listen on."""
+"""What the sinks that listen share: a check of the address, and a thread for the server."""
 
+import asyncio
 import os
 import socket
+import threading
+from collections.abc import Coroutine
+from typing import Any
 
 from ..core.network import Address
 from ..core.settings import SettingError
@@ -15,3 +19,22 @@ def check_free(address: Address) -> None:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise SettingError(("listen",), f"cannot listen on {address}: {cause}") from None
+
+
+class LoopThread:
+    """An event loop in a thread of its own."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+
+    def run(self, work: Coroutine[Any, Any, None]) -> None:
+        """Do the work there, and wait for it."""
+        asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def close(self) -> None:
+        """End the thread."""
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()

@@ -20,7 +20,7 @@ def is_product(results: Results) -> Bools:
     return product
 
 
-class Steps:
+class NewestSteps:
     """Of one run and one setup. Blocks wait until somebody looks or enough have come."""
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from ..core.health import SILENT_AFTER_S
 from ..core.records import ResultBlock
 from ..core.results import Record
 from ..core.wire import Message
-from .steps import Steps, is_product
+from .steps import NewestSteps, is_product
 
 MAX_INSTRUMENTS = 4096
 _MAX_OWED = 64
@@ -51,7 +51,7 @@ class Watch:
     def __init__(self) -> None:
         self.status = Heard()
         self.newest: ResultBlock | None = None
-        self.steps = Steps()
+        self.steps = NewestSteps()
         """Empty unless it steps through frequencies, in continuous mode."""
         self._part: ResultBlock | None = None
         self._run: str | None = None
@@ -77,7 +77,7 @@ class Watch:
         if last and (last.run, last.first + len(last)) != (block.run, block.first):
             self._part = None  # A later one may have been among the sweeps that were missed.
         if last and (last.run, last.setup.id) != (block.run, block.setup.id):
-            self.steps = Steps()
+            self.steps = NewestSteps()
         self.newest = block
         self.touch(block.run)
         while self._owed and self._owed[0][1] <= block.first + len(block):

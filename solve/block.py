@@ -65,8 +65,7 @@ def profile(
 def arranged(plan: Plan, sweeps: Distributions) -> Distributions:
     """With the positions ascending, and the setup's one frequency where a sweep has none."""
     if plan.order is not None:
-        columns = {n: a[:, plan.order] for n, a in sweeps.arrays().items() if a.ndim == 2}
-        sweeps = replace(sweeps, **columns)
+        sweeps = sweeps.reordered(plan.order)
     if len(plan.frequencies_hz) == 1 and (missing := np.isnan(sweeps.frequency_hz)).any():
         frequency_hz = np.where(missing, plan.frequencies_hz, sweeps.frequency_hz)
         sweeps = replace(sweeps, frequency_hz=frequency_hz)

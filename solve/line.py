@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Complexes, Floats
+from ..core.arrays import COMPLEX_NAN, Complexes, Floats
 from ..core.errors import InputError
 from ..core.line import NEPER_PER_DB, Line
 
@@ -18,7 +18,7 @@ def unknowns(line: Line, frequency_hz: float) -> tuple[float | None, float | Non
 
 def propagations(line: Line, frequency_hz: Floats) -> Complexes:
     """γ at each frequency; NaN where it is unknown or the guide is cut off."""
-    values = np.full(len(frequency_hz), complex(np.nan, np.nan))
+    values = np.full(len(frequency_hz), COMPLEX_NAN)
     for row, frequency in enumerate(frequency_hz.tolist()):
         try:
             values[row] = line.propagation(frequency)

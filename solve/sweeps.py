@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Bools, Complexes, Floats, every, filled, some
+from ..core.arrays import COMPLEX_NAN, Bools, Complexes, Floats, every, filled, some
 from ..core.distribution import Distributions
 from ..core.flags import Calibrated, Flag, SenseUsed
 from ..core.results import Results, polar_mean
@@ -21,7 +21,6 @@ from .wavelength import Estimate, line_spread
 
 SHARES = ("noise", "calibration", "standards", "line", "method")
 
-_NO_GAMMA = complex(np.nan, np.nan)
 _NO_SIGNAL, _UNCALIBRATED = Flag.NO_SIGNAL.value, Calibrated.NONE.value
 _SENSES = {sense.name.lower(): sense.value for sense in SenseUsed}
 
@@ -61,7 +60,7 @@ def paper_estimates(
 ) -> Complexes:
     """The paper's two estimates from the readings as they came, shape (sweeps, 2)."""
     if not (geometry.dense and model.stride.any()):
-        return filled((len(sweeps), 2), _NO_GAMMA, complex)
+        return filled((len(sweeps), 2), COMPLEX_NAN, complex)
     distance_m, amplitude, ripple_rad = geometry.distance_m, sweeps.amplitude, None
     if sweeps.phase_rad is None:
         amplitude = np.sqrt(np.maximum(to_power(amplitude, geometry.detector)[0], 0))
@@ -142,7 +141,7 @@ def solve_sweeps(
 def _blank(results: Results, failed: Bools, sweeps: Distributions, silent: Bools) -> None:
     """Leave no Γ, and only the flags that say why."""
     for column in (results.gamma, results.paper):
-        column[failed] = _NO_GAMMA
+        column[failed] = COMPLEX_NAN
     for values in (results.cov, results.dof, results.residual):
         values[failed] = np.nan
     readable = np.isfinite(sweeps.amplitude).all(axis=1)

@@ -24,8 +24,8 @@ from .grbl import GrblOptions
 from .hand import HandOptions
 from .scpi import ScpiOptions
 
-MAX_SWEEP_BYTES = 11_000_000
-"""A sweep travels as one message."""
+_MAX_SAMPLES_BYTES = 11_000_000
+"""Of one sweep. It leaves room for the other arrays within the limit of a raw sweep."""
 
 
 def _by_type(**kinds: type[Settings]) -> BeforeValidator:
@@ -90,7 +90,7 @@ class Wiring:
         if chosen and not len(chosen) == len(set(chosen)) == wiring.channels:
             raise SettingError(("channels",), f"should name {wiring}, each once")
         inputs = len(setup.positions_m) * (1 + wiring.reference)
-        most = MAX_SWEEP_BYTES // (inputs * wiring.width * sample_bytes)
+        most = _MAX_SAMPLES_BYTES // (inputs * wiring.width * sample_bytes)
         if options.samples > most:
             raise SettingError(("samples",), f"the limit for this many positions is {most}")
         return wiring

@@ -1,4 +1,4 @@
-"""gammaline calibrate"""
+"""`gammaline calibrate`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""gammaline design"""
+"""`gammaline design`."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""gammaline measure"""
+"""`gammaline measure`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -32,7 +32,7 @@ def command(
     from ...api.recording import Extent, record
     from ...core.errors import GammalineError, InputError
     from ...core.plant import Plant, check_name
-    from ...core.settings import SettingError, nearest, validate
+    from ...core.settings import SettingError, validate
     from .. import service
 
     stop = service.start("record")
@@ -41,10 +41,7 @@ def command(
     except SettingError as error:
         raise InputError(f"--{error}") from None
     loaded = Plant.load(plant)
-    if instrument is None:
-        if len(loaded.instruments) != 1:
-            raise InputError(f"{plant}: name the instrument; {nearest('', loaded.instruments)}")
-        (instrument,) = loaded.instruments
+    instrument = instrument or loaded.only_instrument()
     if loaded.instruments:
         loaded.instrument(instrument)
     done = record(loaded, check_name(instrument), output, extent, stop)

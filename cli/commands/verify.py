@@ -1,4 +1,4 @@
-"""gammaline verify"""
+"""`gammaline verify`."""
 
 from typing import Annotated
 

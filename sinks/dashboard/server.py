@@ -2,15 +2,13 @@
 
 import asyncio
 import logging
-import threading
-from collections.abc import Callable, Coroutine, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from ...core.logs import log
-from ..listening import check_free
+from ..listening import LoopThread, check_free
 from . import assets
 from .archive import Archive
 from .board import Board
@@ -69,15 +67,13 @@ class Server:
     """An event loop in a thread. Its methods are for the sink's thread, and wait."""
 
     def __init__(self) -> None:
-        self._loop = asyncio.new_event_loop()
+        self._loop = LoopThread()
         self._runner: web.AppRunner | None = None
-        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
-        self._thread.start()
 
     def listen(self, board: Board, options: DashboardOptions) -> None:
         """Start serving, or raise InputError."""
         check_free(options.listen)
-        self._wait(self._listen(board, options))
+        self._loop.run(self._listen(board, options))
         log.info("the display is ready", address=f"http://{options.listen}/")
 
     def apply(self, changes: Iterable[Callable[[], None]]) -> None:
@@ -87,17 +83,12 @@ class Server:
             for change in changes:
                 change()
 
-        self._wait(run())
+        self._loop.run(run())
 
     def close(self) -> None:
         """Hang up on everyone, and end the thread."""
-        self._wait(self._stop())
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
+        self._loop.run(self._stop())
         self._loop.close()
-
-    def _wait(self, work: Coroutine[Any, Any, None]) -> None:
-        asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
     async def _listen(self, board: Board, options: DashboardOptions) -> None:
         application = _application(board, options)

@@ -16,7 +16,6 @@ from ..steps import is_product
 SPANS_S = {"2min": 120, "15min": 900, "1h": 3600, "8h": 28_800, "24h": 86_400}
 SLICES = 240
 
-_CODES = {verdict.label: verdict for verdict in Verdict}
 _WIDTHS_NS = np.array([[span_s * NS // SLICES] for span_s in SPANS_S.values()])
 _RINGS = SLICES * np.arange(len(SPANS_S))[:, None]
 _LABELS = [[v.label for v in Verdict if v and bits >> v & 1] for bits in range(1 << len(Verdict))]
@@ -47,7 +46,7 @@ class Points:
 
     @classmethod
     def of_records(cls, records: Sequence[Record]) -> "Points":
-        """Of parts, or of one part's results. A verdict from a newer release reads as invalid."""
+        """Of parts, or of one part's results."""
 
         def column(key: str) -> Floats:
             return np.array([record.get(key) for record in records], float)
@@ -57,7 +56,7 @@ class Points:
             column("frequency_hz"),
             column("re") + 1j * column("im"),
             column("phase_deg"),
-            np.array([_CODES.get(r["verdict"], Verdict.INVALID) for r in records], np.uint8),
+            np.array([Verdict.of(r["verdict"]) for r in records], np.uint8),
         )
 
     def margin(self, limits: Limits | None) -> Floats:

@@ -21,7 +21,6 @@ COUNT = 100
 
 WordOrder = Literal["big", "little"]
 _FLOATS = ("re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db", "frequency_hz")
-_VERDICTS = {verdict.label: int(verdict) for verdict in Verdict}
 _FLAGS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
 _FLAGS |= {"sweeps_disagree": 1 << 30, "incomplete": 1 << 31}
 
@@ -48,7 +47,7 @@ class Cause(IntEnum):
 
 def verdict_code(record: Record) -> int:
     """The verdict as on the bus. A record without one is invalid."""
-    return _VERDICTS.get(record.get("verdict", "invalid"), int(Verdict.INVALID))
+    return int(Verdict.of(record.get("verdict", "invalid")))
 
 
 def values(record: Record, counter: int, order: WordOrder) -> list[int]:

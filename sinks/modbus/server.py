@@ -1,8 +1,6 @@
 """pymodbus's server in a thread of its own, answering from the stations."""
 
-import asyncio
 import logging
-import threading
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
@@ -12,6 +10,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from ...core.network import Address
+from ..listening import LoopThread
 from . import registers
 from .station import Station
 
@@ -27,9 +26,7 @@ class Server:
     def __init__(self, stations: Mapping[int, Station], lock: AbstractContextManager[Any]) -> None:
         self._devices = [_device(unit, station, lock) for unit, station in stations.items()]
         self._server: ModbusTcpServer | None = None
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
-        self._thread.start()
+        self._loop = LoopThread()
 
     def listen(self, address: Address) -> None:
         """Return once it listens."""
@@ -38,15 +35,12 @@ class Server:
             self._server = ModbusTcpServer(self._devices, address=address)
             await self._server.serve_forever(background=True)
 
-        asyncio.run_coroutine_threadsafe(start(), self._loop).result()
+        self._loop.run(start())
 
     def close(self) -> None:
         """Drop every connection."""
         if self._server:
-            stopping = self._server.shutdown()  # type: ignore[no-untyped-call]
-            asyncio.run_coroutine_threadsafe(stopping, self._loop).result()
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
+            self._loop.run(self._server.shutdown())  # type: ignore[no-untyped-call]
         self._loop.close()
 
 

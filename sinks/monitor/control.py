@@ -21,13 +21,6 @@ DRIFT_CHANCE = {"parts": 1e-4, "subgroups": 1e-7}
 BACK_IN_CONTROL = 0.7
 """The share of the alarm's threshold that a drift must fall below."""
 
-_VERDICTS = {verdict.label: verdict for verdict in Verdict}
-
-
-def verdict_of(part: Record) -> Verdict:
-    """A part's verdict. One from a newer release counts as invalid."""
-    return _VERDICTS.get(part["verdict"], Verdict.INVALID)
-
 
 def named_counts(verdicts: Ints) -> dict[str, int]:
     """From the count of each Verdict, shape (5,)."""

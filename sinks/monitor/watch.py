@@ -14,7 +14,7 @@ from ...core.results import Record, Results
 from ...core.setup import Setup
 from .baseline import conditions
 from .book import AlarmBook
-from .control import Control, verdict_of
+from .control import Control
 from .points import Point, Subgroups
 from .presence import Presence
 from .seconds import Seconds
@@ -154,7 +154,7 @@ class Watch:
 
     def _part(self, part: Record, time_ns: int) -> None:
         control, flags = self.controlled(), part.get("flags", [])
-        verdict = verdict_of(part)
+        verdict = Verdict.of(part["verdict"])
         control.verdicts[verdict] += 1
         self.changed = True
         after, trouble = control.settings.raise_after or BAD_PARTS, None

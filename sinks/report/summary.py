@@ -13,7 +13,7 @@ from ...core.results import Record, Results
 from ...core.setup import Setup
 from ..monitor.baseline import Baseline
 from ..monitor.capability import Capability
-from ..monitor.control import named_counts, verdict_of, yield_of
+from ..monitor.control import named_counts, yield_of
 from ..monitor.points import Point, Steps, Subgroups
 from ..monitor.statistics import EWMA_WEIGHT
 
@@ -78,7 +78,7 @@ class Summary:
 
     def add_part(self, part: Record, time_ns: int) -> None:
         """Take a part, in order of time."""
-        self.verdicts[self.period.bins(np.array(time_ns)), verdict_of(part)] += 1
+        self.verdicts[self.period.bins(np.array(time_ns)), Verdict.of(part["verdict"])] += 1
         point = Point.of_part(part, time_ns, self.steps)
         _widen(self.magnitude, np.arange(len(self.steps)), np.abs(point.gamma))
         self.capability.add_point(point)

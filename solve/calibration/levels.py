@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import COMPLEX_NAN, Complexes, Floats
 from .adjust import Adjustment, Freedom, adjust, as_real, linearise, split
 from .readings import Readings, corrected, first_solution
 from .rotation import Detectors
@@ -126,7 +126,7 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
     count = len(p)
     terms = Terms(
         frequency_hz=np.full(count, np.nan),
-        propagation=np.full(count, complex(np.nan, np.nan)),
+        propagation=np.full(count, COMPLEX_NAN),
         line_variance=np.zeros((count, 2)),
         p=p,
         q=q,

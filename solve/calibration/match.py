@@ -8,10 +8,8 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.line import Line
 from ...core.setup import Setup
-from ...core.units import format_frequency
+from ...core.units import SAME_POSITION_M, format_frequency
 from .document import Calibration
-
-SAME_POSITION_M = 1e-6
 
 
 def describe_positions(positions_m: Floats) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import COMPLEX_NAN, Complexes, Floats
 from ...core.errors import InputError
 from ...core.flags import Calibrated, Flag
 from ...core.results import Results
@@ -94,7 +94,7 @@ def correct_reflections(
             noise = np.fmax(own, 0) + by_noise
             total = noise + by_standards
             unknown = np.isnan(own) & (by_standards == 0)
-            total[unknown], pseudo[unknown] = np.nan, complex(np.nan, np.nan)
+            total[unknown], pseudo[unknown] = np.nan, COMPLEX_NAN
             dof = effective_dof(total, (noise * (terms.dof > 0), terms.dof))
             results = replace(results, cov=covariance(total, pseudo), dof=dof)
         solved = np.isfinite(gamma)

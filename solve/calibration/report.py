@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
+from ...core.columns import ABSENT, table
 from ...core.line import NEPER_PER_DB
 from ...core.readable import printable
 from ...core.units import format_frequency
-from ..columns import ABSENT, table
 from .header import Header
 from .terms import Terms, spread
 

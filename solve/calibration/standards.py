@@ -1,7 +1,7 @@
 """The standards as captured, sorted by frequency and checked for what a calibration needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...core.arrays import Complexes, Floats, Ints
 from ...core.distribution import Distributions
 from ...core.errors import InputError
 from ...core.flags import Flag
-from ...core.units import format_frequency
+from ...core.units import SAME_FREQUENCY, format_frequency
 from ..kits import Definition
 from .match import describe_positions, same_positions
 
@@ -29,8 +29,7 @@ class Capture:
     def ascending(self) -> "Capture":
         """With the positions in order."""
         order = np.argsort(self.positions_m, kind="stable")
-        columns = {n: a[:, order] for n, a in self.sweeps.arrays().items() if a.ndim == 2}
-        return Capture(self.source, self.positions_m[order], replace(self.sweeps, **columns))
+        return Capture(self.source, self.positions_m[order], self.sweeps.reordered(order))
 
     def check_sound(self) -> None:
         """Refuse sweeps that are clipped, silent or not numbers."""
@@ -54,10 +53,7 @@ class Standard:
 
     def by_frequency(self) -> dict[float, Distributions]:
         """Its sweeps at each frequency, with zero for one that is unknown."""
-        parts = [capture.ascending().sweeps.arrays() for capture in self.captures]
-        sweeps = Distributions.from_arrays(
-            {n: np.concatenate([p[n] for p in parts]) for n in parts[0]}
-        )
+        sweeps = Distributions.concatenate([c.ascending().sweeps for c in self.captures])
         return {key: sweeps.take(rows) for key, rows in frequency_rows(sweeps.frequency_hz).items()}
 
 
@@ -94,7 +90,7 @@ def common_frequencies(names: Sequence[str], frequencies_hz: Sequence[Floats]) -
     """The frequencies of every standard, each list ascending, or InputError."""
     first = frequencies_hz[0]
     for name, own in zip(names, frequencies_hz, strict=True):
-        if len(own) != len(first) or not np.allclose(own, first, rtol=1e-9, atol=0):
+        if len(own) != len(first) or not np.allclose(own, first, rtol=SAME_FREQUENCY, atol=0):
             odd = np.setxor1d(own, first)[-1]
             has, lacks = (name, names[0]) if odd in own else (names[0], name)
             raise InputError(
@@ -108,8 +104,8 @@ def circles(captures: Sequence[Capture], frequency_hz: float) -> dict[float, Com
     known = np.unique(np.concatenate([capture.sweeps.frequency_hz for capture in captures]))
     found: dict[float, list[Complexes]] = {}
     for capture in captures:
-        rows = np.isclose(capture.sweeps.frequency_hz, frequency_hz, rtol=1e-9) | (len(known) == 1)
-        if rows.any():
+        same = np.isclose(capture.sweeps.frequency_hz, frequency_hz, rtol=SAME_FREQUENCY)
+        if (rows := same | (len(known) == 1)).any():
             for position_m, column in zip(
                 capture.positions_m, capture.sweeps.iq[rows].T, strict=True
             ):

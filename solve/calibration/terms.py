@@ -6,10 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats, Ints
+from ...core.units import SAME_FREQUENCY
 from ..rows import squared, times
-
-SAME_FREQUENCY = 1e-9
-"""Relative."""
 
 
 @dataclass(frozen=True)

@@ -30,9 +30,7 @@ class Kit:
     def load(cls, path: str | PathLike[str]) -> "Kit":
         """Read the file and those that it names, or raise InputError."""
         file = TomlFile.read(Path(path))
-        if str(file.data.get("version", VERSION)) != str(VERSION):
-            with file.at("version"):
-                raise InputError(f"this release reads kit files of version {VERSION}")
+        file.check_version(VERSION, "kit")
         kit = file.validate(KitFile, file.data)
         stated = kit.model_dump(include={"velocity", "waveguide"}, exclude_none=True)
         medium = file.validate(Line, {k: str(v) for k, v in stated.items()}) if stated else None

@@ -11,11 +11,9 @@ from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
 from ...core.line import Line
 from ...core.touchstone import OnePortData, read_touchstone
-from ...core.units import format_frequency
+from ...core.units import SAME_FREQUENCY, format_frequency
 from .definition import need_frequency, renormalise
 
-_SAME_FREQUENCY = 1e-9
-"""Relative. Files round their frequencies to about ten digits."""
 _NEAR_MATCH = 0.1
 
 
@@ -36,7 +34,7 @@ class Tabulated:
         need_frequency(frequency_hz)
         low, high = self.data.frequency_hz[[0, -1]]
         within = frequency_hz.clip(low, high)
-        if (outside := np.abs(frequency_hz - within) > _SAME_FREQUENCY * within).any():
+        if (outside := np.abs(frequency_hz - within) > SAME_FREQUENCY * within).any():
             band = " to ".join(format_frequency(edge) for edge in sorted({low, high}))
             asked = format_frequency(frequency_hz[outside.argmax()])
             raise InputError(f"{asked} is outside {self.path.name}, which covers {band}")
@@ -50,7 +48,7 @@ class Tabulated:
         known_hz, known, _ = self.data
         place = np.interp(frequency_hz, known_hz, np.arange(len(known)))
         nearest = place.round().astype(int)
-        exact = np.abs(known_hz[nearest] - frequency_hz) <= _SAME_FREQUENCY * frequency_hz
+        exact = np.abs(known_hz[nearest] - frequency_hz) <= SAME_FREQUENCY * frequency_hz
         place = np.where(exact, nearest, place)
         left, right, share = known[place.astype(int)], known[np.ceil(place).astype(int)], place % 1
         turn_rad = np.angle(right * left.conj())

@@ -1,9 +1,10 @@
 """Plain text for people: aligned columns, and numbers rounded to their uncertainty."""
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 
-from ..core.readable import printable
+from .readable import printable
 
 ABSENT = "-"
 
@@ -37,3 +38,10 @@ def with_uncertainty(value: float, uncertainty: float, usual: int) -> str:
         return rounded(value, uncertainty, usual)
     least = 10.0 ** -places(uncertainty, usual)
     return " ± ".join(rounded(x, uncertainty, usual) for x in (value, max(uncertainty, least)))
+
+
+def polar(value: complex, decimals: int) -> str:
+    """As `0.167∠109.0°`: the angle has two decimals fewer."""
+    if not cmath.isfinite(value):
+        return ABSENT
+    return f"{abs(value):.{decimals}f}∠{math.degrees(cmath.phase(value)):z.{decimals - 2}f}°"
