@@ -4,6 +4,8 @@ import json
 import sys
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import TextIO
 
@@ -13,13 +15,15 @@ from ..core.client import check_serial
 from ..core.clock import iso, parse_time
 from ..core.errors import InputError
 from ..core.files import replacing
-from ..core.flags import Flag, Verdict
+from ..core.flags import Flag, Verdict, flag_names
 from ..core.results import Record
 from ..core.settings import nearest
 from ..core.touchstone import write_touchstone
+from ..core.verdicts import FAULTS
 from ..sinks import tabular
 from ..sinks.history.queries import History, Selection
 from ..sinks.parquet import write_parquet
+from .printing import warn
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".s1p": "touchstone"}
 _NOT_FOR_TOUCHSTONE = Flag.STANDARD | Flag.CLIPPED | Flag.NO_SIGNAL | Flag.UNSOLVED
@@ -77,7 +81,7 @@ def export(
     if what == "results" and (
         missing := sum(gap.count for gap in history.gaps_reaching(selection))
     ):
-        _warn(f"up to {missing} sweeps are missing; see --what gaps")
+        warn([f"up to {missing} sweeps are missing; see --what gaps"])
 
 
 def _check(selection: Selection, what: str, format_: str, output: Path | None) -> None:
@@ -87,10 +91,6 @@ def _check(selection: Selection, what: str, format_: str, output: Path | None) -
         raise InputError("--format parquet is not text: name a file with --output")
     if what in ("gaps", "events") and (selection.verdicts or selection.serial):
         raise InputError(f"{what} have no --verdict and no --serial")
-
-
-def _warn(text: str) -> None:
-    print(f"gammaline: warning: {text}", file=sys.stderr)
 
 
 def _records(history: History, selection: Selection, what: str) -> Iterator[Record]:
@@ -108,24 +108,31 @@ def _touchstone(history: History, selection: Selection, file: TextIO) -> None:
             f"a Touchstone file holds one instrument: choose --instrument from {names}"
         )
     setup = None
-    newest: dict[float, tuple[complex, int]] = {}
+    newest: dict[float, tuple[complex, int, int]] = {}
     for page in history.pages(names[0], selection, 1024, newest_first=True):
         results = page.results
         usable = np.isfinite(results.gamma) & (results.flags & _NOT_FOR_TOUCHSTONE == 0)
         for row in np.flatnonzero(usable & np.isfinite(results.frequency_hz)).tolist():
             setup = setup or history.setup(page.identities[row][2])
             if setup and page.identities[row][2] == setup.id:
-                value = (complex(results.gamma[row]), int(results.time_ns[row]))
+                faults = int(results.flags[row]) & FAULTS
+                value = (complex(results.gamma[row]), int(results.time_ns[row]), faults)
                 newest.setdefault(float(results.frequency_hz[row]), value)
         if setup and 0 < len(setup.frequencies_hz) <= len(newest):
             break
     if setup is None:
         raise InputError(f"{names[0]} has no result with a Γ and a frequency in this selection")
-    gamma, times_ns = zip(*newest.values(), strict=True)
+    gamma, times_ns, all_faults = zip(*newest.values(), strict=True)
+    doubts = []
+    if len(newest) < (wanted := len(set(setup.frequencies_hz))):
+        doubts.append(f"only {len(newest)} of {wanted} frequencies have a result in this selection")
+    if faulty := list(filter(None, all_faults)):
+        causes = ", ".join(flag_names(reduce(or_, faulty)))
+        doubts.append(f"{len(faulty)} of {len(newest)} values are invalid: {causes}")
     comments = [
         f"Gammaline, setup {setup.id}: the newest result at each frequency",
         f"Taken from {iso(min(times_ns))} to {iso(max(times_ns))}",
+        *(f"Warning: {doubt}" for doubt in doubts),
     ]
     write_touchstone(file, np.array(list(newest)), np.array(gamma), setup.impedance_ohm, comments)
-    if len(newest) < (wanted := len(set(setup.frequencies_hz))):
-        _warn(f"only {len(newest)} of {wanted} frequencies have a result in this selection")
+    warn(doubts)

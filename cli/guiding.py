@@ -13,7 +13,7 @@ from ..core.errors import GammalineError, InputError
 from ..core.plant import Plant
 from ..core.readable import printable
 from ..solve.kits import Kit, definition
-from .measuring import warn
+from .printing import warn
 
 
 def calibrate_running(

@@ -1,15 +1,12 @@
 """What the commands `measure`, `calibrate` and `verify` share."""
 
-import json
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..core.errors import InputError
-from ..core.readable import printable
 from ..core.settings import Settings
 
 ReadingFile = Annotated[
@@ -26,17 +23,6 @@ KitFile = Annotated[
 def stated(*groups: Settings) -> dict[str, Any]:
     """The options that were given, as keywords of the library's functions."""
     return {name: getattr(group, name) for group in groups for name in group.model_fields_set}
-
-
-def warn(warnings: Iterable[str]) -> None:
-    """Print each on standard error."""
-    for warning in warnings:
-        print(f"gammaline: warning: {printable(warning)}", file=sys.stderr)
-
-
-def print_json(records: Iterable[Mapping[str, Any]]) -> None:
-    """One object a line."""
-    sys.stdout.writelines(json.dumps(record, allow_nan=False) + "\n" for record in records)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:

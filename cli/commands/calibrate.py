@@ -9,8 +9,9 @@ from ...api.bench import Bench
 from ...core.errors import InputError
 from ...core.line import Line
 from ...core.tables.format import TableFormat
-from ..measuring import KitFile, check_outputs, stated, warn
+from ..measuring import KitFile, check_outputs, stated
 from ..options import option_groups
+from ..printing import warn
 
 PANEL = "Measure"
 

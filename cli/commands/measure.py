@@ -10,15 +10,9 @@ from ...core.errors import GammalineError
 from ...core.line import Line
 from ...core.setup import Method
 from ...core.tables.format import TableFormat
-from ..measuring import (
-    CalibrationFile,
-    ReadingFile,
-    check_outputs,
-    print_json,
-    stated,
-    warn,
-)
+from ..measuring import CalibrationFile, ReadingFile, check_outputs, stated
 from ..options import Json, option_groups
+from ..printing import print_json, warn
 
 PANEL = "Measure"
 

@@ -7,8 +7,9 @@ import typer
 from ...api.bench import Bench
 from ...core.line import Line
 from ...core.tables.format import TableFormat
-from ..measuring import CalibrationFile, KitFile, ReadingFile, print_json, stated, warn
+from ..measuring import CalibrationFile, KitFile, ReadingFile, stated
 from ..options import Json, option_groups
+from ..printing import print_json, warn
 
 PANEL = "Measure"
 

@@ -112,6 +112,14 @@ def test_touchstone_is_read_back_equal_by_scikit_rf(store, tmp_path, capsys):
     assert path.read_text() == before
 
 
+def test_touchstone_says_which_faults_its_values_have(store, tmp_path, capsys):
+    block = results(0, 3, setup=SETUP.replace(frequencies_hz=(1e9, 2e9, 3e9)))
+    block.results.flags[:] = Flag.POOR_FIT, Flag.OVER_UNITY, Flag.CALIBRATION_DRIFT
+    export(store.holding(block), Selection(), "results", None, path := tmp_path / "out.s1p")
+    warning = "2 of 3 values are invalid: poor_fit, calibration_drift"
+    assert warning in capsys.readouterr().err and warning in Touchstone(path).comments
+
+
 def test_memory_does_not_grow_with_the_export(store, tmp_path, monkeypatch):
     monkeypatch.setattr(queries, "PAGE_ROWS", 256)
     monkeypatch.setattr(parquet, "BATCH_ROWS", 64)
