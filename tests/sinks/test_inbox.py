@@ -1,4 +1,5 @@
 from gammaline.sinks.runner.inbox import MAX_BYTES, Inbox
+from gammaline.sinks.runner.ledger import LiveLedger
 from support.blocks import SETUP, numbered, numbers, result_block
 
 
@@ -17,6 +18,13 @@ def test_a_live_inbox_keeps_every_part_among_the_sweeps_that_it_drops():
     for sweep in range(1000):
         inbox.put(numbered(sweep, 1, meta={"part": {}} if sweep % 20 == 0 else {}), SETUP)
     assert numbers(block for block, _ in inbox.take().items) == [*range(0, 1000, 20), 999]
+
+
+def test_a_live_sink_gets_the_new_sweeps_of_a_block_that_overlaps_and_no_replay():
+    ledger = LiveLedger(inbox := Inbox(durable=False))
+    for block in (numbered(0, 2), numbered(1, 3), numbered(2, 1), numbered(4, 1, replay=True)):
+        ledger.offer(block, SETUP)
+    assert numbers(block for block, _ in inbox.take().items) == [0, 1, 2, 3]
 
 
 def test_both_kinds_are_bounded_in_bytes():

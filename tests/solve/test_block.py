@@ -33,10 +33,7 @@ BAND = (1.4e9, 1.5e9, 1.6e9)
 
 
 def joined(*parts):
-    columns = [part.arrays() for part in parts]
-    return Distributions.from_arrays(
-        {n: np.concatenate([c[n] for c in columns]) for n in columns[0]}
-    )
+    return Distributions.concatenate(parts)
 
 
 @pytest.mark.parametrize("calibrate", [False, True], ids=["plain", "calibrated"])
@@ -72,8 +69,11 @@ def test_sound_sweeps_of_flawed_probes_are_not_flagged_once_calibrated():
 
 @pytest.mark.parametrize("calibrate", [False, True], ids=["plain", "calibrated"])
 @pytest.mark.parametrize("setup", [PROBES, CARRIAGE], ids=["probes", "carriage"])
-def test_a_result_does_not_depend_on_the_other_sweeps_of_its_block(setup, calibrate):
-    setup = setup.replace(frequencies_hz=BAND)
+@pytest.mark.parametrize(
+    "stated", [{"frequencies_hz": BAND}, {"sense": "paper"}], ids=["band", "ready model"]
+)
+def test_a_result_does_not_depend_on_the_other_sweeps_of_its_block(stated, setup, calibrate):
+    setup = setup.replace(**stated)
     sweeps = joined(
         simulate(setup, 7),
         simulate(setup, 3, level=0),
@@ -88,6 +88,7 @@ def test_a_result_does_not_depend_on_the_other_sweeps_of_its_block(setup, calibr
     whole = solve(setup, sweeps)
     assert {"no_signal", "clipped", "unsolved", "poor_fit"} <= flags_of(whole)
     alone = Results.concatenate([solve(setup, sweeps.take([n])) for n in range(len(sweeps))])
+    assert (plan_for(setup).ready_model(np.array([1.5e9])) is not None) == ("sense" in stated)
     order = np.random.default_rng(0).integers(len(sweeps), size=5000 if setup.fixed_probes else 600)
     for other, rows in ((alone, slice(None)), (solve(setup, sweeps.take(order)), order)):
         for name, column in other.arrays().items():
