@@ -71,6 +71,8 @@ def _chain(block_bytes: int) -> Iterator[_Chain]:
     try:
         chain = _Chain(out, arrivals, np.random.default_rng(0).bytes(block_bytes))
         while not arrivals.poll(0.2):
+            if not all(process.is_alive() for process in processes):
+                raise SystemExit("a process of the baseline has died")
             chain.send()
         while arrivals.poll(0.5):
             arrivals.recv()
