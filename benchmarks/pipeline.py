@@ -67,7 +67,7 @@ def raw_bytes_per_second(blocks: int = 4000) -> tuple[float, float]:
     return ours, hops.bytes_per_second(block_bytes, blocks)
 
 
-def latencies_s(rounds: int = 4) -> tuple[list[float], list[float]]:
+def latencies_s(rounds: int = 8) -> tuple[list[float], list[float]]:
     """Of each sweep of four probes, to a live sink, with the journal, history and monitor on.
 
     The two take turns, so that both meet the machine's slow spells.
