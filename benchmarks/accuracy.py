@@ -72,7 +72,3 @@ def main() -> None:
         _reflectometer(Path(data, "real/waveguide-reflectometer"))
     else:
         print("\nGAMMALINE_REFERENCE_DATA is not set: the figures on that data are left out.")
-
-
-if __name__ == "__main__":
-    main()

@@ -89,15 +89,6 @@ def correction() -> tuple[float, float]:
     return len(loads) / ours_s, len(loads) / baseline_s
 
 
-def probes(count: int, *, calibrated: bool) -> float:
-    """Seconds that `solve` takes for a block of `count` four-probe sweeps."""
-    bench = realistic(0, fixed_probes=True)
-    calibration = bench.calibrate(THREE, rotation=True).document() if calibrated else None
-    bench = bench if calibrated else Bench(bench.rng, fixed_probes=True)
-    setup, arrays = _block(bench, random_loads(bench.rng, count), calibration)
-    return _seconds(lambda: solve_with(plan_for(setup), Distributions.from_arrays(arrays)))[0]
-
-
 def _block(bench: Bench, loads: Any, calibration: Any) -> tuple[Setup, dict[str, Any]]:
     """A setup and the arrays of a `distribution` block, as from 16 samples a position."""
     positions_m, iq = bench.scan(loads)
@@ -136,22 +127,3 @@ def _seconds(*calls: Callable[[], object]) -> list[float]:
                 count += 1
             best[index] = min(best[index], spent / count)
     return best
-
-
-def main() -> None:
-    """Print the figures."""
-    for name, (ours, baseline) in (
-        ("calibrated fit, 101 positions, sweeps/s", fit()),
-        ("one-port correction, 1,001 frequencies, points/s", correction()),
-    ):
-        print(f"{name}: {ours:,.0f} against {baseline:,.0f}, {ours / baseline:.0f} times")
-    for calibrated in (False, True):
-        one, many = (probes(count, calibrated=calibrated) for count in (1, BLOCK))
-        print(
-            f"four probes, {'calibrated' if calibrated else 'no calibration'}: {one * 1e6:.0f} µs "
-            f"for one sweep, {many / BLOCK * 1e6:.2f} µs a sweep in a block of {BLOCK:,}"
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -77,7 +77,3 @@ def main() -> None:
         f"Against loadtxt's time for {most:,} rows: "
         f"reading {costs[-1][0] / baseline_s:.1f}, refusing {refusal_s / baseline_s:.1f}."
     )
-
-
-if __name__ == "__main__":
-    main()
