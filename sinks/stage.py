@@ -77,8 +77,7 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
                 with plant.file.at("sinks", name):
                     raise worker.refusal
             watchdog.check()
-            if written := worker.written - heartbeat.rate.count:
-                heartbeat.handled(written, worker.newest_ns)
+            heartbeat.rate.count, heartbeat.lag_s = worker.written, worker.lag_s
             if worker.tried or watchdog.fault:
                 heartbeat.beat()
         worker.finish(_CLOSE_S)

@@ -8,6 +8,7 @@ from functools import partial
 
 from ...core.backoff import Backoff
 from ...core.blocks import coalesce
+from ...core.clock import NS
 from ...core.errors import InputError, describe
 from ...core.logs import log
 from ...core.records import Gap, ResultBlock
@@ -34,7 +35,8 @@ class Worker:
         self.calls = 0
         """Odd while the sink is being called."""
         self.written = 0
-        self.newest_ns = 0
+        self.lag_s: float | None = None
+        """The age of the newest sweep at its commit."""
         self._make, self._inbox, self._checkpoint, self._wake = make, inbox, checkpoint, wake
         self._sink: Sink | None = None
         self._holds: Mapping[RunKey, int] = {}
@@ -108,7 +110,7 @@ class Worker:
         sink.commit()
         if results := [block for block, setup in batch.items if setup]:
             self.written += sum(block.count for block in results)
-            self.newest_ns = int(results[-1].arrays["time_ns"][-1])
+            self.lag_s = (time.time_ns() - int(results[-1].arrays["time_ns"][-1])) / NS
         if self.fault:
             log.info("sink is back")
         self.fault = None
