@@ -41,7 +41,8 @@ def command(
     except SettingError as error:
         raise InputError(f"--{error}") from None
     loaded = Plant.load(plant)
-    instrument = instrument or loaded.only_instrument()
+    if instrument is None:
+        instrument = loaded.only_instrument()
     if loaded.instruments:
         loaded.instrument(instrument)
     done = record(loaded, check_name(instrument), output, extent, stop)
