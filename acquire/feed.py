@@ -126,8 +126,7 @@ class Feed:
             self._queue.append((sweeps, size))
             self._bytes += size
             self._wake()
-            while self._bytes > self._limit and not self._stop.is_set():
-                self._room.wait()
+            self._room.wait_for(lambda: self._bytes <= self._limit or self._stop.is_set())
 
 
 def _checked(capture: Capture, default: Setup, asked_ns: int) -> Sweeps:

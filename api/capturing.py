@@ -21,6 +21,7 @@ from ..core.plant import Plant, check_name
 from ..core.setup import Setup
 from ..core.wire import Message, WireError, topic
 from ..process.distributions import distributions
+from ..solve.rows import join
 
 
 class StandardSession:
@@ -83,7 +84,7 @@ class StandardSession:
             if time.monotonic() - heard > SILENT_AFTER_S:
                 raise GammalineError(f"{self._instrument} has gone silent")
             messages = bus.receive(0.1)
-        return Distributions.concatenate(taken)
+        return join(taken)
 
     def _fresh(self, message: Message, reply: Message) -> Block | None:
         if message.kind == "status":

@@ -53,8 +53,6 @@ class Block:
 
     def pieces(self, most: int) -> list["Block"]:
         """Cut into blocks of at most so many sweeps."""
-        if self.count <= most:
-            return [self]
         return [self.between(start, start + most) for start in range(self.first, self.stop, most)]
 
     def computed(self, kind: str, arrays: Mapping[str, Array], meta: Mapping[str, Any]) -> "Block":

@@ -1,6 +1,6 @@
 """Amplitude and phase distributions: what `process` gives to `solve`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from operator import itemgetter
@@ -58,12 +58,6 @@ class Distributions:
     def reordered(self, order: Ints) -> "Distributions":
         """With the positions in this order."""
         return replace(self, **{n: a[:, order] for n, a in self.arrays().items() if a.ndim == 2})
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["Distributions"]) -> "Distributions":
-        """The sweeps of all the parts, in order."""
-        columns = [part.arrays() for part in parts]
-        return cls.from_arrays({n: np.concatenate([c[n] for c in columns]) for n in columns[0]})
 
 
 _COLUMNS = tuple(field.name for field in fields(Distributions))

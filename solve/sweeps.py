@@ -91,12 +91,11 @@ def solve_sweeps(
         )
     gamma, pseudo = fit.gamma, filled(count, fit.pseudo, complex)
     budget = np.zeros((count, len(SHARES)))
-    budget[:, 0] = variance = fit.variance
+    budget[:, 0] = fit.variance
     shares = [(fit.variance, fit.noise.dof)]
     usable = model.solvable
     if model.terms is not None and fit.terms_spread is not None:
         budget[:, 1:3] = fit.terms_spread[0][:, :2]
-        variance = variance + budget[:, 1] + budget[:, 2]
         pseudo += fit.terms_spread[1]
         shares.append((budget[:, 1], model.terms.dof))
         if not every(model.calibrated != _UNCALIBRATED):
@@ -107,12 +106,11 @@ def solve_sweeps(
     if line is not None or plan.has_estimated_line:
         doubt = model.terms.line_variance if model.terms else np.array([line and line.variance])
         budget[:, 3], skew = line_spread(gamma, doubt, plan.carried_m)
-        variance = variance + budget[:, 3]
         pseudo += skew
     if plan.setup.method == "paper":
         gamma = estimates[:, 0].copy() if sense == "none" else polar_mean(estimates)
         budget[:, 4] = squared(gamma - fit.gamma)
-        variance = variance + budget[:, 4]
+    variance = budget.sum(axis=1)
     cov, dof = covariance(variance, pseudo), effective_dof(variance, *shares)
     flags |= quality.value_flags(gamma, cov, dof)
     if fit.saturated is not None:

@@ -11,6 +11,7 @@ from ...core.errors import InputError
 from ...core.flags import Flag
 from ...core.units import SAME_FREQUENCY, format_frequency
 from ..kits import Definition
+from ..rows import join
 from .match import describe_positions, same_positions
 
 MAX_READINGS = 20_000
@@ -53,7 +54,7 @@ class Standard:
 
     def by_frequency(self) -> dict[float, Distributions]:
         """Its sweeps at each frequency, with zero for one that is unknown."""
-        sweeps = Distributions.concatenate([c.ascending().sweeps for c in self.captures])
+        sweeps = join([capture.ascending().sweeps for capture in self.captures])
         return {key: sweeps.take(rows) for key, rows in frequency_rows(sweeps.frequency_hz).items()}
 
 

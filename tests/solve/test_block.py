@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gammaline.core.distribution import Distributions
 from gammaline.core.errors import InputError
 from gammaline.core.flags import Calibrated, Flag
 from gammaline.core.results import Results
 from gammaline.solve.block import prepare, profile
 from gammaline.solve.calibration.document import Calibration
 from gammaline.solve.plan import plan_for
+from gammaline.solve.rows import join
 from support.benches import (
     CARRIAGE,
     LOAD,
@@ -33,7 +33,7 @@ BAND = (1.4e9, 1.5e9, 1.6e9)
 
 
 def joined(*parts):
-    return Distributions.concatenate(parts)
+    return join(parts)
 
 
 @pytest.mark.parametrize("calibrate", [False, True], ids=["plain", "calibrated"])
