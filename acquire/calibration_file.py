@@ -5,26 +5,26 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..core.config.plant import Plant
 from ..core.errors import InputError
 from ..core.files import write_atomically
-from ..core.plant import Plant
-from ..core.setup import Setup
-from ..core.text import read_text
+from ..core.formats.encoding import read_text
+from ..core.model.setup import Setup
 
 MAX_BYTES = 64_000_000
 MAX_SETUP_BYTES = 15_000_000
 
-Vet = Callable[[Setup], None]
+Validator = Callable[[Setup], None]
 """Raises InputError for a setup that cannot be solved."""
 
 
 class CalibrationFile:
     """The file that the plant names, or else `calibrations/NAME.json` in the data folder."""
 
-    def __init__(self, plant: Plant, instrument: str, vet: Vet) -> None:
+    def __init__(self, plant: Plant, instrument: str, validate_setup: Validator) -> None:
         named = plant.instrument(instrument).calibration
         self._path = named or plant.data_dir / "calibrations" / f"{instrument}.json"
-        self._vet = vet
+        self._validate_setup = validate_setup
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
         if named or self._path.exists():
@@ -57,7 +57,7 @@ class CalibrationFile:
         if len(setup.text) > MAX_SETUP_BYTES:
             raise InputError(f"{self._path}: past the limit of {MAX_SETUP_BYTES / 1e6:g} MB")
         if setup.positions_m:
-            self._vet(setup)
+            self._validate_setup(setup)
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

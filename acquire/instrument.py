@@ -6,30 +6,30 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..core.blocks import TARGET_BYTES, TARGET_SWEEPS, Block, coalesce
-from ..core.bus import Bus
-from ..core.commands import CommandServer
+from ..core.bus.blocks import TARGET_BYTES, TARGET_SWEEPS, Block, coalesce
+from ..core.bus.commands import CommandServer
+from ..core.bus.connection import Bus
+from ..core.bus.wire import Message
+from ..core.config.plant import Plant
 from ..core.delivery.outbox import Outbox
-from ..core.plant import Plant
-from ..core.setup import Setup
-from ..core.wire import Message
-from .calibration_file import CalibrationFile, Vet
-from .feed import Feed
-from .marks import Marked, Marks
-from .pulse import Pulse
+from ..core.model.setup import Setup
+from .calibration_file import CalibrationFile, Validator
 from .source import Source
+from .source_thread import SourceThread
+from .staleness import StaleTimeout
+from .tagging import Marked, SweepTagger
 
 BLOCK_AGE_S = 0.01
 _MAX_PENDING_BYTES = 8 * TARGET_BYTES
 
 
-def prepare(plant: Plant, name: str, vet: Vet) -> tuple[Source, CalibrationFile]:
+def prepare(plant: Plant, name: str, validate_setup: Validator) -> tuple[Source, CalibrationFile]:
     """An instrument's source and calibration, checked, with no device touched."""
     source_class, options = plant.source(name)
     with plant.file.at("instruments", name, "source"):
         source: Source = source_class(options, plant.instrument(name).setup())
     with plant.file.at("instruments", name, "calibration"):
-        calibration = CalibrationFile(plant, name, vet)
+        calibration = CalibrationFile(plant, name, validate_setup)
     with plant.file.at("instruments", name):
         calibration.check(source.setup)
     return source, calibration
@@ -39,19 +39,19 @@ class RunningInstrument:
     """Belongs to the thread of the bus."""
 
     def __init__(
-        self, plant: Plant, name: str, bus: Bus, vet: Vet, wake: Callable[[], None]
+        self, plant: Plant, name: str, bus: Bus, validate_setup: Validator, wake: Callable[[], None]
     ) -> None:
         section = plant.instrument(name)
-        self._source, self._calibration = prepare(plant, name, vet)
+        self._source, self._calibration = prepare(plant, name, validate_setup)
         holder = f"an acquire for instrument {name!r}"
         self.outbox = Outbox(bus, plant, name, section.journal_size, holder)
-        self.feed = Feed(name, self._source, wake)
-        self._marks = Marks(self._source, section.part_sweeps)
-        self._pulse = Pulse(section.stale_after)
+        self.source_thread = SourceThread(name, self._source, wake)
+        self._tagger = SweepTagger(self._source, section.part_sweeps)
+        self._stale_timeout = StaleTimeout(section.stale_after)
         handlers = {
-            "trigger": self._marks.trigger,
+            "trigger": self._tagger.trigger,
             "standard": self._mark_standard,
-            "renew": self._marks.renew,
+            "renew": self._tagger.renew,
             "calibrate": self._calibrate,
         }
         self._commands = CommandServer(bus, name, handlers)
@@ -65,7 +65,7 @@ class RunningInstrument:
     @property
     def finished(self) -> bool:
         """Whether every sweep that it will ever take has been journalled."""
-        return self.feed.finished and not self._pending and not self._marks.measuring_part
+        return self.source_thread.finished and not self._pending and not self._tagger.measuring_part
 
     def handle(self, message: Message) -> None:
         """Answer a message addressed to this instrument. Raises WireError."""
@@ -76,12 +76,12 @@ class RunningInstrument:
 
         Returns the seconds until more will be due: infinite if that takes a capture or a message.
         """
-        while self._pending_bytes < _MAX_PENDING_BYTES and (sweeps := self.feed.take()):
-            self._pulse.note(len(sweeps))
-            self._queue(self._marks.apply(sweeps))
+        while self._pending_bytes < _MAX_PENDING_BYTES and (sweeps := self.source_thread.take()):
+            self._stale_timeout.note(len(sweeps))
+            self._queue(self._tagger.apply(sweeps))
             if not (self._source.paced or hurry) and self._is_big():
                 break
-        self._queue(self._marks.expire(ending=self.feed.finished))
+        self._queue(self._tagger.expire(ending=self.source_thread.finished))
         if not self._pending:
             return math.inf
         # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
@@ -100,17 +100,17 @@ class RunningInstrument:
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
         self._setups.clear()
-        return 0.0 if self.feed.has_more else math.inf
+        return 0.0 if self.source_thread.has_more else math.inf
 
     def status(self) -> dict[str, Any]:
         """The instrument's share of its `status` message. Call once a heartbeat."""
         return {
             **self.outbox.status(),
-            **self._pulse.status(),
-            "fault": self.feed.fault or self.outbox.fault,
+            **self._stale_timeout.status(),
+            "fault": self.source_thread.fault or self.outbox.fault,
             "finished": self.finished,
             "setup": self._calibration.apply(self._setup).id,
-            "standard": self._marks.standard,
+            "standard": self._tagger.standard,
             "source": dict(self._source.status),
         }
 
@@ -131,7 +131,7 @@ class RunningInstrument:
                 self._pending_bytes += block.nbytes
 
     def _mark_standard(self, command: Message) -> dict[str, Any]:
-        self._marks.mark_standard(command)
+        self._tagger.mark_standard(command)
         setup = self._calibration.apply(self._setup)
         return {"run": self.outbox.run, "sweep": self._numbered, "setup": setup.text}
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 from ..core.arrays import Array, Floats, Ints
 from ..core.errors import GammalineError
+from ..core.model.setup import Setup
 from ..core.settings import Settings
-from ..core.setup import Setup
 
 
 class DeviceLostError(GammalineError):

@@ -7,15 +7,15 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from threading import Event
 
-from ..core.bus import Bus
+from ..core.bus.connection import Bus
+from ..core.bus.heartbeat import DuplicateCheck, Heartbeat, Ticker
+from ..core.bus.wire import Message, WireError, topic
+from ..core.config.plant import Plant
 from ..core.errors import GammalineError
-from ..core.health import Heartbeat, Rivals, Ticker
 from ..core.logs import log
-from ..core.plant import Plant
-from ..core.wire import Message, WireError, topic
-from .agenda import Agenda
-from .calibration_file import Vet
+from .calibration_file import Validator
 from .instrument import RunningInstrument
+from .scheduler import Scheduler
 
 _CONNECT_S = 1.0
 _SOURCES_STOP_S = 5.0
@@ -23,18 +23,20 @@ _NO_PROGRESS_S = 4.0
 _DRAIN_S = 20.0
 
 
-def run_acquire(plant: Plant, names: Sequence[str], vet: Vet, stop: Event) -> None:
+def run_acquire(plant: Plant, names: Sequence[str], validate_setup: Validator, stop: Event) -> None:
     """Run until every source has ended and is stored, or until `stop` is set."""
     with ExitStack() as stack:
         bus = stack.enter_context(Bus(plant.bus, [topic("status", name) for name in names]))
-        instruments, agenda = {}, Agenda(names, bus.wake)
+        instruments, scheduler = {}, Scheduler(names, bus.wake)
         for name in names:
-            instruments[name] = RunningInstrument(plant, name, bus, vet, partial(agenda.wake, name))
+            instruments[name] = RunningInstrument(
+                plant, name, bus, validate_setup, partial(scheduler.wake, name)
+            )
             stack.callback(instruments[name].outbox.close)
         with suppress(GammalineError):
             bus.wait_until_connected(_CONNECT_S)
         bus.wake_on(stop)
-        host = _Host(plant, bus, instruments, agenda)
+        host = _Host(plant, bus, instruments, scheduler)
         try:
             host.serve(stop)
         finally:
@@ -52,17 +54,26 @@ class LostSweepsError(GammalineError):
 
 class _Host:
     def __init__(
-        self, plant: Plant, bus: Bus, instruments: dict[str, RunningInstrument], agenda: Agenda
+        self,
+        plant: Plant,
+        bus: Bus,
+        instruments: dict[str, RunningInstrument],
+        scheduler: Scheduler,
     ) -> None:
-        self._plant, self._bus, self._instruments, self._agenda = plant, bus, instruments, agenda
+        self._plant, self._bus, self._instruments, self._scheduler = (
+            plant,
+            bus,
+            instruments,
+            scheduler,
+        )
         label = ",".join(instruments) if len(instruments) < 4 else f"{len(instruments)} instruments"
         self._heartbeat = Heartbeat(bus, "acquire", label)
-        self._rivals = Rivals(self._heartbeat)
+        self._duplicates = DuplicateCheck(self._heartbeat)
         self._reminder = Ticker(10.0)
 
     def serve(self, stop: Event) -> None:
         for name, instrument in self._instruments.items():
-            instrument.feed.start()
+            instrument.source_thread.start()
             log.info("acquiring", instrument=name, run=instrument.outbox.run)
         while not stop.is_set() and not (self._finished() and not self._backlog()):
             self._turn()
@@ -73,7 +84,7 @@ class _Host:
     def end_sources(self) -> None:
         """Let each source shut its device down, and journal all that it took."""
         for instrument in self._instruments.values():
-            instrument.feed.stop()
+            instrument.source_thread.stop()
         deadline = time.monotonic() + _SOURCES_STOP_S
         while not self._finished() and time.monotonic() < deadline:
             for instrument in self._instruments.values():
@@ -96,29 +107,29 @@ class _Host:
         self._publish_status()
 
     def _turn(self) -> None:
-        for message in self._bus.receive(min(self._agenda.wait_s, self._heartbeat.left_s)):
+        for message in self._bus.receive(min(self._scheduler.wait_s, self._heartbeat.left_s)):
             if (instrument := self._instruments.get(message.name)) is None:
                 continue
             try:
                 if message.kind == "status":
-                    self._check_rival(instrument, message)
+                    self._check_duplicate(instrument, message)
                 else:
                     instrument.handle(message)
-                    self._agenda.plan(message.name, 0.0)
+                    self._scheduler.plan(message.name, 0.0)
             except WireError as error:
                 self._bus.refuse(message, error)
-        for name in self._agenda.due():
+        for name in self._scheduler.due():
             self._step(name, self._instruments[name])
         if self._heartbeat.beat():
             self._publish_status()
             self._remind()
 
     def _step(self, name: str, instrument: RunningInstrument) -> None:
-        if instrument.feed.refusal:
+        if instrument.source_thread.refusal:
             with self._plant.file.at("instruments", name, "source"):
-                raise instrument.feed.refusal
+                raise instrument.source_thread.refusal
         before = instrument.outbox.head
-        self._agenda.plan(name, instrument.step())
+        self._scheduler.plan(name, instrument.step())
         self._heartbeat.rate.count += instrument.outbox.head - before
 
     def _publish_status(self) -> None:
@@ -127,9 +138,9 @@ class _Host:
         for name, instrument in self._instruments.items():
             self._bus.publish(Message("status", name, common | instrument.status()))
 
-    def _check_rival(self, instrument: RunningInstrument, status: Message) -> None:
+    def _check_duplicate(self, instrument: RunningInstrument, status: Message) -> None:
         if (run := status.get("run", str)) != instrument.outbox.run:
-            self._rivals.check(status, run, f"an acquire for instrument {status.name!r}")
+            self._duplicates.check(status, run, f"an acquire for instrument {status.name!r}")
 
     def _remind(self) -> None:
         unheard = {sink for i in self._instruments.values() for sink in i.outbox.unheard}

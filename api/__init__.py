@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from ..core.errors import GammalineError, InputError
 
 if TYPE_CHECKING:
-    from .calibrating import calibrate, verify
-    from .live import subscribe, trigger
-    from .measuring import measure
+    from .live.client import subscribe, trigger
+    from .offline.calibrate import calibrate
+    from .offline.measure import measure
+    from .offline.verify import verify
 
 __all__ = [
     "GammalineError",
@@ -22,11 +23,11 @@ __all__ = [
 
 # Imported on first use: a program that only subscribes need not load the mathematics.
 _MODULES = {
-    "calibrate": "calibrating",
-    "verify": "calibrating",
-    "measure": "measuring",
-    "subscribe": "live",
-    "trigger": "live",
+    "calibrate": "offline.calibrate",
+    "verify": "offline.verify",
+    "measure": "offline.measure",
+    "subscribe": "live.client",
+    "trigger": "live.client",
 }
 
 

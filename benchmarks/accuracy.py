@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gammaline.core.columns import ABSENT, table
+from gammaline.core.formatting import ABSENT, table
 
 from . import errors, peers, regions
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from gammaline import api
 from gammaline.acquire.simulator.circuit import Impairments, readings
 from gammaline.core.arrays import Complexes, Floats
-from gammaline.core.line import Line
-from gammaline.solve.calibration.document import Calibration
+from gammaline.core.model.line import Line
+from gammaline.solve.correction.file import Calibration
 
 CARRIAGE_M = np.linspace(0.02, 0.22, 101)
 PROBES_M = np.array([0.04, 0.065, 0.09, 0.115])

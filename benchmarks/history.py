@@ -9,9 +9,9 @@ from urllib.request import urlopen
 import numpy as np
 
 from gammaline.core.clock import NS, iso
+from gammaline.core.model.results import Results
 from gammaline.core.records import ResultBlock
-from gammaline.core.results import Results
-from gammaline.sinks.stage import prepare
+from gammaline.sinks.runner.stage import prepare
 from support import free_port, gammaline, wait_for
 from support.blocks import SETUP
 from support.plants import HISTORY, PlantUnderTest, simulated

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gammaline.core.distribution import Distributions
-from gammaline.core.setup import Setup
-from gammaline.core.touchstone import OnePortData
-from gammaline.solve.block import solve_with
-from gammaline.solve.calibration.record import Request
-from gammaline.solve.calibration.reflections import calibrate_reflections, correct_reflections
+from gammaline.core.formats.touchstone import OnePortData
+from gammaline.core.model.distributions import Distributions
+from gammaline.core.model.setup import Setup
+from gammaline.solve.calibration.assemble import Request
+from gammaline.solve.calibration.from_touchstone import calibrate_reflections, correct_reflections
 from gammaline.solve.kits import definition
 from gammaline.solve.plan import plan_for
+from gammaline.solve.solver import solve_with
 
 from .benches import FOUR, THREE, Bench, normal, random_loads, realistic
 

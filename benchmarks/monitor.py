@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gammaline.core.limits import Monitoring
-from gammaline.core.setup import Setup
-from gammaline.sinks.monitor.book import AlarmBook
-from gammaline.sinks.monitor.control import Control
-from gammaline.sinks.monitor.points import Point
-from gammaline.sinks.monitor.watch import DRIFT_POINTS
+from gammaline.core.model.limits import Monitoring
+from gammaline.core.model.setup import Setup
+from gammaline.sinks.monitor.alarms import AlarmList
+from gammaline.sinks.monitor.instrument import DRIFT_POINTS
+from gammaline.sinks.spc.charts import ControlCharts
+from gammaline.sinks.spc.subgroups import Point
 
 RNG = np.random.default_rng(0)
 SIGMA = 0.01
@@ -17,8 +17,11 @@ SIGMA = 0.01
 
 def alarms(mode: str, points: int, shift: float = 0.0) -> Iterator[int]:
     """The points after a new baseline at which the drift alarm is raised. No `drift_min` helps."""
-    settings, book = Monitoring(drift_min=0), AlarmBook()
-    control, need = Control(Setup(mode=mode, monitoring=settings), ""), settings.baseline_points
+    settings, book = Monitoring(drift_min=0), AlarmList()
+    control, need = (
+        ControlCharts(Setup(mode=mode, monitoring=settings), ""),
+        settings.baseline_points,
+    )
     gamma = 0.2 + RNG.normal(0, SIGMA, (need + points, 2)) @ [[1], [1j]]
     gamma[need:] += shift * SIGMA
     for index, value in enumerate(gamma):

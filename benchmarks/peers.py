@@ -7,7 +7,7 @@ import numpy as np
 
 from gammaline import api
 from gammaline.core.arrays import Floats
-from gammaline.core.touchstone import read_touchstone
+from gammaline.core.formats.touchstone import read_touchstone
 
 from .benches import THREE, Bench
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gammaline.core.blocks import TARGET_BYTES
-from gammaline.core.setup import Setup
+from gammaline.core.bus.blocks import TARGET_BYTES
+from gammaline.core.model.setup import Setup
 from gammaline.process.distributions import distributions
 
 POSITIONS = 4

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gammaline import api
-from gammaline.api.measurement import Measurement
+from gammaline.api.offline.measurement import Measurement
 from gammaline.core.arrays import Bools, Complexes
-from gammaline.core.results import Results, coverage_factor
+from gammaline.core.model.results import Results, coverage_factor
 
 from .benches import FOUR, THREE, Bench, normal, random_loads, realistic
 

@@ -5,8 +5,8 @@ from subprocess import Popen
 
 import numpy as np
 
-from gammaline.core.bus import Bus
-from gammaline.core.wire import topic
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.wire import topic
 from support import free_port
 from support.plants import HISTORY, PlantUnderTest, simulated
 

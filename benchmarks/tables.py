@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gammaline.core.tables import MAX_ROWS
+from gammaline.core.formats.tables import MAX_ROWS
 
 ROWS = (250_000, 500_000, 1_000_000)
 
@@ -17,7 +17,7 @@ _READER = """
 import json, re, sys, time
 import numpy as np
 from gammaline.core.errors import InputError
-from gammaline.core.tables import TableFormat, read_scans
+from gammaline.core.formats.tables import TableFormat, read_scans
 
 def peak_mb():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e6

@@ -15,14 +15,14 @@ from .. import api
 from ..acquire.simulator.circuit import Impairments, readings
 from ..acquire.simulator.source import Simulator
 from ..core import client
-from ..core.bus import Bus
+from ..core.bus.connection import Bus
+from ..core.config.instrument import Instrument
+from ..core.config.network import Address
+from ..core.config.plant import Plant
 from ..core.errors import GammalineError, InputError
-from ..core.instrument import Instrument
-from ..core.network import Address
-from ..core.plant import Plant
 from ..sinks.dashboard.options import DEFAULT_LISTEN
 from ..sinks.listening import check_free
-from .checking import run_plant
+from .plant_check import run_plant
 
 STANDARDS = ("short", "open", "load", "1@90", "1@-90")
 STANDARD_SWEEPS = 16

@@ -17,7 +17,7 @@ PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file
 Instruments = Annotated[
     list[str] | None, typer.Argument(metavar="[INSTRUMENT]...", help="By default, all of them.")
 ]
-Shard = Annotated[
+ShardOption = Annotated[
     str | None,
     typer.Option(metavar="K/N", help="Serve the Kth of N shares of all instruments, by name."),
 ]

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from threading import Event
 
-from ..core.backoff import Backoff
-from ..core.bus import Bus
+from ..core.bus.connection import Bus
+from ..core.bus.stage import Shard
+from ..core.bus.wire import topic
+from ..core.config.plant import Plant
 from ..core.errors import GammalineError, InputError
 from ..core.logs import log
-from ..core.plant import Plant
-from ..core.stage import Share
-from ..core.wire import topic
-from .service import LIFELINE
+from ..core.retry import Backoff
+from .lifecycle import LIFELINE
 
 STOP_ORDER = ("acquire", "process", "solve", "monitor", "sink", "broker")
 _READY_S = 20.0
@@ -54,7 +54,7 @@ class Child:
 
 def children_of(plant: Plant) -> list[Child]:
     """The processes that a plant file asks for."""
-    shares = [Share((), index, plant.workers) for index in range(plant.workers)]
+    shares = [Shard((), index, plant.workers) for index in range(plant.workers)]
     shards = [["--shard", str(share)] if plant.workers > 1 else [] for share in shares]
     hosted = [list(filter(share.includes, plant.instruments)) for share in shares]
     return [

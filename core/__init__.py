@@ -1,1 +1,3 @@
 """What every stage shares: messages, the bus, the plant file, units and the line."""
+
+from . import old_imports  # noqa: F401

@@ -26,18 +26,18 @@ def total_bytes(arrays: Mapping[str, Array]) -> int:
     return sum(map(_NBYTES, arrays.values()))
 
 
-def filled(shape: int | tuple[int, ...], value: complex | Array, dtype: DTypeLike) -> Array:
+def fast_full(shape: int | tuple[int, ...], value: complex | Array, dtype: DTypeLike) -> Array:
     """`np.full`."""
     array = np.empty(shape, dtype)
     array[...] = value
     return array
 
 
-def some(mask: Bools) -> bool:
+def fast_any(mask: Bools) -> bool:
     """`mask.any()`, for the result of a comparison."""
     return 1 in mask.tobytes()
 
 
-def every(mask: Bools) -> bool:
+def fast_all(mask: Bools) -> bool:
     """`mask.all()`."""
     return 0 not in mask.tobytes()

@@ -4,15 +4,15 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from .bus import Bus
-from .commands import request
-from .delivery.newest import Newest
+from .bus.commands import request
+from .bus.connection import Bus
+from .bus.setup_cache import SetupCache
+from .bus.wire import Message, WireError, topic
+from .config.plant import check_name
+from .delivery.deduplicate import Deduplicator
 from .errors import GammalineError, InputError
-from .plant import check_name
+from .model.results import Record
 from .records import ResultBlock, check_results
-from .results import Record
-from .setups import SetupCache
-from .wire import Message, WireError, topic
 
 MAX_SERIAL_CHARACTERS = 128
 MAX_TIMEOUT_S = 86400.0
@@ -31,7 +31,7 @@ class ResultReader:
     def __init__(self, bus: Bus, instruments: Iterable[str] = ()) -> None:
         self._bus = bus
         self._setups = SetupCache(bus)
-        self._newest = Newest()
+        self._newest = Deduplicator()
         names = [check_name(name) for name in instruments] or [""]
         self.topics = [topic(kind, name) for name in names for kind in ("setup", "result")]
         for prefix in self.topics:

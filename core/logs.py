@@ -54,7 +54,7 @@ def configure(process: str) -> None:
     )
 
 
-class Troubles:
+class FaultCounter:
     """Counts faults that may come in floods, and logs each kind every few seconds at most."""
 
     def __init__(self) -> None:

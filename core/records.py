@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .blocks import Block
+from .bus.blocks import Block
+from .bus.wire import WireError, expect
 from .clock import iso, iso_many
-from .results import Record, Results
-from .setup import Setup
-from .wire import WireError, expect
+from .model.results import Record, Results
+from .model.setup import Setup
 
 _LAYOUT = {
     name: (array.dtype, array.shape[1:])

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array, Complexes, Floats, Ints
-from ..core.setup import Tone
+from ..core.model.setup import Tone
 
 _UNKNOWNS = 3
 _TURN = 2**64

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.arrays import Array, Floats, Ints, filled, some
-from ..core.distribution import Distributions
-from ..core.flags import Flag
-from ..core.setup import Setup
+from ..core.arrays import Array, Floats, Ints, fast_any, fast_full
+from ..core.model.distributions import Distributions
+from ..core.model.flags import Flag
+from ..core.model.setup import Setup
 from .demodulate import demodulate
 from .statistics import clipped, mean_and_variance
 
@@ -46,7 +46,7 @@ def _average(samples: Array) -> tuple[Array, Floats, float]:
         mean, variance = mean_and_variance(samples)
         variance = (variance[..., 0] + variance[..., -1]) / 2
         noise = variance / count
-        if samples.dtype.kind == "i" and some(variance < 1):
+        if samples.dtype.kind == "i" and fast_any(variance < 1):
             # Averaging removes the ADC's rounding only as far as noise dithers it.
             noise += np.exp(-4 * np.pi**2 * variance) / 12
         noise = np.sqrt(noise)
@@ -70,7 +70,7 @@ def _polar(
         amplitude=np.abs(values) if has_phase else values,
         phase_rad=np.arctan2(values.imag, values.real) if has_phase else None,
         noise=noise,
-        noise_dof=filled(len(values), dof, float),
+        noise_dof=fast_full(len(values), dof, float),
         flags=flags,
         frequency_hz=frequency_hz,
         time_ns=time_ns,

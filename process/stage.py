@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.blocks import Block
-from ..core.flags import Flag
-from ..core.setup import Setup
-from ..core.stage import Stage
+from ..core.bus.blocks import Block
+from ..core.bus.stage import Stage
+from ..core.model.flags import Flag
+from ..core.model.setup import Setup
 from .distributions import distributions, from_readings
 
 

@@ -5,9 +5,9 @@ import sys
 import time
 from typing import Literal
 
-from ..core.readable import printable, result_line
+from ..core.formatting import printable, result_line
+from ..core.model.results import Record
 from ..core.records import ResultBlock
-from ..core.results import Record
 from ..core.settings import Duration, Settings
 from .sink import Sink
 

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Coroutine
 from typing import Any
 
-from ..core.network import Address
+from ..core.config.network import Address
 from ..core.settings import SettingError
 
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..core.plant import Plant
+from ..core.bus.wire import Message
+from ..core.config.plant import Plant
+from ..core.model.results import Record
 from ..core.records import Gap, ResultBlock
-from ..core.results import Record
 from ..core.settings import Settings
-from ..core.wire import Message
 
 RunKey = tuple[str, str]
 """An instrument and one of its runs."""

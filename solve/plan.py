@@ -9,18 +9,18 @@ import numpy as np
 from ..core.arrays import Bools, Complexes, Floats, Ints
 from ..core.clock import NS
 from ..core.errors import InputError
-from ..core.flags import Calibrated
-from ..core.setup import Setup
+from ..core.model.flags import Calibrated
+from ..core.model.setup import Setup
 from ..core.units import format_frequency
-from .calibration.document import Calibration
-from .calibration.header import Header
-from .calibration.interpolate import interpolate
-from .calibration.match import check_band, check_match
-from .extension import Extension
-from .geometry import Geometry
-from .line import propagations, unknowns
-from .model import Model, build_model
-from .rows import take
+from .correction.compatibility import check_band, check_match
+from .correction.file import Calibration
+from .correction.header import Header
+from .correction.interpolate import interpolate
+from .estimators.linear_model import Model, build_model
+from .maths.batched import take
+from .maths.geometry import Geometry
+from .maths.port_extension import Extension
+from .maths.propagation import propagations, unknowns
 
 _MAX_TABLE = 100_000
 """Frequencies × positions. Past it, models are built for each block."""
@@ -28,7 +28,7 @@ _MAX_KEPT = 1_000_000
 """The same over all plans, with a plan itself counted as 500: some 250 MB."""
 
 
-class Plan:
+class SolverPlan:
     """How to solve the sweeps of one setup. Raises InputError if they cannot be."""
 
     def __init__(
@@ -71,9 +71,9 @@ class Plan:
         self.per_probe = bool(calibration and calibration.header.model == "probes")
         self.size = len(self.frequencies_hz) * (len(positions_m) + 50 * bool(calibration))
         self.has_estimated_line = bool(calibration and calibration.any_terms.line_variance.any())
-        self.carried_m = np.full(2, self.geometry.distance_m.mean() + extension_m)
+        self.lever_arm_m = np.full(2, self.geometry.distance_m.mean() + extension_m)
         if calibration and self.has_estimated_line:
-            self.carried_m -= _anchor_m(calibration.header)
+            self.lever_arm_m -= _anchor_m(calibration.header)
         self._tables: dict[str, Model] = {}
         self._ready: dict[float, Model] = {}
 
@@ -196,16 +196,16 @@ def rows_of(model: Model, index: Ints) -> Model:
     return replace(take(model, index), terms=terms)
 
 
-_plans: OrderedDict[str, Plan | InputError] = OrderedDict()
+_plans: OrderedDict[str, SolverPlan | InputError] = OrderedDict()
 _lock = threading.Lock()
 
 
-def plan_for(setup: Setup) -> Plan:
+def plan_for(setup: Setup) -> SolverPlan:
     """The setup's plan, from a cache that drops the one unused for longest."""
     with _lock:
         if (plan := _plans.get(setup.id)) is None:
             try:
-                plan = Plan(setup)
+                plan = SolverPlan(setup)
             except InputError as error:
                 plan = error
             _plans[setup.id] = plan
@@ -218,5 +218,5 @@ def plan_for(setup: Setup) -> Plan:
     return plan
 
 
-def _weight(plan: Plan | InputError) -> int:
-    return 500 + (min(plan.size, _MAX_TABLE) if isinstance(plan, Plan) else 0)
+def _weight(plan: SolverPlan | InputError) -> int:
+    return 500 + (min(plan.size, _MAX_TABLE) if isinstance(plan, SolverPlan) else 0)

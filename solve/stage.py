@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.blocks import Block
-from ..core.distribution import Distributions
+from ..core.bus.blocks import Block
+from ..core.bus.stage import Stage
+from ..core.bus.wire import Message
 from ..core.errors import InputError
-from ..core.flags import Flag
-from ..core.results import Results
-from ..core.setup import Setup
-from ..core.stage import Stage
-from ..core.wire import Message
-from .block import profile, solve_with
-from .parts import part_result
+from ..core.model.distributions import Distributions
+from ..core.model.flags import Flag
+from ..core.model.results import Results
+from ..core.model.setup import Setup
 from .plan import plan_for
-from .sweeps import SHARES
-from .verdict import judge
+from .solver import profile, solve_with
+from .sweeps import BUDGET_TERMS
+from .verdicts.judge import judge
+from .verdicts.parts import part_result
 
 PROFILE_EVERY_S = 0.25
 """A display cannot use the drawing of a sweep more often, and it costs as much as solving one."""
@@ -34,7 +34,7 @@ def _solve(block: Block, setup: Setup) -> Block:
         solution = solve_with(plan_for(setup), sweeps)
     except InputError:
         return _unsolved(block, setup, sweeps.flags)
-    return _judged(block, setup, solution.results, solution.budget[:, SHARES.index("noise")])
+    return _judged(block, setup, solution.results, solution.budget[:, BUDGET_TERMS.index("noise")])
 
 
 def _draw(block: Block, solved: Block, setup: Setup) -> Message | None:

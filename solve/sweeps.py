@@ -4,22 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import COMPLEX_NAN, Bools, Complexes, Floats, every, filled, some
-from ..core.distribution import Distributions
-from ..core.flags import Calibrated, Flag, SenseUsed
-from ..core.results import Results, polar_mean
-from . import paper, quality
-from .fit import Fit, fit_field
-from .geometry import Geometry
-from .model import Model
-from .noise import covariance, effective_dof
-from .plan import Plan
-from .power import fit_power, to_power
-from .quality import bits
-from .rows import squared, times
-from .wavelength import Estimate, line_spread
+from ..core.arrays import COMPLEX_NAN, Bools, Complexes, Floats, fast_all, fast_any, fast_full
+from ..core.model.distributions import Distributions
+from ..core.model.flags import Calibrated, Flag, SenseUsed
+from ..core.model.results import Results, polar_mean
+from . import flagging
+from .estimators import two_distribution
+from .estimators.amplitude_fit import fit_power, to_power
+from .estimators.iq_fit import Fit, fit_field
+from .estimators.linear_model import Model
+from .flagging import bits
+from .line_estimate import Estimate, line_spread
+from .maths.batched import row_matmul, squared
+from .maths.geometry import Geometry
+from .maths.noise import covariance, effective_dof
+from .plan import SolverPlan
 
-SHARES = ("noise", "calibration", "standards", "line", "method")
+BUDGET_TERMS = ("noise", "calibration", "standards", "line", "method")
 
 _NO_SIGNAL, _UNCALIBRATED = Flag.NO_SIGNAL.value, Calibrated.NONE.value
 _SENSES = {sense.name.lower(): sense.value for sense in SenseUsed}
@@ -31,7 +32,7 @@ class Solution:
 
     results: Results
     budget: Floats
-    """E|δΓ|² from each of SHARES, shape (sweeps, 5). NaN where a share is unknown."""
+    """E|δΓ|² from each of BUDGET_TERMS, shape (sweeps, 5). NaN where a share is unknown."""
 
     def scaled(self, factor: Complexes) -> "Solution":
         """With each Γ multiplied, as by a port extension."""
@@ -41,7 +42,7 @@ class Solution:
             old.gamma * factor,
             covariance((rr + ii) * gain, (rr - ii + 2j * ri) * factor**2),
         )
-        flags = old.flags & ~np.uint32(Flag.OVER_UNITY) | quality.value_flags(gamma, cov, old.dof)
+        flags = old.flags & ~np.uint32(Flag.OVER_UNITY) | flagging.value_flags(gamma, cov, old.dof)
         results = replace(old, gamma=gamma, cov=cov, paper=old.paper * factor[:, None], flags=flags)
         return Solution(results, self.budget * gain[:, None])
 
@@ -60,37 +61,41 @@ def paper_estimates(
 ) -> Complexes:
     """The paper's two estimates from the readings as they came, shape (sweeps, 2)."""
     if not (geometry.dense and model.stride.any()):
-        return filled((len(sweeps), 2), COMPLEX_NAN, complex)
+        return fast_full((len(sweeps), 2), COMPLEX_NAN, complex)
     distance_m, amplitude, ripple_rad = geometry.distance_m, sweeps.amplitude, None
     if sweeps.phase_rad is None:
         amplitude = np.sqrt(np.maximum(to_power(amplitude, geometry.detector)[0], 0))
     else:
         psi_rad = sweeps.phase_rad if sense == "paper" else -sweeps.phase_rad
-        incident_rad = np.angle(times(fit.fitted, model.waves)[:, 0])
-        ripple_rad = paper.ripple(psi_rad, incident_rad, model.propagation.imag, distance_m)
+        incident_rad = np.angle(row_matmul(fit.fitted, model.waves)[:, 0])
+        ripple_rad = two_distribution.ripple(
+            psi_rad, incident_rad, model.propagation.imag, distance_m
+        )
     if geometry.distinct < len(distance_m):
         if ripple_rad is not None:
-            ripple_rad = paper.merge_repeats(ripple_rad, distance_m)[0]
-        amplitude, distance_m = paper.merge_repeats(amplitude, distance_m)
+            ripple_rad = two_distribution.merge_repeats(ripple_rad, distance_m)[0]
+        amplitude, distance_m = two_distribution.merge_repeats(amplitude, distance_m)
     # A stride of zero divides by zero, which leaves no estimate.
-    estimates = paper.estimates(amplitude, ripple_rad, distance_m, model.propagation, model.stride)
+    estimates = two_distribution.estimates(
+        amplitude, ripple_rad, distance_m, model.propagation, model.stride
+    )
     return estimates if model.terms is None else estimates * model.terms.paper
 
 
 def solve_sweeps(
-    plan: Plan, model: Model, sweeps: Distributions, sense: str, line: Estimate | None = None
+    plan: SolverPlan, model: Model, sweeps: Distributions, sense: str, line: Estimate | None = None
 ) -> Solution:
     """Solve sweeps whose positions ascend. `line` is an estimate that `model` was built on."""
     fit = fit_sweeps(plan.geometry, model, sweeps, sense)
     count = len(sweeps)
     estimates = paper_estimates(plan.geometry, model, sweeps, sense, fit)
-    flags = sweeps.flags | quality.misfit_flags(fit, model, plan)
+    flags = sweeps.flags | flagging.misfit_flags(fit, model, plan)
     if plan.geometry.dense:
         flags |= bits(
-            quality.disagree(estimates, fit, model, plan.geometry), Flag.ESTIMATES_DISAGREE
+            flagging.disagree(estimates, fit, model, plan.geometry), Flag.ESTIMATES_DISAGREE
         )
-    gamma, pseudo = fit.gamma, filled(count, fit.pseudo, complex)
-    budget = np.zeros((count, len(SHARES)))
+    gamma, pseudo = fit.gamma, fast_full(count, fit.pseudo, complex)
+    budget = np.zeros((count, len(BUDGET_TERMS)))
     budget[:, 0] = fit.variance
     shares = [(fit.variance, fit.noise.dof)]
     usable = model.solvable
@@ -98,21 +103,23 @@ def solve_sweeps(
         budget[:, 1:3] = fit.terms_spread[0][:, :2]
         pseudo += fit.terms_spread[1]
         shares.append((budget[:, 1], model.terms.dof))
-        if not every(model.calibrated != _UNCALIBRATED):
+        if not fast_all(model.calibrated != _UNCALIBRATED):
             usable = usable & (model.calibrated != Calibrated.NONE)
             flags |= bits(model.calibrated == Calibrated.NONE, Flag.OUT_OF_BAND)
         if plan.expires_ns is not None:
             flags |= bits(sweeps.time_ns > plan.expires_ns, Flag.CALIBRATION_OLD)
     if line is not None or plan.has_estimated_line:
-        doubt = model.terms.line_variance if model.terms else np.array([line and line.variance])
-        budget[:, 3], skew = line_spread(gamma, doubt, plan.carried_m)
+        line_variance = (
+            model.terms.line_variance if model.terms else np.array([line and line.variance])
+        )
+        budget[:, 3], skew = line_spread(gamma, line_variance, plan.lever_arm_m)
         pseudo += skew
     if plan.setup.method == "paper":
         gamma = estimates[:, 0].copy() if sense == "none" else polar_mean(estimates)
         budget[:, 4] = squared(gamma - fit.gamma)
     variance = budget.sum(axis=1)
     cov, dof = covariance(variance, pseudo), effective_dof(variance, *shares)
-    flags |= quality.value_flags(gamma, cov, dof)
+    flags |= flagging.value_flags(gamma, cov, dof)
     if fit.saturated is not None:
         flags |= bits(fit.saturated, Flag.OVER_UNITY)
 
@@ -120,17 +127,17 @@ def solve_sweeps(
         gamma=gamma,
         cov=cov,
         dof=dof,
-        residual=np.where(model.dof > 0, fit.residual, np.nan),
+        residual=np.where(model.dof > 0, fit.relative_rms, np.nan),
         paper=estimates,
         frequency_hz=np.array(sweeps.frequency_hz, np.float64),
         time_ns=np.array(sweeps.time_ns, np.int64),
         flags=flags.astype(np.uint32),
         verdict=np.zeros(count, np.uint8),
-        calibration=filled(count, model.calibrated, np.uint8),
-        sense=filled(count, _SENSES[sense], np.uint8),
+        calibration=fast_full(count, model.calibrated, np.uint8),
+        sense=fast_full(count, _SENSES[sense], np.uint8),
     )
     silent = fit.silent | (sweeps.flags & _NO_SIGNAL).astype(bool)
-    if some(failed := silent | ~(usable & np.isfinite(gamma))):
+    if fast_any(failed := silent | ~(usable & np.isfinite(gamma))):
         _blank(results, failed, sweeps, silent & usable)
         budget[failed] = np.nan
     return Solution(results, budget)

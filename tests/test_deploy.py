@@ -7,8 +7,8 @@ import subprocess
 import pytest
 import yaml
 
-from gammaline.cli.checking import checked_plant
-from gammaline.core import keys
+from gammaline.cli.plant_check import checked_plant
+from gammaline.core.bus import keys
 from support import ROOT, program
 
 DEPLOY = ROOT / "deploy"

@@ -8,10 +8,10 @@ import pytest
 from gammaline.acquire.simulator.loads import Parts
 from gammaline.acquire.simulator.source import SimulatorOptions
 from gammaline.cli import commands
-from gammaline.cli.checking import checked_plant
-from gammaline.core.flags import Flag
-from gammaline.core.instrument import Instrument
-from gammaline.core.network import BusSettings
+from gammaline.cli.plant_check import checked_plant
+from gammaline.core.config.instrument import Instrument
+from gammaline.core.config.network import BusSettings
+from gammaline.core.model.flags import Flag
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

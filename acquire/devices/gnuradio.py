@@ -6,8 +6,8 @@ import numpy as np
 import zmq
 from pydantic import Field, field_validator
 
+from ...core.config.network import Address
 from ...core.errors import InputError
-from ...core.network import Address
 from ...core.settings import Duration, Frequency
 from ..source import DeviceLostError
 from . import gnuradio_wire
@@ -91,7 +91,7 @@ class GnuRadioStream:
         self._socket.disable_monitor()
         self._context.destroy(linger=0)
 
-    def _chunk(self, message: gnuradio_wire.Message) -> Chunk:
+    def _chunk(self, message: gnuradio_wire.GnuRadioMessage) -> Chunk:
         if len(message.samples) % (4 * self._channels):
             raise self._wrong_items()
         values = np.frombuffer(message.samples, "<f4").reshape(-1, self._channels)

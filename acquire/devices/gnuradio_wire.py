@@ -21,7 +21,7 @@ _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
 @dataclass(frozen=True)
-class Message:
+class GnuRadioMessage:
     """One frame from the sink."""
 
     samples: memoryview
@@ -31,15 +31,15 @@ class Message:
     """Of its tags."""
 
 
-def parse(frame: bytes) -> Message:
+def parse(frame: bytes) -> GnuRadioMessage:
     """Take off the header and tags, if there are any. Raises InputError if they are damaged."""
     view = memoryview(frame)
     if len(frame) < _HEADER.size:
-        return Message(view)
+        return GnuRadioMessage(view)
     magic, version, offset, tags = _HEADER.unpack_from(frame)
     # Samples would have to match in 24 bits, and have 40 zero bits in the right place too.
     if (magic, version) != (_MAGIC, _VERSION) or tags >= _MAX_TAGS:
-        return Message(view)
+        return GnuRadioMessage(view)
     at, keys = _HEADER.size, set()
     try:
         for _ in range(tags):
@@ -52,7 +52,7 @@ def parse(frame: bytes) -> Message:
         at = len(frame) + 1
     if at > len(frame):
         raise InputError("a message ends in the middle of its tags")
-    return Message(view[at:], offset, frozenset(keys))
+    return GnuRadioMessage(view[at:], offset, frozenset(keys))
 
 
 def _after(frame: bytes, at: int) -> int:

@@ -16,8 +16,8 @@ from ...core.logs import log
 from ...core.settings import Duration, FilePath, Length, SettingError, Settings, quantity
 from ..source import DeviceLostError
 from .grbl_link import GrblAlarmError, GrblLink
-from .hand import Operator
-from .ports import Port
+from .manual_carriage import Operator
+from .serial_port import Port
 from .stream import StoppedError
 
 _SPEED = {"m/s": 1.0, "mm/s": 1e-3, "mm/min": 1e-3 / 60}

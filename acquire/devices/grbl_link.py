@@ -8,7 +8,7 @@ from threading import Event
 
 from ...core.errors import InputError
 from ..source import DeviceLostError
-from .ports import Port
+from .serial_port import Port
 from .stream import StoppedError
 
 _POLL_S = 0.05

@@ -14,11 +14,11 @@ from ...core.arrays import Array
 from ...core.clock import NS
 from ...core.errors import InputError
 from ...core.logs import log
-from ...core.setup import Setup
+from ...core.model.setup import Setup
 from ..source import Capture, DeviceLostError, Source
 from .grbl import GrblCarriage, GrblOptions
-from .hand import HandCarriage
-from .intake import Intake, Timing
+from .manual_carriage import HandCarriage
+from .reader_thread import ReaderThread, Timing
 from .scpi import ScpiGenerator
 from .stream import StoppedError, Stream, in_order
 from .windows import Cutter, Windows
@@ -75,8 +75,8 @@ class Rig(Source):
         with suppress(StoppedError), ExitStack() as devices:
             stream = devices.enter_context(closing(self.open()))
             timing = Timing(options.sample_rate, options.latency, options.timeout)
-            intake = devices.enter_context(closing(Intake(stream, timing, stop, self.status)))
-            cutter = Cutter(intake, options.samples, options.timeout)
+            reader = devices.enter_context(closing(ReaderThread(stream, timing, stop, self.status)))
+            cutter = Cutter(reader, options.samples, options.timeout)
             # Nothing radiates or moves until the digitiser has shown that it works.
             self._check_digitiser(cutter.one_after(-math.inf))
             generator = None

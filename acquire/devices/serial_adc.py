@@ -6,9 +6,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ...core.settings import FilePath
-from .ports import Port
 from .rig import Rig
 from .serial_formats import BinaryFrames, TextLines
+from .serial_port import Port
 from .stream import Chunk
 from .wiring import Channels, RigOptions
 

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import InputError
+from ...core.model.setup import Setup
 from ...core.settings import Frequency, SettingError
-from ...core.setup import Setup
 from ..source import DeviceLostError
 from . import soundcard_reader as reader
 from .rig import Rig

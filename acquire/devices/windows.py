@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ..source import DeviceLostError
-from .intake import Intake, Piece
+from .reader_thread import Piece, ReaderThread
 
 _POLL_S = 0.05
 _MAX_BREAKS = 10
@@ -32,14 +32,14 @@ class Windows:
 class Cutter:
     """A window never spans a loss: the samples before the loss are dropped."""
 
-    def __init__(self, intake: Intake, samples: int, timeout_s: float) -> None:
-        self._intake, self._samples, self._timeout_s = intake, samples, timeout_s
+    def __init__(self, reader: ReaderThread, samples: int, timeout_s: float) -> None:
+        self._reader, self._samples, self._timeout_s = reader, samples, timeout_s
         self._run: list[Piece] = []
         self._ahead: Piece | None = None
 
     def discard_before(self, time_s: float) -> None:
         """Later windows hold no sample that may have been taken before this."""
-        self._intake.discard_before(time_s)
+        self._reader.discard_before(time_s)
         if self._run and self._run[0].earliest_s < time_s:
             self._run = []
         if self._ahead and self._ahead.earliest_s < time_s:
@@ -55,11 +55,14 @@ class Cutter:
     def take(self, most: int) -> Windows:
         """Wait for one window, and add those that have already arrived, up to `most`."""
         held = sum(len(piece.chunk.values) for piece in self._run)
-        breaks, epoch = 0, self._intake.epoch
+        breaks, epoch = 0, self._reader.epoch
         deadline_s = time.monotonic() + self._timeout_s
         while held < most * self._samples:
             enough = held >= self._samples
-            piece, self._ahead = self._ahead or self._intake.next(0 if enough else _POLL_S), None
+            piece, self._ahead = (
+                self._ahead or self._reader.next(0 if enough else _POLL_S),
+                None,
+            )
             follows = piece is not None and (not self._run or _follows(piece, self._run[-1]))
             if enough and not follows:
                 self._ahead = piece
@@ -69,7 +72,7 @@ class Cutter:
                     self._run, held, breaks = [], 0, breaks + 1
                 self._run.append(piece)
                 held += len(piece.chunk.values)
-            if breaks + self._intake.epoch - epoch > _MAX_BREAKS and time.monotonic() > deadline_s:
+            if breaks + self._reader.epoch - epoch > _MAX_BREAKS and time.monotonic() > deadline_s:
                 raise DeviceLostError(
                     f"the digitiser loses samples so often that {self._samples} never come in a "
                     "row: check the cable, or lower its rate or samples"

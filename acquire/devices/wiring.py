@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 from ...core import units
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...core.model.setup import Setup, Tone
 from ...core.settings import (
     Duration,
     Frequency,
@@ -19,9 +20,8 @@ from ...core.settings import (
     quantity,
     validate,
 )
-from ...core.setup import Setup, Tone
 from .grbl import GrblOptions
-from .hand import HandOptions
+from .manual_carriage import HandOptions
 from .scpi import ScpiOptions
 
 _MAX_SAMPLES_BYTES = 11_000_000

@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array, Complexes, Floats, Ints
-from ...core.blocks import TARGET_BYTES, TARGET_SWEEPS
+from ...core.bus.blocks import TARGET_BYTES, TARGET_SWEEPS
 from ...core.errors import InputError
+from ...core.model.setup import Setup
 from ...core.settings import Gamma
-from ...core.setup import Setup
-from ..feed import MAX_SWEEP_BYTES
 from ..source import Capture, Source
+from ..source_thread import MAX_SWEEP_BYTES
 from .circuit import Impairments, readings
 from .loads import Drift, Loads, Parts
 from .noise import normal

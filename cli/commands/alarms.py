@@ -19,10 +19,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """List the open alarms of a running plant, or acknowledge some."""
-    from ...core.bus import Bus
+    from ...core.bus.connection import Bus
+    from ...core.config.plant import Plant
     from ...core.errors import InputError
-    from ...core.plant import Plant
-    from ..monitoring import acknowledged, alarm_line, open_alarms
+    from ..monitor_client import acknowledged, alarm_line, open_alarms
 
     if by and not acknowledge:
         raise InputError("--by: goes with --acknowledge")

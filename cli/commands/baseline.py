@@ -22,10 +22,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Show the baseline of a running instrument's control charts, or learn it anew."""
-    from ...core.bus import Bus
-    from ...core.plant import Plant
+    from ...core.bus.connection import Bus
+    from ...core.config.plant import Plant
     from ...core.units import parse_frequency
-    from ..monitoring import ask_monitor, baseline_line
+    from ..monitor_client import ask_monitor, baseline_line
 
     frequency_hz = parse_frequency(frequency) if frequency else None
     with Bus(Plant.load(plant).bus) as bus:

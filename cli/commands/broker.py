@@ -7,9 +7,9 @@ PANEL = "One process each"
 
 def command(plant: PlantFile) -> None:
     """Forward the plant's messages."""
-    from ...core.broker import run_broker
-    from ...core.plant import Plant
-    from .. import service
+    from ...core.bus.broker import run_broker
+    from ...core.config.plant import Plant
+    from .. import lifecycle
 
-    stop = service.start("broker")
+    stop = lifecycle.start("broker")
     run_broker(Plant.load(plant).bus, stop)

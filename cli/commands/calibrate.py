@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ...api.bench import Bench
+from ...api.offline.options import MeasureOptions
 from ...core.errors import InputError
-from ...core.line import Line
-from ...core.tables.format import TableFormat
-from ..measuring import KitFile, check_outputs, stated
+from ...core.formats.tables.format import TableFormat
+from ...core.model.line import Line
+from ..measure_options import KitFile, check_outputs, stated
 from ..options import option_groups
-from ..printing import warn
+from ..output import warn
 
 PANEL = "Measure"
 
@@ -28,7 +28,7 @@ def command(
             "an uncertainty (load~0.002); and its readings. With --plant, WHAT alone.",
         ),
     ],
-    bench: Bench,
+    bench: MeasureOptions,
     line: Line,
     table: TableFormat,
     output: Annotated[
@@ -65,7 +65,7 @@ def command(
     """Make a calibration from known standards: from files, or guided on a running instrument."""
     options = stated(bench, line, table)
     if plant:
-        from ..guiding import calibrate_running
+        from ..guided_calibration import calibrate_running
 
         own = stated(bench, line).keys() - {"extension"} | (
             {"fixed-probes"} if fixed_probes else set()
@@ -89,7 +89,7 @@ def command(
         raise InputError("--instrument and --sweeps need --plant")
     if not output:
         raise InputError("name the calibration's file with -o FILE")
-    from ...api.calibrating import calibrate
+    from ...api.offline.calibrate import calibrate
 
     pairs = [_pair(text) for text in standard]
     check_outputs([output], [kit, rotation, *(Path(part) for pair in pairs for part in pair)])

@@ -8,7 +8,7 @@ PANEL = "Run a plant"
 def command(plant: PlantFile) -> None:
     """Validate a plant file, with its calibrations and keys, and say what it describes."""
     from ...core.units import format_frequency
-    from ..checking import checked_plant
+    from ..plant_check import checked_plant
 
     checked = checked_plant(plant)
     security = "CURVE" if checked.bus.keys else "insecure" if checked.bus.insecure else "local"

@@ -27,11 +27,11 @@ def command(
     """Run a simulated plant with its display. It needs no set-up."""
     import os
 
-    from ...core.network import Address
-    from .. import service
+    from ...core.config.network import Address
+    from .. import lifecycle
     from ..demo import run_demo
 
     duration_s = duration_of(duration)
     address = None if listen is None else Address.parse(listen)
     os.environ.setdefault("GAMMALINE_LOG", "warning")
-    run_demo(keep, address, duration_s, service.start("demo"))
+    run_demo(keep, address, duration_s, lifecycle.start("demo"))

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError
-from ...core.line import Line
+from ...core.model.line import Line
 from ...core.units import format_frequency, parse_frequency
-from ...solve.design import Design, Layout, design
+from ...solve.probe_design import Design, Layout, design
 from ..options import Json, option_groups
 
 PANEL = "Measure"

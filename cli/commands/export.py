@@ -35,9 +35,9 @@ def command(
     """Write out the history, also while the plant runs."""
     from contextlib import closing
 
-    from ...core.plant import Plant
+    from ...core.config.plant import Plant
     from ...sinks.history.sink import open_history
-    from ..exporting import export, select
+    from ..export import export, select
 
     loaded = Plant.load(plant)
     with closing(open_history(loaded, sink)) as history:

@@ -16,9 +16,9 @@ def command(
     ] = None,
 ) -> None:
     """Make the broker's CURVE keys and those of allowed clients. No key is ever replaced."""
-    from ...core import keys
-    from ...core.network import BusSettings
-    from ...core.plant import check_name
+    from ...core.bus import keys
+    from ...core.config.network import BusSettings
+    from ...core.config.plant import check_name
 
     names = [check_name(name) for name in clients or [BusSettings().key]]
     for name in dict.fromkeys([keys.BROKER, *names]):

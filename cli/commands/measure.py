@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from ...api.bench import Bench
+from ...api.offline.options import MeasureOptions
 from ...core.errors import GammalineError
-from ...core.line import Line
-from ...core.setup import Method
-from ...core.tables.format import TableFormat
-from ..measuring import CalibrationFile, ReadingFile, check_outputs, stated
+from ...core.formats.tables.format import TableFormat
+from ...core.model.line import Line
+from ...core.model.setup import Method
+from ..measure_options import CalibrationFile, ReadingFile, check_outputs, stated
 from ..options import Json, option_groups
-from ..printing import print_json, warn
+from ..output import print_json, warn
 
 PANEL = "Measure"
 
@@ -20,7 +20,7 @@ PANEL = "Measure"
 @option_groups
 def command(
     file: ReadingFile,
-    bench: Bench,
+    bench: MeasureOptions,
     line: Line,
     table: TableFormat,
     cal: CalibrationFile = None,
@@ -42,7 +42,7 @@ def command(
     ] = None,
 ) -> None:
     """Measure Γ from a file of scans."""
-    from ...api.measuring import measure
+    from ...api.offline.measure import measure
 
     check_outputs([plot, touchstone], [file, cal, short])
     found = measure(file, cal=cal, short=short, method=method, **stated(bench, line, table))

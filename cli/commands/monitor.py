@@ -7,9 +7,9 @@ PANEL = "One process each"
 
 def command(plant: PlantFile) -> None:
     """Keep the control charts, and raise and clear alarms."""
-    from ...core.plant import Plant
+    from ...core.config.plant import Plant
     from ...sinks.monitor.stage import run_monitor
-    from .. import service
+    from .. import lifecycle
 
-    stop = service.start("monitor")
+    stop = lifecycle.start("monitor")
     run_monitor(Plant.load(plant), stop)

@@ -25,11 +25,11 @@ def command(
     """Find every measurement of a part, with the limits and calibration that were used."""
     from contextlib import closing
 
+    from ...core.config.plant import Plant
     from ...core.errors import GammalineError
-    from ...core.plant import Plant
     from ...sinks.history.sink import open_history
-    from ..exporting import destination, select
-    from ..monitoring import part_lines
+    from ..export import destination, select
+    from ..monitor_client import part_lines
 
     loaded, used = Plant.load(plant), None
     with closing(open_history(loaded, sink)) as history:

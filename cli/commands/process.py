@@ -1,13 +1,13 @@
 """`gammaline process`."""
 
-from ..options import Instruments, PlantFile, Shard
+from ..options import Instruments, PlantFile, ShardOption
 
 PANEL = "One process each"
 
 
-def command(plant: PlantFile, instruments: Instruments = None, shard: Shard = None) -> None:
+def command(plant: PlantFile, instruments: Instruments = None, shard: ShardOption = None) -> None:
     """Turn raw I/Q into amplitude and phase distributions."""
     from ...process.stage import STAGE
-    from ..workers import run_worker
+    from ..stage_options import run_worker
 
     run_worker(STAGE, plant, instruments, shard)

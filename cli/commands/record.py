@@ -29,13 +29,13 @@ def command(
 ) -> None:
     """Write a running instrument's raw samples as a SigMF recording, until Ctrl-C."""
     from ...acquire.stage import LostSweepsError
-    from ...api.recording import Extent, record
+    from ...api.live.record import Extent, record
+    from ...core.config.plant import Plant, check_name
     from ...core.errors import GammalineError, InputError
-    from ...core.plant import Plant, check_name
     from ...core.settings import SettingError, validate
-    from .. import service
+    from .. import lifecycle
 
-    stop = service.start("record")
+    stop = lifecycle.start("record")
     try:
         extent = validate(Extent, {"count": count, "duration": duration, "wait": wait})
     except SettingError as error:

@@ -21,11 +21,11 @@ def command(
     """Write a period's yield, Cpk, charts and alarms as one HTML file."""
     from contextlib import closing
 
+    from ...core.config.plant import Plant
     from ...core.errors import InputError
-    from ...core.plant import Plant
     from ...sinks.history.sink import open_history
     from ...sinks.report.page import write_report
-    from ..exporting import destination, select
+    from ..export import destination, select
 
     loaded = Plant.load(plant)
     with closing(open_history(loaded, sink)) as history:

@@ -15,12 +15,12 @@ def command(
     plant: PlantFile, name: Annotated[str, typer.Argument(help="A sink of the plant file.")]
 ) -> None:
     """Run one sink."""
+    from ...core.config.plant import Plant
     from ...core.logs import log
-    from ...core.plant import Plant
-    from ...sinks.stage import SinkHungError, run_sink
-    from .. import service
+    from ...sinks.runner.stage import SinkHungError, run_sink
+    from .. import lifecycle
 
-    stop = service.start(f"sink {name}")
+    stop = lifecycle.start(f"sink {name}")
     try:
         run_sink(Plant.load(plant), name, stop)
     except SinkHungError as error:

@@ -12,8 +12,8 @@ PANEL = "Watch and look back"
 
 def command(plant: PlantFile, as_json: Json = False) -> None:
     """Show each process and instrument. Exits 1 when one is unhealthy."""
-    from ...core.plant import Plant
-    from ..overview import Overview, overview_table
+    from ...core.config.plant import Plant
+    from ..status import Overview, overview_table
 
     rows = Overview(Plant.load(plant)).listen()
     if as_json:

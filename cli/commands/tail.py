@@ -21,8 +21,8 @@ def command(
     ] = None,
 ) -> None:
     """Follow the live results, until Ctrl-C."""
-    from ...api.live import subscribe
-    from ...core.readable import result_line
+    from ...api.live.client import subscribe
+    from ...core.formatting import result_line
 
     show = json.dumps if as_json else result_line
     with closing(subscribe(plant, instruments or ())) as results, suppress(KeyboardInterrupt):

@@ -24,8 +24,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Measure the next sweeps as a part. Exits 0 (pass), 10 (fail), 11 (marginal), 12 (invalid)."""
-    from ...api.live import trigger
-    from ...core.readable import result_line
+    from ...api.live.client import trigger
+    from ...core.formatting import result_line
     from ...core.units import parse_duration
 
     part = trigger(plant, instrument, serial, sweeps=sweeps, timeout_s=parse_duration(timeout))

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from ...api.bench import Bench
-from ...core.line import Line
-from ...core.tables.format import TableFormat
-from ..measuring import CalibrationFile, KitFile, ReadingFile, stated
+from ...api.offline.options import MeasureOptions
+from ...core.formats.tables.format import TableFormat
+from ...core.model.line import Line
+from ..measure_options import CalibrationFile, KitFile, ReadingFile, stated
 from ..options import Json, option_groups
-from ..printing import print_json, warn
+from ..output import print_json, warn
 
 PANEL = "Measure"
 
@@ -20,7 +20,7 @@ def command(
     expect: Annotated[
         str, typer.Option(metavar="WHAT", help="What the load is: a standard, or 0.2@90~0.002.")
     ],
-    bench: Bench,
+    bench: MeasureOptions,
     line: Line,
     table: TableFormat,
     cal: CalibrationFile = None,
@@ -29,7 +29,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Measure a known load against its uncertainty. Exits 1 on a miss."""
-    from ...api.calibrating import verify
+    from ...api.offline.verify import verify
 
     outcome = verify(
         file, expect, cal=cal, kit=kit, tolerance=tolerance, **stated(bench, line, table)

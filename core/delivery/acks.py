@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..wire import Message, WireError
+from ..bus.wire import Message, WireError
 
 MAX_HOLES = 64
 

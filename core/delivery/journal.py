@@ -8,11 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..blocks import Block
+from ..bus.blocks import Block
+from ..bus.wire import Frame
 from ..files import lock, sync
-from ..setup import Setup, setup_id
-from ..wire import Frame
-from .segment import Segment, record
+from ..model.setup import Setup, setup_id
+from .segment import JournalFile, encode_entry
 
 SEGMENT_BYTES = 16 << 20
 SYNC_AFTER_S = 1.0
@@ -24,7 +24,7 @@ class Run:
 
     folder: Path
     stop: int = 0
-    segments: list[Segment] = field(default_factory=list)
+    segments: list[JournalFile] = field(default_factory=list)
     setup: str = ""
     """The id of the setup that was last saved here."""
 
@@ -61,7 +61,7 @@ class Journal:
         """Keep the block's frames, at the cost of the oldest ones if need be. May raise OSError."""
         run = self.runs[block.run]
         run.stop = block.stop
-        pieces = record(block, frames)
+        pieces = encode_entry(block, frames)
         self._make_room(sum(map(len, pieces)))
         segment = run.segments[-1] if run.segments else None
         if not (segment and segment.writable and segment.size < self._segment_bytes):
@@ -120,7 +120,7 @@ class Journal:
         self._sync()
         self._lock.close()
 
-    def _roll(self, run: Run, first: int) -> Segment:
+    def _roll(self, run: Run, first: int) -> JournalFile:
         if run.segments:
             run.segments[-1].seal()
             if run.segments[-1].stop == run.segments[-1].first:
@@ -128,7 +128,7 @@ class Journal:
         if not run.folder.exists():
             run.folder.mkdir(parents=True)
             run.setup = ""
-        run.segments.append(Segment.create(run.folder, first))
+        run.segments.append(JournalFile.create(run.folder, first))
         self._unsynced.update((run.folder, self._folder))
         return run.segments[-1]
 
@@ -162,5 +162,5 @@ class Journal:
 def _recover(folder: Path) -> Run:
     paths = sorted(path for path in folder.glob("*.seg") if path.stem.isdigit())
     stops = [*(int(path.stem) for path in paths[1:]), None]
-    segments = [Segment.recover(path, stop) for path, stop in zip(paths, stops, strict=False)]
+    segments = [JournalFile.recover(path, stop) for path, stop in zip(paths, stops, strict=False)]
     return Run(folder, segments[-1].stop if segments else 0, segments)

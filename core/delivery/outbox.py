@@ -9,20 +9,20 @@ from functools import cache
 from typing import Any
 
 from ..arrays import Array
-from ..blocks import Block, coalesce
-from ..bus import Bus
+from ..bus.blocks import Block, coalesce
+from ..bus.connection import Bus
+from ..bus.setup_cache import setup_message
+from ..bus.wire import Message, encode, topic
+from ..config.plant import Plant
 from ..errors import describe
-from ..plant import Plant
-from ..setup import Setup
-from ..setups import setup_message
-from ..wire import Message, encode, topic
+from ..model.setup import Setup
 from .acks import Ack
 from .journal import Journal
-from .repair import Repair
+from .retransmit import RetransmitWindow
 
-GUEST_PATIENCE_S = 60.0
+UNDECLARED_SINK_TIMEOUT_S = 60.0
 """How long the journal is kept for a durable sink that the plant file does not name."""
-MAX_GUESTS = 64
+MAX_UNDECLARED_SINKS = 64
 MAX_LISTED_RUNS = 32
 WINDOW_BLOCKS = 24
 _SOUND_AFTER_S = 5.0
@@ -44,11 +44,13 @@ class Outbox:
         self._bus = bus
         self._declared = plant.durable_sinks()
         # A file with no sinks describes a cell whose sinks are elsewhere: wait for one to appear.
-        self._needs_guest = not plant.sinks
+        self._needs_undeclared_sink = not plant.sinks
         self._heard: dict[str, float] = {}
         self._journal = Journal(plant.data_dir / "journal" / name, max_bytes, holder)
         self._journal.begin(self.run)
-        self._repairs: dict[str, dict[str, Repair]] = {run: {} for run in self._journal.runs}
+        self._windows: dict[str, dict[str, RetransmitWindow]] = {
+            run: {} for run in self._journal.runs
+        }
         self._setup: Setup | None = None
         self._recent: deque[int] = deque(maxlen=WINDOW_BLOCKS)
         self._mark = (time.monotonic(), 0)
@@ -104,7 +106,7 @@ class Outbox:
     @property
     def unheard(self) -> list[str]:
         """The sinks that are waited for and have not answered lately."""
-        if not self._declared and self._needs_guest and not self._present():
+        if not self._declared and self._needs_undeclared_sink and not self._present():
             return ["any durable sink"]
         return sorted(self._declared - self._present())
 
@@ -119,7 +121,7 @@ class Outbox:
     @property
     def has_takers(self) -> bool:
         """Whether anybody will ever acknowledge."""
-        return bool(self._needs_guest or self._awaited())
+        return bool(self._needs_undeclared_sink or self._awaited())
 
     def status(self) -> dict[str, Any]:
         """Tidy up, and give this sender's share of a `status` message. Call once a heartbeat."""
@@ -158,34 +160,34 @@ class Outbox:
         return now - self._mark[0]
 
     def _present(self) -> set[str]:
-        since = time.monotonic() - GUEST_PATIENCE_S
+        since = time.monotonic() - UNDECLARED_SINK_TIMEOUT_S
         return {sink for sink, heard in self._heard.items() if heard > since}
 
     def _awaited(self) -> set[str] | frozenset[str]:
         return self._declared or self._present()
 
     def _held_by(self, sinks: set[str] | frozenset[str], name: str) -> int:
-        repairs = self._repairs[name]
-        nobody = 0 if self._needs_guest else self._journal.runs[name].stop
-        return min((repairs[s].stored if s in repairs else 0 for s in sinks), default=nobody)
+        windows = self._windows[name]
+        nobody = 0 if self._needs_undeclared_sink else self._journal.runs[name].stop
+        return min((windows[s].stored if s in windows else 0 for s in sinks), default=nobody)
 
     def _acknowledged(self, ack: Ack) -> None:
         now = time.monotonic()
-        if ack.sink not in self._heard and len(self._present()) >= MAX_GUESTS:
+        if ack.sink not in self._heard and len(self._present()) >= MAX_UNDECLARED_SINKS:
             return
         self._heard[ack.sink] = now
         if (run := self._journal.runs.get(ack.run)) is None:
             return
-        repair = self._repairs[ack.run].setdefault(ack.sink, Repair(now))
-        repair.note(ack, run.stop, now)
-        while wanted := repair.wanted(ack):
+        window = self._windows[ack.run].setdefault(ack.sink, RetransmitWindow(now))
+        window.note(ack, run.stop, now)
+        while wanted := window.wanted(ack):
             block = next(coalesce(self._again(ack.run, *wanted)))
             if block.kind != "gap":
                 self._replayed += block.count
             elif ack.sink in self._awaited():
                 self._count_lost(ack.run, block.first, block.stop)
             self._bus.publish(replace(block, replay=True, meta=self._to(ack, block)).message())
-            repair.sent(block.stop)
+            window.sent(block.stop)
         self._trim(ack.run)
 
     @staticmethod
@@ -213,14 +215,14 @@ class Outbox:
 
     def _trim(self, name: str) -> None:
         run = self._journal.runs[name]
-        repairs = self._repairs[name]
+        windows = self._windows[name]
         # After a restart nothing is known of a sink until it speaks, so only its word counts.
-        if all(sink in repairs for sink in self._awaited()) or name == self.run:
+        if all(sink in windows for sink in self._awaited()) or name == self.run:
             self._count_lost(name, self.stored(name), run.first)
         held = self._held_by(self._declared | self._present(), name)
         if name != self.run and held >= run.stop:
             self._journal.forget(name)
-            del self._repairs[name]
+            del self._windows[name]
             self._lost_before.pop(name, None)
         else:
             self._journal.trim(name, held)

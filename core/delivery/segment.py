@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
-from ..blocks import Block
+from ..bus.blocks import Block
+from ..bus.wire import COPIED_BYTES, MAX_MESSAGE_BYTES, Frame, WireError, decode
 from ..errors import InputError
-from ..wire import COPIED_BYTES, MAX_MESSAGE_BYTES, Frame, WireError, decode
 
 MAGIC = b"GLJOURN1"
 _PLACE = struct.Struct("<IQI")
@@ -26,7 +26,7 @@ _PAYLOAD_START = re.compile(rb"\0\0[a-z]{1,16}\.[^.\0]{1,256}\.")
 """The upper half of the first frame's length, and that frame: a topic."""
 
 
-def record(block: Block, frames: list[Frame]) -> list[Frame]:
+def encode_entry(block: Block, frames: list[Frame]) -> list[Frame]:
     """The pieces of the record of a block, which has these wire frames."""
     payload: list[Frame] = []
     for frame in frames:
@@ -41,7 +41,7 @@ def record(block: Block, frames: list[Frame]) -> list[Frame]:
 
 
 @dataclass
-class Segment:
+class JournalFile:
     """Holds sweeps from `first`, which is also its name, to `stop` − 1."""
 
     path: Path
@@ -53,14 +53,14 @@ class Segment:
     """The first sweep and the offset of every so many records."""
 
     @classmethod
-    def create(cls, folder: Path, first: int) -> "Segment":
+    def create(cls, folder: Path, first: int) -> "JournalFile":
         """A new, empty segment."""
         segment = cls(folder / f"{first:016d}.seg", first, first)
         segment._descriptor = os.open(segment.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
         return segment
 
     @classmethod
-    def recover(cls, path: Path, stop: int | None) -> "Segment":
+    def recover(cls, path: Path, stop: int | None) -> "JournalFile":
         """A segment of an earlier run. Unless the next one tells its `stop`, it is read through."""
         with path.open("rb") as file:
             magic = file.read(len(MAGIC))

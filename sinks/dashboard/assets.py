@@ -11,7 +11,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from .replies import RefusalError
+from .responses import RefusalError
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {

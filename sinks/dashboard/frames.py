@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...core.clock import NS, parse_time
-from ...core.regions import Region
-from ...core.results import Record, coverage_factor
+from ...core.model.regions import Region
+from ...core.model.results import Record, coverage_factor
 from . import spectrum
-from .board import Board
-from .station import Station
+from .instrument_view import InstrumentView
+from .plant_view import PlantView
 from .trend import Points, nullable
 
 _TILE_KEYS = ("verdict", "vswr", "magnitude", "cov", "flags", "serial", "frequency_hz")
@@ -15,51 +15,57 @@ _PART_KEYS = (*_TILE_KEYS, "id", "time")
 _EVENTS = 12
 
 
-def frame(board: Board, instrument: str | None) -> Record:
+def frame(plant_view: PlantView, instrument: str | None) -> Record:
     """The overview, or the page of one instrument."""
-    common = {"alarms": board.alarms, "monitor": board.has_monitor, "troubles": board.troubles()}
+    common = {
+        "alarms": plant_view.alarms,
+        "monitor": plant_view.has_monitor,
+        "troubles": plant_view.troubles(),
+    }
     if instrument is None:
-        return common | {"tiles": [_tile(board, s, s.deciding()) for s in board.stations.values()]}
-    station = board.stations.get(instrument)
-    return common | {"instrument": station and _page(board, station)}
+        return common | {
+            "tiles": [_tile(plant_view, s, s.deciding()) for s in plant_view.instruments.values()]
+        }
+    view = plant_view.instruments.get(instrument)
+    return common | {"instrument": view and _page(plant_view, view)}
 
 
-def _tile(board: Board, station: Station, result: Record | None) -> Record:
-    limits, age_s = station.setup.limits, station.age_s
+def _tile(plant_view: PlantView, view: InstrumentView, result: Record | None) -> Record:
+    limits, age_s = view.setup.limits, view.age_s
     if result and "id" in result:  # A part is as old as its own sweeps.
-        age_s = (station.now_ns - parse_time(result["time"])) / NS
+        age_s = (view.now_ns - parse_time(result["time"])) / NS
     region = limits.at((result or {}).get("frequency_hz")) if limits else Region()
-    figures = board.figures(station.name)
+    figures = plant_view.figures(view.name)
     return {
-        "name": station.name,
+        "name": view.name,
         "result": result and {key: result.get(key) for key in _TILE_KEYS},
-        "stale": station.watch.stale,
+        "stale": view.state.stale,
         "age_s": age_s and round(age_s, 1),
-        "mode": station.setup.mode,
-        "frequencies": len(station.setup.frequencies_hz),
-        "fault": station.watch.fact("fault"),
-        "finished": station.watch.status.header.get("finished") is True,
+        "mode": view.setup.mode,
+        "frequencies": len(view.setup.frequencies_hz),
+        "fault": view.state.fact("fault"),
+        "finished": view.state.status.header.get("finished") is True,
         "yield": figures.get("yield"),
         "cpk": figures.get("cpk"),
         "region": vars(region) | {"circles": [(z.real, z.imag, r) for z, r in region.circles]},
     }
 
 
-def _page(board: Board, station: Station) -> Record:
-    station.settle()
-    result, setup, trail = station.deciding(), station.setup, station.trail
+def _page(plant_view: PlantView, view: InstrumentView) -> Record:
+    view.flush()
+    result, setup, trail = view.deciding(), view.setup, view.trail
     if setup.mode == "parts":
-        trail = Points.of_records(station.parts[::-1]).gamma
-    return _tile(board, station, result) | {
+        trail = Points.of_records(view.parts[::-1]).gamma
+    return _tile(plant_view, view, result) | {
         "result": result,
         "coverage": float(coverage_factor(np.array((result or {}).get("dof") or np.inf))),
         "trail": {"re": nullable(trail.real.round(8)), "im": nullable(trail.imag.round(8))},
-        "profile": station.profile,
-        "spectrum": _spectrum(station),
-        "parts": [{key: part.get(key) for key in _PART_KEYS} for part in station.parts],
-        "events": [e for e in board.events if e.get("instrument") == station.name][:_EVENTS],
-        "counts": board.figures(station.name).get("counts"),
-        "rate": station.watch.fact("rate"),
+        "profile": view.profile,
+        "spectrum": _spectrum(view),
+        "parts": [{key: part.get(key) for key in _PART_KEYS} for part in view.parts],
+        "events": [e for e in plant_view.events if e.get("instrument") == view.name][:_EVENTS],
+        "counts": plant_view.figures(view.name).get("counts"),
+        "rate": view.state.fact("rate"),
         "positions": len(setup.positions_m),
         "method": setup.method,
         "fixed_probes": setup.fixed_probes,
@@ -67,10 +73,10 @@ def _page(board: Board, station: Station) -> Record:
     }
 
 
-def _spectrum(station: Station) -> Record | None:
-    limits = station.setup.limits
-    if results := station.watch.steps.results():
+def _spectrum(view: InstrumentView) -> Record | None:
+    limits = view.setup.limits
+    if results := view.state.steps.results():
         return spectrum.view(Points.of_sweeps(results), limits)
-    if station.steps and station.parts and (records := station.parts[0].get("results")):
+    if view.steps and view.parts and (records := view.parts[0].get("results")):
         return spectrum.view(Points.of_records(records), limits)
     return None

@@ -1,6 +1,6 @@
 """The display's section of the plant file."""
 
-from ...core.network import Address, Listen
+from ...core.config.network import Address, Listen
 from ...core.secrets import Secret
 from ...core.settings import Settings
 

@@ -10,15 +10,15 @@ from aiohttp.http import HttpProcessingError
 from ...core.logs import log
 from ..listening import LoopThread, check_free
 from . import assets
-from .archive import Archive
-from .board import Board
-from .commands import Commands
-from .downloads import Downloads
-from .guard import Guard, add_headers
+from .backfill import Backfill
+from .history_reader import HistoryReader
+from .middleware import Guard, add_headers
 from .options import DashboardOptions
-from .readings import Readings
-from .recall import Recall
-from .stream import Stream
+from .plant_view import PlantView
+from .routes_commands import CommandRoutes
+from .routes_history import HistoryRoutes
+from .routes_live import LiveRoutes
+from .websocket import WebSocketStream
 
 MAX_BODY_BYTES = 16_384
 _SHUTDOWN_S = 0.25
@@ -33,12 +33,14 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
 
 
-def _application(board: Board, options: DashboardOptions) -> web.Application:
-    guard, archive = Guard(options), Archive(board.plant)
-    recall = Recall(board, archive)
-    readings = Readings(board, recall, has_history=archive.exists)
-    commands = Commands(board)
-    stream = Stream(board, {"history": archive.exists, "read_only": guard.is_read_only})
+def _application(plant_view: PlantView, options: DashboardOptions) -> web.Application:
+    guard, history_reader = Guard(options), HistoryReader(plant_view.plant)
+    backfill = Backfill(plant_view, history_reader)
+    readings = LiveRoutes(plant_view, backfill, has_history=history_reader.exists)
+    commands = CommandRoutes(plant_view)
+    stream = WebSocketStream(
+        plant_view, {"history": history_reader.exists, "read_only": guard.is_read_only}
+    )
     application = web.Application(middlewares=[guard.check], client_max_size=MAX_BODY_BYTES)
     application.add_routes(
         [
@@ -46,7 +48,9 @@ def _application(board: Board, options: DashboardOptions) -> web.Application:
             web.get("/api/latest", readings.latest),
             web.get("/api/alarms", readings.alarms),
             web.get("/api/trend", readings.trend),
-            web.get("/api/history", Downloads(board, archive).serve, allow_head=False),
+            web.get(
+                "/api/history", HistoryRoutes(plant_view, history_reader).serve, allow_head=False
+            ),
             web.get("/api/chart", commands.chart),
             web.post("/api/trigger", commands.trigger),
             web.post("/api/acknowledge", commands.acknowledge),
@@ -59,7 +63,7 @@ def _application(board: Board, options: DashboardOptions) -> web.Application:
     )
     application.on_response_prepare.append(add_headers)
     application.on_shutdown.append(stream.hang_up)
-    recall.resume()
+    backfill.resume()
     return application
 
 
@@ -70,14 +74,14 @@ class Server:
         self._loop = LoopThread()
         self._runner: web.AppRunner | None = None
 
-    def listen(self, board: Board, options: DashboardOptions) -> None:
+    def listen(self, plant_view: PlantView, options: DashboardOptions) -> None:
         """Start serving, or raise InputError."""
         check_free(options.listen)
-        self._loop.run(self._listen(board, options))
+        self._loop.run(self._listen(plant_view, options))
         log.info("the display is ready", address=f"http://{options.listen}/")
 
     def apply(self, changes: Iterable[Callable[[], None]]) -> None:
-        """Make changes to the board, between two requests."""
+        """Make changes to the plant view, between two requests."""
 
         async def run() -> None:
             for change in changes:
@@ -90,8 +94,8 @@ class Server:
         self._loop.run(self._stop())
         self._loop.close()
 
-    async def _listen(self, board: Board, options: DashboardOptions) -> None:
-        application = _application(board, options)
+    async def _listen(self, plant_view: PlantView, options: DashboardOptions) -> None:
+        application = _application(plant_view, options)
         self._runner = web.AppRunner(application, access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await self._runner.setup()
         await web.TCPSite(self._runner, *options.listen).start()

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...core.bus.wire import Message
+from ...core.model.results import Record
 from ...core.records import ResultBlock
-from ...core.results import Record
-from ...core.wire import Message
 from ..sink import Sink
-from .board import Board
 from .options import DashboardOptions
+from .plant_view import PlantView
 
 if TYPE_CHECKING:
     from .server import Server
@@ -20,7 +20,7 @@ GATHER_S = 0.05
 
 
 class DashboardSink(Sink):
-    """A live sink. Only the server's thread touches the board, so nothing needs a lock."""
+    """A live sink. Only the server's thread touches the plant view, so nothing needs a lock."""
 
     Options = DashboardOptions
     options: DashboardOptions
@@ -33,22 +33,22 @@ class DashboardSink(Sink):
         # Every process of a plant imports this module, and only this one needs aiohttp.
         from .server import Server
 
-        self._board = Board(self.context.plant)
+        self._plant_view = PlantView(self.context.plant)
         self._changes: list[Callable[[], None]] = []
         self._server = Server()
-        self._server.listen(self._board, self.options)
+        self._server.listen(self._plant_view, self.options)
 
     def write(self, block: ResultBlock) -> None:
         """Show the results."""
-        self._changes.append(partial(self._board.take, block))
+        self._changes.append(partial(self._plant_view.take, block))
 
     def write_event(self, event: Record) -> None:
         """Add it to the recent events."""
-        self._changes.append(partial(self._board.note_events, [event]))
+        self._changes.append(partial(self._plant_view.note_events, [event]))
 
     def observe(self, message: Message) -> None:
         """Note who is alive, or a sweep to draw."""
-        self._changes.append(partial(self._board.observe, message))
+        self._changes.append(partial(self._plant_view.observe, message))
 
     def commit(self) -> None:
         """Wait until the server has taken the changes, so that no queue grows."""

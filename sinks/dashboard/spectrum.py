@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.flags import Verdict
-from ...core.limits import Limits
-from ...core.results import Record
-from ...core.verdicts import severity
+from ...core.model.flags import Verdict
+from ...core.model.limits import Limits
+from ...core.model.results import Record
+from ...core.model.verdicts import severity
 from .trend import Points, nullable
 
 MAX_POINTS = 800

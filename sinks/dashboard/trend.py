@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats, Ints
 from ...core.clock import NS, iso, parse_time
-from ...core.flags import Verdict
-from ...core.limits import Limits
-from ...core.results import Record, Results
-from ..steps import is_product
+from ...core.model.flags import Verdict
+from ...core.model.limits import Limits
+from ...core.model.results import Record, Results
+from ..state.band import is_product
 
 SPANS_S = {"2min": 120, "15min": 900, "1h": 3600, "8h": 28_800, "24h": 86_400}
 SLICES = 240

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.flags import Verdict
+from ...core.model.flags import Verdict
+from ...core.model.results import Record, Results
+from ...core.model.setup import Setup
 from ...core.records import Gap, Identity, plant_records
-from ...core.results import Record, Results
-from ...core.setup import Setup
 from . import schema
 from .database import Database, Row
 

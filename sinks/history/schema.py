@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.results import Results
+from ...core.model.results import Results
 
 VERSION = 1
 

@@ -6,12 +6,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...core import plugins
+from ...core.bus.heartbeat import Ticker
+from ...core.config import plugins
+from ...core.config.plant import Plant
 from ...core.errors import InputError
-from ...core.health import Ticker
-from ...core.plant import Plant
+from ...core.model.results import Record
 from ...core.records import Gap, ResultBlock
-from ...core.results import Record
 from ...core.settings import Duration, Settings, Size
 from ..sink import Sink, SinkContext
 from .database import Database

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.client import check_serial
 from ...core.errors import InputError
-from ...core.flags import Flag, Verdict
-from ...core.results import Record
+from ...core.model.flags import Flag, Verdict
+from ...core.model.results import Record
 
 VERSION = 1
 

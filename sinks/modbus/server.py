@@ -1,4 +1,4 @@
-"""pymodbus's server in a thread of its own, answering from the stations."""
+"""pymodbus's server in a thread of its own, answering from the units."""
 
 import logging
 from collections.abc import Mapping
@@ -9,10 +9,10 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from ...core.network import Address
+from ...core.config.network import Address
 from ..listening import LoopThread
 from . import registers
-from .station import Station
+from .unit import Unit
 
 _FUNCTIONS = (3, 4, 6, 16, 23)
 
@@ -23,7 +23,7 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 class Server:
     """Unit 0 stands for every unit id."""
 
-    def __init__(self, stations: Mapping[int, Station], lock: AbstractContextManager[Any]) -> None:
+    def __init__(self, stations: Mapping[int, Unit], lock: AbstractContextManager[Any]) -> None:
         self._devices = [_device(unit, station, lock) for unit, station in stations.items()]
         self._server: ModbusTcpServer | None = None
         self._loop = LoopThread()
@@ -44,7 +44,7 @@ class Server:
         self._loop.close()
 
 
-def _device(unit: int, station: Station, lock: AbstractContextManager[Any]) -> SimDevice:
+def _device(unit: int, station: Unit, lock: AbstractContextManager[Any]) -> SimDevice:
     async def access(
         function: int,
         _start: int,

@@ -7,20 +7,20 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ...core.bus.heartbeat import HEARTBEAT_S, Ticker
+from ...core.bus.wire import Message
+from ...core.config.network import Address, Listen
+from ...core.config.plant import check_name
 from ...core.errors import require
-from ...core.health import HEARTBEAT_S, Ticker
-from ...core.network import Address, Listen
-from ...core.plant import check_name
+from ...core.model.results import Record
 from ...core.records import ResultBlock
-from ...core.results import Record
 from ...core.settings import Duration, SettingError, Settings, nearest
-from ...core.wire import Message
 from ..listening import check_free
 from ..sink import Sink, SinkContext
-from ..watching import Watches
+from ..state.instrument import PlantState
 from .registers import WordOrder
-from .station import Order, Station
 from .triggering import Triggerer
+from .unit import TriggerRequest, Unit
 
 
 class ModbusOptions(Settings):
@@ -45,8 +45,8 @@ class ModbusSink(Sink):
         super().__init__(options, context)
         require("pymodbus", "modbus")
         self._units = _units(options.units, list(context.plant.instruments))
-        self._watches = Watches(self._units)
-        self._stations: dict[str, Station] = {}
+        self._plant_state = PlantState(self._units)
+        self._stations: dict[str, Unit] = {}
         self._lock = threading.Lock()
         self._beat = Ticker(HEARTBEAT_S)
         self._opened = ExitStack()
@@ -60,9 +60,9 @@ class ModbusSink(Sink):
         for name in self._units:
             triggerer = Triggerer(bus, name, options.timeout, partial(self._finish, name))
             self._opened.callback(triggerer.close)
-            self._stations[name] = Station(
+            self._stations[name] = Unit(
                 name,
-                self._watches,
+                self._plant_state,
                 triggerer.start,
                 cyclic=options.cyclic,
                 word_order=options.word_order,
@@ -75,13 +75,13 @@ class ModbusSink(Sink):
         """Update the live value."""
         if station := self._stations.get(block.instrument):
             with self._lock:
-                self._watches.write(block)
+                self._plant_state.write(block)
                 station.sweeps = block.first + len(block)
 
     def observe(self, message: Message) -> None:
         """Follow each instrument's state, and the alarms."""
         with self._lock:
-            self._watches.observe(message)
+            self._plant_state.observe(message)
 
     def commit(self) -> None:
         """Advance the heartbeat."""
@@ -94,7 +94,7 @@ class ModbusSink(Sink):
         """Stop listening."""
         self._opened.close()
 
-    def _finish(self, instrument: str, order: Order, part: Record | None) -> None:
+    def _finish(self, instrument: str, order: TriggerRequest, part: Record | None) -> None:
         with self._lock:
             self._stations[instrument].finish(order, part)
 

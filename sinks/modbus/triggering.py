@@ -3,13 +3,13 @@
 import threading
 from collections.abc import Callable
 
-from ...core.bus import Bus
+from ...core.bus.connection import Bus
 from ...core.client import trigger
+from ...core.config.network import BusSettings
 from ...core.errors import describe
 from ...core.logs import log
-from ...core.network import BusSettings
-from ...core.results import Record
-from .station import Order
+from ...core.model.results import Record
+from .unit import TriggerRequest
 
 
 class Triggerer:
@@ -20,15 +20,15 @@ class Triggerer:
         settings: BusSettings,
         instrument: str,
         timeout_s: float,
-        finish: Callable[[Order, Record | None], None],
+        finish: Callable[[TriggerRequest, Record | None], None],
     ) -> None:
         self._instrument, self._timeout_s, self._finish = instrument, timeout_s, finish
         self._bus = Bus(settings)
-        self._order: Order | None = None
+        self._order: TriggerRequest | None = None
         self._closed = False
         threading.Thread(target=self._run, daemon=True).start()
 
-    def start(self, order: Order) -> None:
+    def start(self, order: TriggerRequest) -> None:
         """Returns at once. `finish` gets the part, or None, from the thread."""
         self._order = order
         self._bus.wake()
@@ -47,7 +47,7 @@ class Triggerer:
                 else:
                     self._bus.receive(1.0)
 
-    def _measure(self, order: Order) -> Record | None:
+    def _measure(self, order: TriggerRequest) -> Record | None:
         try:
             return trigger(self._bus, self._instrument, order.serial, order.sweeps, self._timeout_s)
         except Exception as error:

@@ -6,18 +6,18 @@ from contextlib import closing
 from threading import Event
 from typing import Any
 
-from ...core.alarms import MONITOR
-from ...core.blocks import Block
-from ...core.bus import Bus
+from ...core.bus.blocks import Block
+from ...core.bus.commands import CommandServer
+from ...core.bus.connection import Bus
+from ...core.bus.heartbeat import HEARTBEAT_S, Heartbeat, Ticker
+from ...core.bus.wire import Message, WireError, topic
 from ...core.client import ResultReader
-from ...core.commands import CommandServer
+from ...core.config.plant import Plant
 from ...core.delivery.outbox import Outbox
 from ...core.errors import GammalineError, describe
-from ...core.health import HEARTBEAT_S, Heartbeat, Ticker
 from ...core.logs import log
-from ...core.plant import Plant
-from ...core.wire import Message, WireError, topic
-from .floor import Floor
+from ...core.model.alarms import MONITOR
+from .monitor import Monitor
 from .store import Store
 
 JOURNAL_BYTES = 64_000_000
@@ -32,17 +32,17 @@ def run_monitor(plant: Plant, stop: Event) -> None:
         Bus(plant.bus, map(topic, ("status", "gap"))) as bus,
         closing(Outbox(bus, plant, MONITOR, JOURNAL_BYTES, "a monitor")) as outbox,
     ):
-        monitor = _Monitor(plant, bus, outbox)
+        monitor = _Service(plant, bus, outbox)
         monitor.serve(stop)
         monitor.drain()
 
 
-class _Monitor:
+class _Service:
     def __init__(self, plant: Plant, bus: Bus, outbox: Outbox) -> None:
         self._bus, self._outbox = bus, outbox
         self._durable = plant.durable_sinks()
         self._store = Store(plant.data_dir / "monitor", bus.troubles)
-        self._floor = Floor(plant.instruments, self._store, outbox)
+        self._monitor = Monitor(plant.instruments, self._store, outbox)
         self._reader = ResultReader(bus)
         handlers = {
             "acknowledge": self._acknowledge,
@@ -54,7 +54,9 @@ class _Monitor:
 
     def serve(self, stop: Event) -> None:
         heartbeat, second = self._heartbeat, Ticker(HEARTBEAT_S)
-        turns = self._bus.until(stop, lambda: min(heartbeat.left_s, second.left_s), hurried=False)
+        turns = self._bus.until(
+            stop, lambda: min(heartbeat.left_s, second.left_s), low_latency=False
+        )
         for messages in turns:
             for message in messages:
                 try:
@@ -66,10 +68,10 @@ class _Monitor:
                     cause = describe(error)
                     self._bus.troubles.note("unusable message", name=message.name[:64], cause=cause)
             if second.due():
-                self._floor.tick()
-            if self._floor.send() | heartbeat.beat():
+                self._monitor.tick()
+            if self._monitor.send() | heartbeat.beat():
                 self._publish_status()
-        self._floor.close()
+        self._monitor.close()
 
     def drain(self) -> None:
         """Give the sinks a moment to store the last events. The rest is for the next start."""
@@ -93,7 +95,7 @@ class _Monitor:
     def _route(self, message: Message) -> None:
         if message.kind in ("setup", "result"):
             for block in self._reader.read([message]):
-                self._floor.watch(block.instrument).take(block)
+                self._monitor.watch(block.instrument).take(block)
                 self._heartbeat.handled(len(block), int(block.results.time_ns[-1]))
         elif message.kind == "command":
             self._commands.handle(message)
@@ -102,36 +104,36 @@ class _Monitor:
         elif message.name.startswith("_"):
             return
         elif message.kind == "status":
-            watch = self._floor.watch(message.name)
-            finished = watch.presence.finished
-            watch.lost(watch.presence.heard(message))
-            if watch.presence.finished != finished:
-                self._floor.save(watch)
+            watch = self._monitor.watch(message.name)
+            finished = watch.liveness.finished
+            watch.lost(watch.liveness.heard(message))
+            if watch.liveness.finished != finished:
+                self._monitor.save(watch)
         # A sink that the plant file does not name is owed nothing from before it joined.
         elif (gap := Block.read(message)).meta.get("sink") in self._durable:
-            watch = self._floor.watch(message.name)
-            watch.lost(watch.presence.gap(gap))
+            watch = self._monitor.watch(message.name)
+            watch.lost(watch.liveness.gap(gap))
 
     def _publish_status(self) -> None:
         own = {"host": socket.gethostname(), "time_ns": time.time_ns(), "fault": self._fault}
-        header = self._outbox.status() | own | self._floor.status()
+        header = self._outbox.status() | own | self._monitor.status()
         self._bus.publish(Message("status", MONITOR, header))
 
     def _acknowledge(self, command: Message) -> dict[str, Any]:
         by = command.get("by", str) if command.header.get("by") else None
         if by and not (by.isprintable() and len(by) <= MAX_NAME_CHARACTERS):
             raise GammalineError(f"a name is up to {MAX_NAME_CHARACTERS} printable characters")
-        alarm = self._floor.book.acknowledge(command.get("alarm", str), by)
+        alarm = self._monitor.alarms.acknowledge(command.get("alarm", str), by)
         self._send_before_replying()
         return {"alarm": alarm.record()}
 
     def _baseline(self, command: Message) -> dict[str, Any]:
-        self._floor.known(command.get("instrument", str)).relearn("asked for")
+        self._monitor.known(command.get("instrument", str)).relearn("asked for")
         self._send_before_replying()
         return {}
 
     def _chart(self, command: Message) -> dict[str, Any]:
-        watch = self._floor.known(command.get("instrument", str))
+        watch = self._monitor.known(command.get("instrument", str))
         frequency_hz = command.header.get("frequency_hz")
         if not isinstance(frequency_hz, int | float | None):
             raise GammalineError("frequency_hz must be a number")
@@ -139,5 +141,5 @@ class _Monitor:
 
     def _send_before_replying(self) -> None:
         """What has been confirmed must survive a kill."""
-        if self._floor.send():
+        if self._monitor.send():
             self._publish_status()

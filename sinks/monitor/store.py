@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from ...core.errors import InputError, describe
 from ...core.files import write_atomically
-from ...core.logs import Troubles
-from ...core.results import Record
+from ...core.logs import FaultCounter
+from ...core.model.results import Record
 
 VERSION = 1
 
@@ -18,7 +18,7 @@ Loaded = TypeVar("Loaded")
 class Store:
     """No trouble with a file may stop the watching. It shows as `fault`, and in the log."""
 
-    def __init__(self, folder: Path, troubles: Troubles) -> None:
+    def __init__(self, folder: Path, troubles: FaultCounter) -> None:
         self.fault: str | None = None
         self._folder, self._troubles = folder, troubles
 

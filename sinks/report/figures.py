@@ -9,8 +9,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ...core.arrays import Array, Floats
-from ...core.flags import Verdict
-from ...core.regions import Region
+from ...core.model.flags import Verdict
+from ...core.model.regions import Region
 from ...core.units import FREQUENCY, format_frequency
 from .summary import Summary
 

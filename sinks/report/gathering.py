@@ -8,9 +8,9 @@ from functools import lru_cache
 
 from ...core.clock import parse_time
 from ...core.errors import InputError
-from ...core.flags import Flag
-from ...core.results import Record
-from ...core.setup import Setup
+from ...core.model.flags import Flag
+from ...core.model.results import Record
+from ...core.model.setup import Setup
 from ..history.queries import History, Selection
 from .summary import Period, Summary
 

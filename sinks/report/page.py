@@ -12,8 +12,8 @@ from string import Template
 from typing import TextIO
 
 from ...core.clock import iso
-from ...core.limits import Limits
-from ...core.readable import printable
+from ...core.formatting import printable
+from ...core.model.limits import Limits
 from ...core.units import format_frequency
 from ..history.queries import History, Selection
 from .figures import draw

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.flags import Verdict
-from ...core.limits import Monitoring
-from ...core.results import Record, Results
-from ...core.setup import Setup
-from ..monitor.baseline import Baseline
-from ..monitor.capability import Capability
-from ..monitor.control import named_counts, yield_of
-from ..monitor.points import Point, Steps, Subgroups
-from ..monitor.statistics import EWMA_WEIGHT
+from ...core.model.flags import Verdict
+from ...core.model.limits import Monitoring
+from ...core.model.results import Record, Results
+from ...core.model.setup import Setup
+from ..spc.baseline import Baseline
+from ..spc.capability import Capability
+from ..spc.charts import named_counts, yield_of
+from ..spc.rules import EWMA_WEIGHT
+from ..spc.subgroups import Point, Steps, Subgroups
 
 BINS = 240
 TRACES = ("sweeps", "points", "ewma", "t2", "centre", "sigma", "ewma_reach", "t2_upper")

@@ -5,9 +5,9 @@ import time
 from collections import Counter, deque
 from dataclasses import dataclass
 
-from ...core.blocks import TARGET_SWEEPS, Block
-from ...core.setup import Setup
-from ...core.wire import Message
+from ...core.bus.blocks import TARGET_SWEEPS, Block
+from ...core.bus.wire import Message
+from ...core.model.setup import Setup
 
 MAX_BYTES = 32 << 20
 MAX_BATCH_SWEEPS = 4 * TARGET_SWEEPS

@@ -2,15 +2,15 @@
 
 import time
 
-from ...core.blocks import Block
-from ...core.bus import Bus
-from ...core.delivery.newest import MAX_RUNS, Newest
-from ...core.setup import Setup
-from ...core.wire import Message, expect
+from ...core.bus.blocks import Block
+from ...core.bus.connection import Bus
+from ...core.bus.wire import Message, expect
+from ...core.delivery.deduplicate import MAX_RUNS, Deduplicator
+from ...core.delivery.reorder import ReorderBuffer
+from ...core.model.setup import Setup
 from ..sink import RunKey
 from .checkpoint import Checkpoint
 from .inbox import Inbox
-from .tracker import Tracker
 
 MAX_HELD_BYTES = 32 << 20
 _IDLE_S = 60.0
@@ -21,7 +21,7 @@ class LiveLedger:
 
     def __init__(self, inbox: Inbox) -> None:
         self._inbox = inbox
-        self._newest = Newest()
+        self._newest = Deduplicator()
 
     def offer(self, block: Block, setup: Setup | None) -> None:
         """Take a block from the bus."""
@@ -40,7 +40,7 @@ class DurableLedger:
 
     def __init__(self, name: str, bus: Bus, inbox: Inbox, checkpoint: Checkpoint) -> None:
         self._name, self._bus, self._inbox, self._checkpoint = name, bus, inbox, checkpoint
-        self._trackers: dict[RunKey, Tracker] = {}
+        self._buffers: dict[RunKey, ReorderBuffer] = {}
         self._heard: dict[RunKey, float] = {}
         self._setups: dict[RunKey, dict[str, Setup]] = {}
         self._held_bytes = 0
@@ -53,19 +53,19 @@ class DurableLedger:
         key = (block.instrument, block.run)
         if block.kind == "gap" and block.meta.get("sink") != self._name:
             return
-        if self._inbox.full or (tracker := self._tracker(key)) is None:
+        if self._inbox.full or (buffer := self._tracker(key)) is None:
             return
         setups = self._setups[key]
         if setup:
             setups[block.setup] = setup
-        before = tracker.held_bytes
-        for ready in tracker.offer(block, may_hold=self._held_bytes < MAX_HELD_BYTES):
+        before = buffer.held_bytes
+        for ready in buffer.offer(block, may_hold=self._held_bytes < MAX_HELD_BYTES):
             self._inbox.put(ready, setups[ready.setup] if ready.kind == "result" else None)
-        self._held_bytes += tracker.held_bytes - before
-        if not tracker.held_bytes:
+        self._held_bytes += buffer.held_bytes - before
+        if not buffer.held_bytes:
             setups.clear()
         # A new hole is reported at once, and each replayed block makes room for the next.
-        if block.replay or (tracker.held_bytes and not before):
+        if block.replay or (buffer.held_bytes and not before):
             self._owed.add(key)
 
     def announced(self, status: Message) -> None:
@@ -78,30 +78,30 @@ class DurableLedger:
         """Send the acknowledgements that are due."""
         if self._stored is not (stored := self._checkpoint.stored):
             self._stored = stored
-            for key, tracker in self._trackers.items():
-                if stored.get(key, 0) > tracker.stored:
-                    tracker.stored = stored[key]
+            for key, buffer in self._buffers.items():
+                if stored.get(key, 0) > buffer.stored:
+                    buffer.stored = stored[key]
                     self._owed.add(key)
         while self._owed:
             key = self._owed.pop()
-            ack = self._trackers[key].ack(self._name, key[1], full=self._inbox.full)
+            ack = self._buffers[key].ack(self._name, key[1], full=self._inbox.full)
             self._bus.publish(ack.message(key[0]))
         self._tidy()
 
-    def _tracker(self, key: RunKey) -> Tracker | None:
-        if key not in self._trackers:
-            if len(self._trackers) >= MAX_RUNS:
+    def _tracker(self, key: RunKey) -> ReorderBuffer | None:
+        if key not in self._buffers:
+            if len(self._buffers) >= MAX_RUNS:
                 return None
-            self._trackers[key], self._setups[key] = Tracker(self._stored.get(key, 0)), {}
+            self._buffers[key], self._setups[key] = ReorderBuffer(self._stored.get(key, 0)), {}
         self._heard[key] = time.monotonic()
-        return self._trackers[key]
+        return self._buffers[key]
 
     def _tidy(self) -> None:
         """A silent run gives its memory back; the checkpoint remembers how far it got."""
         if (now := time.monotonic()) < self._tidy_at:
             return
         self._tidy_at = now + _IDLE_S
-        for key, tracker in list(self._trackers.items()):
-            if now - self._heard[key] > _IDLE_S and tracker.stored == tracker.next:
-                self._held_bytes -= tracker.held_bytes
-                del self._trackers[key], self._heard[key], self._setups[key]
+        for key, buffer in list(self._buffers.items()):
+            if now - self._heard[key] > _IDLE_S and buffer.stored == buffer.next:
+                self._held_bytes -= buffer.held_bytes
+                del self._buffers[key], self._heard[key], self._setups[key]

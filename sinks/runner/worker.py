@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 
-from ...core.backoff import Backoff
-from ...core.blocks import coalesce
+from ...core.bus.blocks import coalesce
 from ...core.clock import NS
 from ...core.errors import InputError, describe
 from ...core.logs import log
 from ...core.records import Gap, ResultBlock
+from ...core.retry import Backoff
 from ..sink import RunKey, Sink
 from .checkpoint import Checkpoint
 from .inbox import Batch, Inbox, Item

@@ -9,7 +9,7 @@ from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
 from ...core.units import format_frequency
 from ..kits import Definition
-from ..noise import CERTAIN
+from ..maths.noise import CERTAIN
 from .levels import Level
 from .readings import Readings, first_solution
 
@@ -42,7 +42,7 @@ def check_distinct(readings: Readings, names: Sequence[str], frequency_hz: Float
         directions[:, :, None] - overlap[..., None] * directions[:, None], axis=-1
     )
     scale = seen.max(axis=(1, 2), keepdims=True) / apart.max(axis=(1, 2), keepdims=True)
-    floor = 1e-9 if readings.front is None and readings.noise is None else 0.01
+    floor = 1e-9 if readings.detector_model is None and readings.noise is None else 0.01
     alike = np.tril((apart >= APART) & ((seen < 0.03 * scale * apart) | (scale < floor)), -1)
     if alike.any():
         row, second, first = np.argwhere(alike)[0]
@@ -111,7 +111,7 @@ def doubts(
     typical = np.median(np.abs(level.miss), axis=0)
     unexplained = typical - 4 * np.array([definition.uncertainty for definition in definitions])
     worst = int(unexplained.argmax())
-    significant = np.isnan(level.excess) | (level.excess > CERTAIN)
+    significant = np.isnan(level.z_score) | (level.z_score > CERTAIN)
     if unexplained[worst] > DOUBT and significant.mean() >= 0.5:
         warnings.append(
             f"the standards disagree with their definitions, {names[worst]!r} most, "

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import COMPLEX_NAN, Complexes, Floats
-from .adjust import Adjustment, Freedom, adjust, as_real, linearise, split
+from ..correction.error_terms import ErrorTerms, real_covariance, weights
+from .least_squares import Adjustment, Parametrisation, adjust, as_real, linearise, split
 from .readings import Readings, corrected, first_solution
 from .rotation import Detectors
-from .terms import Terms, real_covariance, weights
 
 MAX_DETECTOR_GAIN = 60.0
 """The readings must show a detector's fault at least this well, against a direct look at it."""
@@ -22,20 +22,20 @@ _HONEST = 0.4
 class Level:
     """A solved calibration, before it is judged."""
 
-    terms: Terms
+    terms: ErrorTerms
     corrects: frozenset[str]
     miss: Complexes
     """Each standard's corrected Γ less its definition, shape (frequencies, standards)."""
     residual: Floats
     """Each standard's RMS residual, relative to its signal, in the same shape."""
-    excess: Floats
+    z_score: Floats
 
 
 def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Level:
     """Terms scaled so that p is one on the channel `unit`."""
-    base = _freedom(readings, unit)
+    base = _parametrisation(readings, unit)
     channels, width = readings.channels.shape[2], base.start.shape[1]
-    detectors = readings.front.wiring.shape[1] if readings.front else 1
+    detectors = readings.detector_model.wiring.shape[1] if readings.detector_model else 1
     faults = slice(2 * channels, 2 * (channels + detectors))
     corrects: frozenset[str] = frozenset()
     if rotation:
@@ -44,7 +44,7 @@ def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Le
         measured[:, faults] = rotation.effects
         base, corrects = replace(base, measured=measured), frozenset({"imbalance", "offset"})
     best = adjust(readings, base)
-    if readings.front and not rotation and readings.defined.shape[1] > 1:
+    if readings.detector_model and not rotation and readings.defined.shape[1] > 1:
         imbalance, offset = np.split(np.eye(width)[:, faults], 2, axis=1)
         shared = imbalance.sum(axis=1, keepdims=True), offset.sum(axis=1, keepdims=True)
         options = [
@@ -64,11 +64,11 @@ def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Le
     return _level(readings, best, corrects)
 
 
-def _freedom(readings: Readings, unit: int) -> Freedom:
+def _parametrisation(readings: Readings, unit: int) -> Parametrisation:
     """A single standard sets the tracking alone; three or more set all of p and q."""
     count, _, channels = readings.channels.shape
     standards = readings.defined.shape[1]
-    detectors = readings.front.wiring.shape[1] if readings.front else 1
+    detectors = readings.detector_model.wiring.shape[1] if readings.detector_model else 1
     directions, width = readings.directions(), 2 * (channels + detectors) + standards
     start = np.zeros((count, width), complex)
     start[:, -standards:] = readings.defined
@@ -81,14 +81,16 @@ def _freedom(readings: Readings, unit: int) -> Freedom:
         moving = [index for index in range(2 * channels) if index != unit]
     free = _both_parts(np.eye(width)[:, moving])
     stated = _both_parts(np.eye(width)[:, -standards:] * readings.uncertainty[:, None])
-    return Freedom(start, np.broadcast_to(free, (count, *free.shape)), stated[..., :0], stated)
+    return Parametrisation(
+        start, np.broadcast_to(free, (count, *free.shape)), stated[..., :0], stated
+    )
 
 
 def _both_parts(columns: Floats) -> Complexes:
     return np.concatenate([columns, 1j * columns], axis=-1)
 
 
-def _restart(base: Freedom, solved: Adjustment, faults: slice) -> Complexes:
+def _restart(base: Parametrisation, solved: Adjustment, faults: slice) -> Complexes:
     return np.hstack([solved.unknowns[:, : faults.start], base.start[:, faults.start :]])
 
 
@@ -109,9 +111,9 @@ def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) 
     doubt = _HONEST * noise
     if spare:
         # What the fuller model would leave: a fault that it lacks would mislead it.
-        rest = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
-        rest -= jacobian @ np.linalg.lstsq(jacobian, rest)[0]
-        doubt = max(doubt, float(np.sqrt(max(rest @ rest / spare - 4 * noise**2, 0))))
+        residuals = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
+        residuals -= jacobian @ np.linalg.lstsq(jacobian, residuals)[0]
+        doubt = max(doubt, float(np.sqrt(max(residuals @ residuals / spare - 4 * noise**2, 0))))
     return bool(gain < MAX_DETECTOR_GAIN and gain * doubt / size / np.sqrt(scans) < _USUAL_FAULT)
 
 
@@ -124,7 +126,7 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
     by_standards, _ = _effects(readings, p, q, solved.standards_effects)
     shares = [real_covariance(by_noise), real_covariance(by_standards)]
     count = len(p)
-    terms = Terms(
+    terms = ErrorTerms(
         frequency_hz=np.full(count, np.nan),
         propagation=np.full(count, COMPLEX_NAN),
         line_variance=np.zeros((count, 2)),
@@ -140,7 +142,7 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
     )
     miss = (gamma * power) @ member / (power @ member) - readings.defined
     return Level(
-        terms, corrects, miss, np.sqrt(solved.squares @ member / (energy @ member)), solved.excess
+        terms, corrects, miss, np.sqrt(solved.squares @ member / (energy @ member)), solved.z_score
     )
 
 
@@ -150,9 +152,14 @@ def _effects(
     """Errors of the unknowns as weights of `terms.features`: in Γ, and in the residual."""
     error_p, error_q, error_imbalance, error_offset, _ = split(causes, readings)
     pairs = [(error_p, error_q)]
-    if front := readings.front:
-        image_p, image_q = (front.image(wave @ front.expand.T) @ error_imbalance for wave in (p, q))
-        pairs += [(error, 0 * error) for error in (image_p, image_q, front.leak @ error_offset)]
+    if detector_model := readings.detector_model:
+        image_p, image_q = (
+            detector_model.image(wave @ detector_model.expand.T) @ error_imbalance
+            for wave in (p, q)
+        )
+        pairs += [
+            (error, 0 * error) for error in (image_p, image_q, detector_model.leak @ error_offset)
+        ]
     parts = [weights(p, q, *pair) for pair in pairs]
     in_gamma = np.concatenate([parts[0], *(part[:, :2] for part in parts[1:])], axis=1)
     plane = np.stack([p, q], axis=-1)

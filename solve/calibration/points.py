@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
-from ...core.distribution import Distributions
 from ...core.errors import InputError
-from ..geometry import Geometry
-from ..line import as_found, propagations, unknowns
-from ..wavelength import Estimate, estimate
-from .record import Request
+from ...core.model.distributions import Distributions
+from ..line_estimate import Estimate, estimate
+from ..maths.geometry import Geometry
+from ..maths.propagation import as_found, propagations, unknowns
+from .assemble import Request
 from .standards import MAX_READINGS, Standard, common_frequencies
 
 
 @dataclass(frozen=True)
-class Point:
+class CalibrationPoint:
     """The standards at one frequency."""
 
     frequency_hz: float
@@ -31,7 +31,7 @@ class Point:
 
 def points_of(
     request: Request, geometry: Geometry, standards: Sequence[Standard], per_probe: bool
-) -> list[Point]:
+) -> list[CalibrationPoint]:
     """One for each frequency, ascending. `per_probe`: the line need not be known."""
     setup, definitions = request.setup, [standard.definition for standard in standards]
     tables = [standard.by_frequency() for standard in standards]
@@ -55,7 +55,7 @@ def points_of(
         )
         factor = request.extension.factor(frequency_hz, propagation)[0]
         points.append(
-            Point(
+            CalibrationPoint(
                 frequency_hz=float(frequency_hz[0]),
                 propagation=complex(propagation[0]),
                 line_variance=line_variance,

@@ -6,12 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
-from ...core.distribution import Distributions
 from ...core.errors import InputError
-from ..geometry import MAX_NOISE_GAIN, Geometry
+from ...core.model.distributions import Distributions
+from ..maths.geometry import MAX_NOISE_GAIN, Geometry
 from .checks import CONTRADICTION, swapped
 from .levels import Level
-from .readings import Front, Readings, first_solution
+from .readings import DetectorModel, Readings, first_solution
 
 
 def probe_readings(
@@ -21,7 +21,7 @@ def probe_readings(
     iq = np.concatenate([sweeps.iq for sweeps in scans])
     field, counts = iq.conj() if sense == "paper" else iq, [len(sweeps) for sweeps in scans]
     same = np.eye(field.shape[1])
-    front = Front(same.astype(complex), same.astype(complex), same)
+    detector_model = DetectorModel(same.astype(complex), same.astype(complex), same)
     noise = np.repeat([np.sqrt(np.mean(sweeps.noise**2)) for sweeps in scans], counts)
     dof = sum(float(sweeps.noise_dof.sum()) for sweeps in scans) * field.shape[1]
     known = bool((noise > 0).all() and dof > 0)
@@ -33,8 +33,8 @@ def probe_readings(
         gain=np.ones((1, len(field))),
         noise=noise[None] if known else None,
         dof=dof * known,
-        front=front,
-        image=front.image(field)[None],
+        detector_model=detector_model,
+        image=detector_model.image(field)[None],
     )
 
 

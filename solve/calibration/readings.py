@@ -8,7 +8,7 @@ from ...core.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Front:
+class DetectorModel:
     """How the detectors' faults reach the channels."""
 
     reduce: Complexes
@@ -45,10 +45,10 @@ class Readings:
     """Of one reading, shape (frequencies, scans); None if only the residual can tell."""
     dof: float = 0.0
     """Behind `noise`."""
-    front: Front | None = None
+    detector_model: DetectorModel | None = None
     """None without an I/Q detector to correct."""
     image: Complexes | None = None
-    """`front.image` of each scan, shape (frequencies, scans, channels, detectors)."""
+    """`detector_model.image` of each scan, shape (frequencies, scans, channels, detectors)."""
 
     def directions(self) -> Complexes:
         """Each standard's channels, whatever the drive: (frequencies, standards, channels)."""

@@ -63,9 +63,9 @@ def _ellipse(z: Complexes) -> tuple[Floats, Floats]:
         outward = np.exp(-1j * np.angle(w))
         moves = np.stack([z.conj(), 1j * z.conj(), ones, 1j * ones], axis=1)
         slopes = np.column_stack([(outward[:, None] * moves).real, ones])
-        rest = np.abs(w) - x[4]
-        x += np.linalg.lstsq(slopes, rest)[0]
-    noise = max(np.sqrt(rest @ rest / (len(z) - 5)), 1e-9 * x[4])
+        residuals = np.abs(w) - x[4]
+        x += np.linalg.lstsq(slopes, residuals)[0]
+    noise = max(np.sqrt(residuals @ residuals / (len(z) - 5)), 1e-9 * x[4])
     if not noise < _MAX_MISFIT * x[4] or np.hypot(*x[:2]) > 0.5:
         raise InputError("the readings do not lie on an ellipse: keep the drive's level steady")
     return x[:4], np.linalg.inv(np.linalg.inv(slopes.T @ slopes)[:4, :4]) / noise**2

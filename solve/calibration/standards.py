@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Complexes, Floats, Ints
-from ...core.distribution import Distributions
 from ...core.errors import InputError
-from ...core.flags import Flag
+from ...core.model.distributions import Distributions
+from ...core.model.flags import Flag
 from ...core.units import SAME_FREQUENCY, format_frequency
+from ..correction.compatibility import describe_positions, same_positions
 from ..kits import Definition
-from ..rows import join
-from .match import describe_positions, same_positions
+from ..maths.batched import join
 
 MAX_READINGS = 20_000
 """Scans of all standards at one frequency, times their channels."""
 
 
 @dataclass(frozen=True)
-class Capture:
+class ScanSet:
     """Sweeps over one set of positions, in any order."""
 
     source: str
@@ -27,10 +27,10 @@ class Capture:
     positions_m: Floats
     sweeps: Distributions
 
-    def ascending(self) -> "Capture":
+    def ascending(self) -> "ScanSet":
         """With the positions in order."""
         order = np.argsort(self.positions_m, kind="stable")
-        return Capture(self.source, self.positions_m[order], self.sweeps.reordered(order))
+        return ScanSet(self.source, self.positions_m[order], self.sweeps.reordered(order))
 
     def check_sound(self) -> None:
         """Refuse sweeps that are clipped, silent or not numbers."""
@@ -50,7 +50,7 @@ class Standard:
     """What a standard is, and what it read."""
 
     definition: Definition
-    captures: tuple[Capture, ...]
+    captures: tuple[ScanSet, ...]
 
     def by_frequency(self) -> dict[float, Distributions]:
         """Its sweeps at each frequency, with zero for one that is unknown."""
@@ -100,7 +100,7 @@ def common_frequencies(names: Sequence[str], frequencies_hz: Sequence[Floats]) -
     return first
 
 
-def circles(captures: Sequence[Capture], frequency_hz: float) -> dict[float, Complexes]:
+def circles(captures: Sequence[ScanSet], frequency_hz: float) -> dict[float, Complexes]:
     """A rotation capture's I + jQ at each position. One of a single frequency serves them all."""
     known = np.unique(np.concatenate([capture.sweeps.frequency_hz for capture in captures]))
     found: dict[float, list[Complexes]] = {}

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats
-from ...core.distribution import Distributions
 from ...core.errors import InputError
-from ..fit import Fit, is_conjugate
-from ..geometry import Geometry
-from ..model import Model, build_model
-from ..quality import passes_for_noise
+from ...core.model.distributions import Distributions
+from ..estimators.iq_fit import Fit, is_conjugate
+from ..estimators.linear_model import Model, build_model
+from ..flagging import passes_for_noise
+from ..maths.geometry import Geometry
 from ..sweeps import fit_sweeps, paper_estimates
-from .readings import Front, Readings
+from .readings import DetectorModel, Readings
 
 _ENOUGH_DOF = 30
 
@@ -63,14 +63,14 @@ def wave_readings(
         np.concatenate([f.gamma for f in fits]),
         np.concatenate([f.variance for f in fits]),
     )
-    drive, front, image = np.ones(len(raw), complex), None, None
+    drive, detector_model, image = np.ones(len(raw), complex), None, None
     if geometry.has_phase:
         iq = np.concatenate([sweeps.iq for sweeps in scans])
         field = iq.conj() if sense == "paper" else iq
         positions = field.shape[1]
         wiring = np.eye(positions) if geometry.fixed_probes else np.ones((positions, 1))
-        front = Front(model.inverse[0].T[:2], model.basis[0, :2].T, wiring)
-        drive, image = field @ front.reduce[0], front.image(field)[None]
+        detector_model = DetectorModel(model.inverse[0].T[:2], model.basis[0, :2].T, wiring)
+        drive, image = field @ detector_model.reduce[0], detector_model.image(field)[None]
     elif len(fits) == 1:
         # Near one, a power scan's modulus is poor: such a short sets the phase alone.
         along = raw / np.abs(raw)
@@ -89,7 +89,7 @@ def wave_readings(
         gain=np.where(gain > 0, gain, 1.0)[None],
         noise=np.repeat(noise, counts)[None] if dof else None,
         dof=dof,
-        front=front,
+        detector_model=detector_model,
         image=image,
     )
     estimates = paper_estimates(geometry, model, scans[reference], sense, fits[reference])
@@ -97,7 +97,7 @@ def wave_readings(
     return Waves(
         readings=readings,
         raw=np.concatenate([fit.gamma for fit in fits]),
-        residual=np.sqrt([np.mean(fit.residual**2) for fit in fits]),
+        residual=np.sqrt([np.mean(fit.relative_rms**2) for fit in fits]),
         noisy=np.array(
             [geometry.dense and passes_for_noise(f, model, geometry).all() for f in fits]
         ),

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 
 from ...core.arrays import Array, Complexes, Floats
 from ...core.errors import InputError
-from ...core.line import Line
+from ...core.model.line import Line
 from .definition import need_frequency, renormalise
 
 _LOSS_STATED_AT_HZ = 1e9

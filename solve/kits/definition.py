@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.arrays import Array, Complexes, Floats
 from ...core.errors import InputError
-from ...core.line import Line
+from ...core.model.line import Line
 
 
-class Model(Protocol):
+class StandardModel(Protocol):
     """One way to know a standard's Γ."""
 
     def gamma(self, frequency_hz: Floats, line: Line, impedance_ohm: float) -> Complexes:
@@ -25,7 +25,7 @@ class Definition:
     """What a standard is taken to be."""
 
     name: str
-    model: Model
+    model: StandardModel
     uncertainty: float = 0.0
     """Standard uncertainty of each of Re Γ and Im Γ. Zero: exact."""
     kit: str | None = None

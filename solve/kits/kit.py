@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ...core import units
 from ...core.errors import InputError
-from ...core.line import Line
+from ...core.formats.toml_file import TomlFile
+from ...core.formats.touchstone import is_touchstone
+from ...core.model.line import Line
 from ...core.settings import nearest
-from ...core.toml_file import TomlFile
-from ...core.touchstone import is_touchstone
 from .definition import Definition, Stated
 from .sections import VERSION, KitFile
 from .tabulated import Tabulated

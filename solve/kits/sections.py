@@ -8,10 +8,10 @@ from pydantic import BeforeValidator, Field
 
 from ...core import units
 from ...core.errors import InputError
-from ...core.line import Line
+from ...core.model.line import Line
 from ...core.settings import FilePath, Gamma, Length, SettingError, Settings, quantity
 from .circuit import Circuit
-from .definition import Model, Stated
+from .definition import StandardModel, Stated
 from .tabulated import Tabulated
 
 VERSION = 1
@@ -56,7 +56,7 @@ Uncertainty = Annotated[float, Field(ge=0, lt=1), _in({"": 1.0}, "an uncertainty
 Type = Literal["short", "open", "load", "value", "touchstone"]
 
 
-class Standard(Settings):
+class KitStandard(Settings):
     """One table under `standards`."""
 
     type: Annotated[Type, BeforeValidator(lambda v: str(v).strip().casefold())] | None = None
@@ -77,7 +77,7 @@ class Standard(Settings):
     l2: Annotated[float, _coefficient("H", 2, 1e-33)] = 0.0
     l3: Annotated[float, _coefficient("H", 3, 1e-42)] = 0.0
 
-    def model(self, name: str, impedance_ohm: float | None, medium: Line | None) -> Model:
+    def model(self, name: str, impedance_ohm: float | None, medium: Line | None) -> StandardModel:
         """Build it with the kit's impedance and medium. A key that would do nothing is refused."""
         kind = self._kind(name)
         if unused := self.model_fields_set - {"type", "uncertainty", *_KEYS[kind]}:
@@ -136,4 +136,4 @@ class KitFile(Settings):
     velocity: Any = None
     waveguide: Any = None
     """These two are checked as a Line."""
-    standards: dict[str, Standard]
+    standards: dict[str, KitStandard]

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
-from ...core.line import Line
-from ...core.touchstone import OnePortData, read_touchstone
+from ...core.formats.touchstone import OnePortData, read_touchstone
+from ...core.model.line import Line
 from ...core.units import SAME_FREQUENCY, format_frequency
 from .definition import need_frequency, renormalise
 

@@ -4,7 +4,7 @@ import pytest
 
 from gammaline.acquire.calibration_file import CalibrationFile
 from gammaline.core.errors import InputError
-from gammaline.solve.block import prepare
+from gammaline.solve.solver import prepare
 from support.benches import PROBES, calibrated
 from support.plants import simulated
 

@@ -5,8 +5,8 @@ from scipy import stats
 from gammaline.acquire.simulator.circuit import Impairments, readings
 from gammaline.acquire.simulator.noise import normal
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
-from gammaline.core.flags import Flag
-from gammaline.core.line import Line
+from gammaline.core.model.flags import Flag
+from gammaline.core.model.line import Line
 from gammaline.process.distributions import distributions
 from support.benches import solve
 from support.blocks import SETUP

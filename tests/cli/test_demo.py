@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from gammaline.cli.demo import display_address
-from gammaline.core.network import Address
+from gammaline.core.config.network import Address
 from support import GAMMALINE, free_port, gammaline, refusal, wait_for
 from support.display import Site
 

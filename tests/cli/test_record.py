@@ -12,7 +12,7 @@ import sigmf
 from gammaline.acquire.simulator.circuit import Impairments, readings
 from gammaline.api import calibrate
 from gammaline.core.clock import iso
-from gammaline.core.line import Line
+from gammaline.core.model.line import Line
 from support import ROOT, gammaline, refusal, wait_for
 from support.devices.bench import LOAD, PROBES_M, Bench, instrument
 from support.devices.radio import Radio

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from gammaline.core.arrays import every, filled, some
+from gammaline.core.arrays import fast_all, fast_any, fast_full
 
 
 @given(arrays(bool, array_shapes(min_dims=0, min_side=0)))
 def test_some_and_every(mask):
     for view in (mask, mask.T, np.atleast_1d(mask)[::2], np.broadcast_to(mask, (2, *mask.shape))):
-        assert (some(view), every(view)) == (view.any(), view.all())
+        assert (fast_any(view), fast_all(view)) == (view.any(), view.all())
 
 
 @pytest.mark.parametrize(
@@ -20,5 +20,5 @@ def test_some_and_every(mask):
 )
 def test_filled(shape, value, dtype):
     np.testing.assert_array_equal(
-        filled(shape, value, dtype), np.full(shape, value, dtype), strict=True
+        fast_full(shape, value, dtype), np.full(shape, value, dtype), strict=True
     )

@@ -4,11 +4,11 @@ import time
 
 import pytest
 
-from gammaline.core.bus import Bus
+from gammaline.core.bus.commands import CommandServer
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.setup_cache import setup_message
+from gammaline.core.bus.wire import Message
 from gammaline.core.client import ResultReader
-from gammaline.core.commands import CommandServer
-from gammaline.core.setups import setup_message
-from gammaline.core.wire import Message
 from support.blocks import SETUP, result_block
 
 

@@ -7,10 +7,10 @@ import msgpack
 import numpy as np
 import zmq
 
-from gammaline.core.blocks import Block
-from gammaline.core.bus import Bus
-from gammaline.core.setups import setup_message
-from gammaline.core.wire import MAX_MESSAGE_BYTES, Message, encode, topic
+from gammaline.core.bus.blocks import Block
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.setup_cache import setup_message
+from gammaline.core.bus.wire import MAX_MESSAGE_BYTES, Message, encode, topic
 from support import gammaline, wait_for
 from support.blocks import SETUP, result_block
 from support.plants import HISTORY, install_plugin, simulated, sweeps_of

@@ -7,10 +7,10 @@ import pytest
 import zmq
 
 from gammaline import api
-from gammaline.core import keys
-from gammaline.core.bus import Bus
-from gammaline.core.setups import setup_message
-from gammaline.core.wire import encode
+from gammaline.core.bus import keys
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.setup_cache import setup_message
+from gammaline.core.bus.wire import encode
 from support import GAMMALINE, gammaline, refusal, wait_for
 from support.blocks import SETUP, result_block
 from support.plants import HISTORY, private_bus, simulated, sweeps_of

@@ -9,8 +9,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from gammaline.cli.checking import checked_plant
-from gammaline.core import keys
+from gammaline.cli.plant_check import checked_plant
+from gammaline.core.bus import keys
 from gammaline.core.errors import InputError
 from support import GAMMALINE, gammaline, refusal, wait_for
 from support.plants import HISTORY, simulated, sweeps_of

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pytest
 
-from gammaline.api.live import trigger
-from gammaline.cli import monitoring
-from gammaline.cli.monitoring import open_alarms
-from gammaline.core.alarms import MONITOR
-from gammaline.core.blocks import Block
-from gammaline.core.bus import Bus
+from gammaline.api.live.client import trigger
+from gammaline.cli import monitor_client
+from gammaline.cli.monitor_client import open_alarms
+from gammaline.core.bus.blocks import Block
+from gammaline.core.bus.commands import request
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.wire import Message
 from gammaline.core.clock import parse_time
-from gammaline.core.commands import request
 from gammaline.core.errors import GammalineError
-from gammaline.core.wire import Message
+from gammaline.core.model.alarms import MONITOR
 from support import gammaline, refusal, wait_for
 from support.plants import HISTORY, simulated
 
@@ -103,8 +103,8 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
     assert "instrument: should be" in refusal("baseline", plant.path, "\udcff")
     with Bus(plant.load().bus) as bus, monkeypatch.context() as patch:
         listings = iter([[{"id": "cleared meanwhile"}, raised], [raised]])
-        patch.setattr(monitoring, "open_alarms", lambda _: next(listings))
-        assert [a["id"] for a in monitoring.acknowledged(bus, ["all"], None)] == [raised["id"]]
+        patch.setattr(monitor_client, "open_alarms", lambda _: next(listings))
+        assert [a["id"] for a in monitor_client.acknowledged(bus, ["all"], None)] == [raised["id"]]
     assert "scipy/" not in Path(f"/proc/{monitor.pid}/maps").read_text()
     monitor.kill()
     monitor.wait()

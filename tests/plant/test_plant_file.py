@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from gammaline.cli.checking import checked_plant
+from gammaline.cli.plant_check import checked_plant
 from gammaline.core.errors import InputError
 from support import gammaline, refusal
 from support.plants import HISTORY, simulated

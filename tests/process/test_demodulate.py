@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from gammaline.core.setup import Tone
+from gammaline.core.model.setup import Tone
 from gammaline.process.demodulate import demodulate
 
 TONE = Tone(offset_hz=1234.5, sample_rate_hz=48_000)

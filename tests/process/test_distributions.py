@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gammaline.core.flags import Flag
+from gammaline.core.model.flags import Flag
 from gammaline.process.distributions import distributions, from_readings
 from gammaline.process.statistics import mean_and_variance
 from support.blocks import SETUP

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from gammaline.core.errors import InputError
-from gammaline.sinks.parquet import write_parquet
-from gammaline.sinks.stage import prepare
+from gammaline.sinks.files.parquet import write_parquet
+from gammaline.sinks.runner.stage import prepare
 from support import free_port, refusal
 from support.plants import simulated
 from support.sinks import opened
@@ -75,10 +75,10 @@ def test_without_the_extras_a_plant_loads_and_each_sink_says_what_to_install(pla
     script = f"""if True:
         import sys
         sys.modules.update(dict.fromkeys({[*EXTRAS.values(), "pyarrow"]}))
-        import gammaline.cli.exporting
+        import gammaline.cli.export
         from gammaline.core.errors import InputError
-        from gammaline.core.plant import Plant
-        from gammaline.sinks.stage import prepare
+        from gammaline.core.config.plant import Plant
+        from gammaline.sinks.runner.stage import prepare
 
         plant = Plant.load(sys.argv[1])
         assert plant.durable_sinks() == {{"mqtt", "postgres"}}

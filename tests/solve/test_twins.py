@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gammaline import api
-from gammaline.solve.calibration.document import Calibration
-from gammaline.solve.calibration.terms import real_covariance, spread
+from gammaline.solve.correction.error_terms import real_covariance, spread
+from gammaline.solve.correction.file import Calibration
 from support.benches import CARRIAGE, PROBES, benches, calibrated, field, ideal, simulate, solve
 
 FLAWED = benches.realistic(0).flaws

@@ -1,10 +1,12 @@
 """What tests share: waiting, outside needs and the command line."""
 
+import io
 import os
 import shutil
 import socket
 import subprocess
 import sys
+import tarfile
 import time
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 GAMMALINE = [sys.executable, "-P", "-m", "gammaline.cli"]
+RELEASE = "c903b78"
 
 
 def missing(reason):
@@ -81,3 +84,12 @@ def refusal(*arguments, **options):
     lines = gammaline(*arguments, code=2, **options).stderr.splitlines()
     assert len(lines) == 1, lines
     return lines[0]
+
+
+def released_files(*folders):
+    """The bytes of each file of RELEASE under these folders, by its path, from the git history."""
+    command = [program("git"), "-C", ROOT, "archive", RELEASE, *folders]
+    if (done := subprocess.run(command, capture_output=True)).returncode:
+        missing(f"this checkout's git history lacks the release {RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
+        return {file.name: archive.extractfile(file).read() for file in archive if file.isfile()}

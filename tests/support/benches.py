@@ -7,15 +7,15 @@ from types import ModuleType
 import numpy as np
 
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
-from gammaline.core.flags import flag_names
-from gammaline.core.setup import Setup
+from gammaline.core.model.flags import flag_names
+from gammaline.core.model.setup import Setup
 from gammaline.process.distributions import distributions
-from gammaline.solve.block import solve_with
-from gammaline.solve.calibration.build import calibrate_scans
-from gammaline.solve.calibration.record import Request
-from gammaline.solve.calibration.standards import Capture, Standard
+from gammaline.solve.calibration.assemble import Request
+from gammaline.solve.calibration.from_scans import calibrate_scans
+from gammaline.solve.calibration.standards import ScanSet, Standard
 from gammaline.solve.kits import definition
 from gammaline.solve.plan import plan_for
+from gammaline.solve.solver import solve_with
 
 from . import ROOT
 
@@ -62,7 +62,7 @@ def calibrated(setup, sweeps=32, standards=benches.THREE, seed=100, **options):
     taken = [
         Standard(
             definition(name),
-            (Capture(name, positions_m, simulate(setup, count, seed + n, load=gamma, **options)),),
+            (ScanSet(name, positions_m, simulate(setup, count, seed + n, load=gamma, **options)),),
         )
         for n, (name, gamma) in enumerate(standards.items())
     ]

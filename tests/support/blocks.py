@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gammaline.core.blocks import Block
-from gammaline.core.results import Results
-from gammaline.core.setup import Setup
+from gammaline.core.bus.blocks import Block
+from gammaline.core.model.results import Results
+from gammaline.core.model.setup import Setup
 
 SETUP = Setup(positions_m=(0.04, 0.065, 0.09, 0.115), fixed_probes=True, frequencies_hz=(1.5e9,))
 

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gammaline.core.flags import Verdict
+from gammaline.core.bus.wire import Message
+from gammaline.core.model.flags import Verdict
+from gammaline.core.model.results import Results
 from gammaline.core.records import ResultBlock
-from gammaline.core.results import Results
-from gammaline.core.wire import Message
-from gammaline.sinks.stage import prepare
+from gammaline.sinks.runner.stage import prepare
 
 from . import free_port, program
 

@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from textwrap import dedent
 
+from gammaline.core.config.plant import Plant
 from gammaline.core.errors import GammalineError
-from gammaline.core.plant import Plant
 from gammaline.sinks.history.queries import Selection
 from gammaline.sinks.history.sink import open_history
 

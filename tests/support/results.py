@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
-from gammaline.core.blocks import Block
+from gammaline.core.bus.blocks import Block
+from gammaline.core.bus.wire import Message
+from gammaline.core.model.results import Results
 from gammaline.core.records import ResultBlock
-from gammaline.core.results import Results
-from gammaline.core.wire import Message
 from gammaline.process.stage import STAGE as PROCESS
-from gammaline.sinks.monitor.book import AlarmBook
-from gammaline.sinks.monitor.watch import Watch
-from gammaline.solve.parts import part_result
+from gammaline.sinks.monitor.alarms import AlarmList
+from gammaline.sinks.monitor.instrument import InstrumentMonitor
 from gammaline.solve.stage import STAGE as SOLVE
-from gammaline.solve.verdict import judge
+from gammaline.solve.verdicts.judge import judge
+from gammaline.solve.verdicts.parts import part_result
 
 from .blocks import SETUP
 
@@ -44,9 +44,9 @@ def solved(count, setup=None, meta=None, **source):
 class Line:
     """An instrument on made-up time, and the monitor's watch over it."""
 
-    def __init__(self, watch=None, book=None, seed=0, **setup):
-        self.book = book or AlarmBook()
-        self.watch = watch or Watch("line1", self.book)
+    def __init__(self, watch=None, alarms=None, seed=0, **setup):
+        self.alarms = alarms or AlarmList()
+        self.watch = watch or InstrumentMonitor("line1", self.alarms)
         self.setup = SETUP.replace(**setup)
         self.rng = np.random.default_rng(seed)
         self.now_s = self.sweeps = 0
@@ -85,13 +85,13 @@ class Line:
         header = {"run": "r1", "sweeps": self.sweeps, "lost": 0, "age_s": 0.0}
         header |= {"stale_after_s": 3.0} | keys
         for _ in range(seconds):
-            self.watch.lost(self.watch.presence.heard(Message("status", "line1", header)))
+            self.watch.lost(self.watch.liveness.heard(Message("status", "line1", header)))
             self.watch.tick()
         return self.open
 
     @property
     def open(self):
-        return {kind for _, kind in self.book.open}
+        return {kind for _, kind in self.alarms.open}
 
     def told(self):
-        return [(event.get("kind", event["type"]), event["state"]) for event in self.book.events]
+        return [(event.get("kind", event["type"]), event["state"]) for event in self.alarms.events]

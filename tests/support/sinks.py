@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gammaline.core.alarms import Alarm
+from gammaline.core.bus.wire import Message
 from gammaline.core.clock import iso
-from gammaline.core.flags import Verdict
+from gammaline.core.model.alarms import Alarm
+from gammaline.core.model.flags import Verdict
+from gammaline.core.model.results import Results
 from gammaline.core.records import ResultBlock
-from gammaline.core.results import Results
-from gammaline.core.wire import Message
-from gammaline.sinks.stage import prepare
+from gammaline.sinks.runner.stage import prepare
 
 from .blocks import SETUP
 

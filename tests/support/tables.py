@@ -1,6 +1,6 @@
 """Scan tables from text, for tests."""
 
-from gammaline.core.tables import TableFormat, read_scans
+from gammaline.core.formats.tables import TableFormat, read_scans
 
 
 def save(folder, content, name="scan.csv"):

@@ -141,7 +141,7 @@ def test_homing_that_is_switched_off_is_explained(scanner, grbl):
 def operator(monkeypatch, capfd):
     """Waits for a prompt, and returns the keyboard of a real pseudo-terminal."""
     keyboard, terminal = os.openpty()
-    monkeypatch.setattr("gammaline.acquire.devices.hand._STDIN", terminal)
+    monkeypatch.setattr("gammaline.acquire.devices.manual_carriage._STDIN", terminal)
     shown = []
 
     def prompted(text):
@@ -186,6 +186,6 @@ def test_a_hand_moved_probe_is_prompted_for_and_a_bounced_key_skips_nothing(
 
 def test_a_hand_moved_probe_needs_a_terminal(tmp_path, adc, monkeypatch):
     with open(os.devnull) as nothing:  # noqa: PTH123
-        monkeypatch.setattr("gammaline.acquire.devices.hand._STDIN", nothing.fileno())
+        monkeypatch.setattr("gammaline.acquire.devices.manual_carriage._STDIN", nothing.fileno())
         with pytest.raises(InputError, match="needs a person at a terminal"):
             first(make_source(tmp_path, adc.section + HAND, CARRIAGE))

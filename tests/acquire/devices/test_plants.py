@@ -8,8 +8,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from gammaline.core.bus import Bus
-from gammaline.core.wire import topic
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.wire import topic
 from support import wait_for
 from support.devices.bench import CARRIAGE, LOAD, PROBES, Bench, instrument
 from support.devices.generator import Generator

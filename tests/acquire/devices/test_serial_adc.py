@@ -117,7 +117,7 @@ def test_stop_ends_a_wait_for_a_silent_device(tmp_path, adc):
 
 
 def test_the_wrong_format_is_named(tmp_path, adc, monkeypatch):
-    monkeypatch.setattr("gammaline.acquire.devices.intake._BOOT_S", 0)
+    monkeypatch.setattr("gammaline.acquire.devices.reader_thread._BOOT_S", 0)
     source = make_source(tmp_path, adc.section.replace('"binary"', '"text"') + "timeout = 1.5")
     with pytest.raises(DeviceLostError, match="not text samples: check baud"):
         list(source.captures(threading.Event()))

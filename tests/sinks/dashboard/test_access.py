@@ -58,8 +58,8 @@ def test_from_another_host_a_change_needs_the_token(plants, hosts):
         return ask(port, "POST", "/api/baseline", **headers)
 
     for port in (8001, 8002):
-        watch = partial(ask, port, "GET", "/api/latest", Host="any.example")
-        assert wait_for(watch, "the display", interval=0.5) == "200"
+        state = partial(ask, port, "GET", "/api/latest", Host="any.example")
+        assert wait_for(state, "the display", interval=0.5) == "200"
     token = {"Authorization": "Bearer sesame"}
     assert change(8001) == change(8001, **token) == change(8001, Host="localhost") == "403"
     admitted = "503"  # For want of a monitor.

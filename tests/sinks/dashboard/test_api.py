@@ -10,11 +10,11 @@ import aiohttp
 import numpy as np
 import pytest
 
-from gammaline.core.alarms import Alarm
 from gammaline.core.clock import NS
 from gammaline.core.errors import GammalineError
-from gammaline.core.flags import Flag, Verdict
-from gammaline.sinks.dashboard import coverage
+from gammaline.core.model.alarms import Alarm
+from gammaline.core.model.flags import Flag, Verdict
+from gammaline.sinks.dashboard import backfill_range
 from gammaline.sinks.history.queries import History
 from support import refusal, wait_for
 from support.display import Site, fed, opened, part, status, sweeps
@@ -130,7 +130,7 @@ def test_a_part_is_not_shown_in_place_of_a_later_one_that_the_display_missed(pla
 
 
 def test_reading_back_stops_at_its_budget_and_says_so(plants, site, monkeypatch):
-    monkeypatch.setattr(coverage, "RECALLED_ROWS", 1000)
+    monkeypatch.setattr(backfill_range, "RECALLED_ROWS", 1000)
     plant = plants(simulated(), HISTORY, site.section).load()
     times = time.time_ns() - 100_000_000 * np.arange(5000, 0, -1)
     store(plant, sweeps(plant, np.r_[0.9, np.full(4999, 0.1)], time_ns=times))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from gammaline.core.flags import Verdict
+from gammaline.core.model.flags import Verdict
 from support import wait_for
 from support.display import Site, chromium, fed, status, sweeps, visit
 from support.plants import HISTORY, simulated

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gammaline.core.clock import NS, parse_time
-from gammaline.core.flags import Verdict
-from gammaline.core.limits import Limits
+from gammaline.core.model.flags import Verdict
+from gammaline.core.model.limits import Limits
 from gammaline.sinks.dashboard import spectrum
 from gammaline.sinks.dashboard.trend import SLICES, SPANS_S, Points, Trend
 

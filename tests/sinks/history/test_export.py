@@ -10,11 +10,11 @@ import pyarrow.parquet
 import pytest
 from skrf.io.touchstone import Touchstone
 
-from gammaline.cli.exporting import export, select
+from gammaline.cli.export import export, select
 from gammaline.core.errors import InputError
-from gammaline.core.flags import Flag, Verdict
+from gammaline.core.model.flags import Flag, Verdict
 from gammaline.core.records import Gap
-from gammaline.sinks import parquet, tabular
+from gammaline.sinks.files import columns, parquet
 from gammaline.sinks.history import queries
 from gammaline.sinks.history.queries import Selection
 from support import GAMMALINE, gammaline, refusal
@@ -71,8 +71,8 @@ def test_every_format_holds_the_same_records_under_every_filter(history, tmp_pat
     assert exported("jsonl") == list(history.records(Selection()))
     for record, text, typed in zip(*map(exported, ("jsonl", "csv", "parquet")), strict=True):
         assert typed.pop("time").isoformat(timespec="microseconds")[:26] + "Z" == record["time"]
-        flat = tabular.flatten(record)
-        assert typed == {name: flat[name] for name in tabular.RESULT_COLUMNS if name != "time"}
+        flat = columns.flatten(record)
+        assert typed == {name: flat[name] for name in columns.RESULT_COLUMNS if name != "time"}
         assert all(float(text[name]) == v for name, v in typed.items() if isinstance(v, float))
     assert (typed["serial"], text["serial"]) == (FORMULA, "'=HYPERLINK(\"x\";'-1),Ω")
 

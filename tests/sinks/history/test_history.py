@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from gammaline.core.errors import GammalineError, InputError
-from gammaline.core.flags import Verdict
+from gammaline.core.model.flags import Verdict
+from gammaline.core.model.results import Results
 from gammaline.core.records import Gap
-from gammaline.core.results import Results
 from gammaline.sinks.history.queries import Selection
 from support import ROOT
 from support.blocks import SETUP

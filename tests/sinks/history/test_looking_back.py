@@ -2,7 +2,7 @@
 
 import json
 
-from gammaline.core.limits import Limits
+from gammaline.core.model.limits import Limits
 from gammaline.core.records import Gap
 from support import gammaline
 from support.results import EPOCH_NS, Line

@@ -4,8 +4,8 @@ import csv
 import json
 from contextlib import closing
 
-from gammaline.core.bus import Bus
-from gammaline.core.wire import encode
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.wire import encode
 from support import wait_for
 from support.plants import simulated, sweeps_of
 from support.servers import PASSWORD, Mosquitto

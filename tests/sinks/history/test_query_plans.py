@@ -2,8 +2,8 @@
 
 import json
 
-from gammaline.cli.exporting import export
-from gammaline.core.flags import Verdict
+from gammaline.cli.export import export
+from gammaline.core.model.flags import Verdict
 from gammaline.sinks.history.queries import History, Selection
 from support.sinks import SECOND, START_NS, alarm, as_part, results
 

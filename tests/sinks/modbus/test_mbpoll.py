@@ -8,8 +8,8 @@ import subprocess
 import psutil
 import pytest
 
-from gammaline.core.flags import Verdict
-from gammaline.sinks import watching
+from gammaline.core.model.flags import Verdict
+from gammaline.sinks.state import instrument as state
 from support import free_port, program, wait_for
 from support.plants import HISTORY, simulated
 from support.sinks import Clock, opened, results, status
@@ -72,7 +72,7 @@ def test_mbpoll_triggers_a_good_part_and_a_bad_one(plants):
 
 
 def test_each_unit_is_one_instrument_and_only_the_request_can_be_written(plants, monkeypatch):
-    Clock(monkeypatch, watching)
+    Clock(monkeypatch, state)
     plc = Plc()
     units = 'units = { line1 = 9, line2 = 3 }\ntimeout = "0.2 s"'
     sink = opened(plants(simulated(), simulated("line2"), plc.section + units), "plc")

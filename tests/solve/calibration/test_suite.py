@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gammaline import api
-from gammaline.solve.calibration.document import Calibration
+from gammaline.solve.correction.file import Calibration
 from support.benches import benches, field, write_s1p
 
 BAND_HZ = np.array([1.3e9, 1.5e9, 1.8e9])

@@ -6,7 +6,7 @@ import skrf
 from skrf.media import DefinedGammaZ0, RectangularWaveguide
 
 from gammaline.core.errors import InputError
-from gammaline.core.line import Line
+from gammaline.core.model.line import Line
 from gammaline.solve.kits import Kit
 from support.tables import save
 

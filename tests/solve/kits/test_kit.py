@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gammaline.core.errors import InputError
-from gammaline.core.line import Line
+from gammaline.core.model.line import Line
 from gammaline.solve.kits import Kit, definition
 from support import ROOT
 from support.tables import save

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gammaline.acquire.simulator.circuit import Impairments, readings
-from gammaline.core.line import Line
-from gammaline.core.plant import Plant
+from gammaline.core.config.plant import Plant
+from gammaline.core.model.line import Line
 from gammaline.process.distributions import distributions
 
 LOAD = 0.167 * np.exp(1j * np.radians(109))

@@ -1,0 +1,1 @@
+"""Recordings of raw sweeps as SigMF: writing, reading and replaying them."""

@@ -1,0 +1,147 @@
+"""A source that replays a scan table."""
+
+import itertools
+import re
+import time
+from collections.abc import Iterator
+from threading import Event
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from ..core.arrays import Floats
+from ..core.config.instrument import MAX_FREQUENCIES, MAX_POSITIONS
+from ..core.errors import InputError
+from ..core.formats.scans import ScanGroup, Scans
+from ..core.formats.tables import TableFormat, read_scans
+from ..core.model.setup import Setup
+from ..core.settings import FilePath
+from ..core.units import SAME_FREQUENCY, SAME_POSITION_M, format_frequency
+from .source import Capture, Source
+
+_CAPTURE_READINGS = 16_384
+
+
+def _passes(value: Any) -> Any:
+    if value != "forever" and not (type(value) is int and value >= 1):
+        raise InputError('is how often the table is played: 1 or more, or "forever"')
+    return value
+
+
+class TableOptions(TableFormat):
+    """The table, how to read it, and how to play it."""
+
+    path: FilePath
+    rate: float | None = Field(None, gt=0, description="Sweeps a second; absent: unpaced.")
+    repeat: Annotated[int | Literal["forever"], BeforeValidator(_passes)] = 1
+
+
+class TableSource(Source):
+    """The table's sweeps in the file's order, with the table's positions and frequencies."""
+
+    Options = TableOptions
+    options: TableOptions
+
+    def __init__(self, options: TableOptions, setup: Setup) -> None:
+        super().__init__(options, setup)
+        self.paced = options.rate is not None
+        scans = _read(options)
+        self._groups = [_as_stated(group, setup, scans.name) for group in scans.groups]
+        self._group_of = np.empty(len(scans), int)
+        for number, group in enumerate(self._groups):
+            self._group_of[group.order] = number
+        self.setup = setup.replace(
+            positions_m=self._groups[0].positions_m.tolist(),
+            frequencies_hz=_frequencies(scans, setup),
+            detector=scans.detector,
+        )
+
+    def captures(self, stop: Event) -> Iterator[Capture]:
+        """Every sweep, `repeat` times over."""
+        rate, repeat = self.options.rate, self.options.repeat
+        started, played = time.monotonic(), 0
+        for _ in itertools.count() if repeat == "forever" else range(repeat):
+            for number, rows in self._stretches():
+                played += rows.stop - rows.start
+                if stop.wait(max(0, started + played / rate - time.monotonic()) if rate else 0):
+                    return
+                yield self._capture(number, rows)
+
+    def _stretches(self) -> Iterator[tuple[int, slice]]:
+        """Runs of consecutive sweeps on one set of positions: a group, and rows of it."""
+        changes = np.flatnonzero(np.diff(self._group_of)) + 1
+        for first, end in itertools.pairwise([0, *changes.tolist(), len(self._group_of)]):
+            number = int(self._group_of[first])
+            group = self._groups[number]
+            most = _CAPTURE_READINGS // len(group.positions_m)
+            if self.options.rate:
+                most = min(most, int(self.options.rate / 100))
+            start = int(np.searchsorted(group.order, first))
+            edges = [*range(start, start + end - first, max(1, most)), start + end - first]
+            for low, high in itertools.pairwise(edges):
+                yield number, slice(low, high)
+
+    def _capture(self, number: int, rows: slice) -> Capture:
+        group = self._groups[number]
+        values, frequency_hz = group.values[rows], group.frequency_hz[rows]
+        channels = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+        return Capture(
+            np.stack(channels, axis=-1)[..., None],
+            frequency_hz=None if np.isnan(frequency_hz[0]) else frequency_hz,
+            setup=self.setup.replace(positions_m=group.positions_m.tolist()) if number else None,
+        )
+
+
+def _read(options: TableOptions) -> Scans:
+    """The reader's advice names command options, which are keys here."""
+
+    def as_key(option: re.Match[str]) -> str:
+        key = option[1].replace("-", "_")
+        return key if key in TableFormat.model_fields else option[0]
+
+    try:
+        return read_scans(options.path, options)
+    except InputError as error:
+        raise InputError(re.sub(r"(?<= )--([a-z-]+)", as_key, str(error))) from None
+
+
+def _as_stated(group: ScanGroup, setup: Setup, name: str) -> ScanGroup:
+    """The group with the instrument's positions in the instrument's order, if it states any."""
+    found, stated = group.positions_m, np.array(setup.positions_m)
+    if len(found) > MAX_POSITIONS:
+        raise InputError(f"{name}: a scan has more than the limit of {MAX_POSITIONS:,} positions")
+    if not len(stated):
+        return group
+    if len(found) != len(stated):
+        difference = f"{len(found)} positions, and the instrument {len(stated)}"
+    elif (off := np.abs(found - np.sort(stated)) > SAME_POSITION_M).any():
+        ours, theirs = (1e3 * positions[off][0] for positions in (found, np.sort(stated)))
+        difference = f"a position at {ours:.9g} mm where the instrument has {theirs:.9g} mm"
+    else:
+        rank = np.argsort(np.argsort(stated, kind="stable"))
+        return ScanGroup(stated, group.values[:, rank], group.frequency_hz, group.order)
+    key = "probes" if setup.fixed_probes else "carriage"
+    raise InputError(f"{name} has {difference}: correct `{key}`, or leave it out")
+
+
+def _frequencies(scans: Scans, setup: Setup) -> list[float]:
+    found: Floats = np.unique(np.concatenate([group.frequency_hz for group in scans.groups]))
+    stated = np.array(setup.frequencies_hz)
+    if np.isnan(found[0]):
+        if len(stated) > 1:
+            raise InputError(
+                f"{scans.name} has no frequency column, so `frequency` can hold only one"
+            )
+        return list(setup.frequencies_hz)
+    if len(found) > MAX_FREQUENCIES:
+        raise InputError(f"{scans.name}: more than the limit of {MAX_FREQUENCIES:,} frequencies")
+    if setup.line.wavelength and len(found) > 1:
+        raise InputError(f"{scans.name} has several frequencies, which one wavelength cannot serve")
+    for frequency_hz in found.tolist():
+        if len(stated) and np.abs(stated / frequency_hz - 1).min() > SAME_FREQUENCY:
+            raise InputError(
+                f"{scans.name} has a scan at {format_frequency(frequency_hz)}, which the "
+                "instrument does not state: correct `frequency`, or leave it out"
+            )
+    return list(found.tolist())

@@ -1,0 +1,1 @@
+"""Following, triggering, calibrating and recording a running plant."""

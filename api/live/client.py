@@ -1,0 +1,46 @@
+"""A running plant, from a script."""
+
+import time
+from collections.abc import Generator, Iterable
+from os import PathLike
+
+from ...core import client
+from ...core.bus.connection import Bus
+from ...core.config.plant import Plant
+from ...core.model.results import Record
+
+
+def subscribe(
+    plant: str | PathLike[str],
+    instruments: str | Iterable[str] = (),
+    *,
+    timeout_s: float | None = None,
+) -> Generator[Record, None, None]:
+    """Follow the live results of some instruments, or all, each as its JSON object.
+
+    Like a live sink it slows nobody: a reader that falls far behind misses results, and sees that
+    in `sweep`. With `timeout_s` it raises TimeoutError when nothing comes for that long.
+    """
+    with Bus(Plant.load(plant).bus) as bus:
+        names = [instruments] if isinstance(instruments, str) else instruments
+        reader = client.ResultReader(bus, names)
+        wait_s = float("inf") if timeout_s is None else timeout_s
+        deadline = time.monotonic() + wait_s
+        while (left := deadline - time.monotonic()) > 0:
+            for block in reader.read(bus.receive(left)):
+                yield from block.records()
+                deadline = time.monotonic() + wait_s
+    raise TimeoutError(f"no result in {wait_s:g} s")
+
+
+def trigger(
+    plant: str | PathLike[str],
+    instrument: str,
+    serial: str,
+    *,
+    sweeps: int | None = None,
+    timeout_s: float = 30.0,
+) -> Record:
+    """Measure the next `sweeps` sweeps as the part `serial`, and return its record and verdict."""
+    with Bus(Plant.load(plant).bus) as bus:
+        return client.trigger(bus, instrument, serial, sweeps, timeout_s)

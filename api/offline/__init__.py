@@ -1,0 +1,1 @@
+"""Measuring, calibrating and verifying from files and arrays."""

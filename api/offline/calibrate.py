@@ -1,0 +1,111 @@
+"""`calibrate`: a calibration from readings of standards."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.formats.touchstone import OnePortData, read_touchstone
+from ...core.units import parse_duration
+from ...solve.calibration.assemble import Request
+from ...solve.calibration.from_scans import calibrate_scans
+from ...solve.calibration.from_touchstone import calibrate_reflections
+from ...solve.calibration.standards import Standard, check_count
+from ...solve.correction.file import Calibration
+from ...solve.kits import Definition, Kit, definition
+from .inputs import FileName, Options, ScanInput, is_reflection, load
+
+What = str | complex
+"""`short`, `open`, `load`, `1@90`, a kit's standard or a Touchstone file, perhaps with `~0.002`."""
+
+
+def calibrate(
+    standards: Mapping[What, ScanInput] | Iterable[tuple[What, ScanInput]],
+    *,
+    kit: FileName | None = None,
+    fixed_probes: bool = False,
+    rotation: ScanInput | None = None,
+    max_age: str | float | None = None,
+    output: FileName | None = None,
+    **options: Any,
+) -> Calibration:
+    """The fullest calibration that the standards allow: {"short": "short.csv", …}.
+
+    A reading is anything that `measure` takes, and so are the options. A standard that is named
+    twice has both its readings. `output` is a file to save the calibration in.
+    """
+    given = Options.parse(options)
+    known = Kit.load(kit) if kit is not None else None
+    sources: dict[str, tuple[Definition, list[ScanInput]]] = {}
+    for what, source in standards.items() if isinstance(standards, Mapping) else standards:
+        found = define(what, known)
+        first, own = sources.setdefault(found.name, (found, []))
+        if first.uncertainty != found.uncertainty:
+            raise InputError(f"the standard {found.name!r} is given with two uncertainties")
+        own.append(source)
+    check_count(list(sources))
+    kinds = {is_reflection(source) for _, own in sources.values() for source in own}
+    if len(kinds) > 1:
+        raise InputError("the standards' readings must all be scans, or all Touchstone files")
+    if kinds == {True}:
+        if rotation is not None or fixed_probes or given.bench.frequency:
+            raise InputError("Touchstone readings take no frequency, probes or rotation capture")
+        calibration = _from_reflections(list(sources.values()), given, age_s(max_age))
+    else:
+        calibration = _from_scans(
+            list(sources.values()), given, age_s(max_age), fixed_probes, rotation
+        )
+    if output is not None:
+        calibration.save(output)
+    return calibration
+
+
+def define(what: What, kit: Kit | None) -> Definition:
+    """What a standard's name, or its Γ as a number, stands for."""
+    if isinstance(what, int | float | complex | np.number):
+        what = f"{complex(what).real!r}{complex(what).imag:+}j"
+    return definition(str(what), kit)
+
+
+def age_s(max_age: str | float | None) -> float | None:
+    """A calibration's stated age, from text or seconds."""
+    seconds = parse_duration(max_age) if isinstance(max_age, str) else max_age
+    if seconds is not None and not 0 <= seconds < np.inf:
+        raise InputError("a calibration's age is a duration of zero or more, such as 8h")
+    return seconds
+
+
+def _from_scans(
+    sources: Sequence[tuple[Definition, list[ScanInput]]],
+    given: Options,
+    max_age_s: float | None,
+    fixed_probes: bool,
+    rotation: ScanInput | None,
+) -> Calibration:
+    loaded = [[load(source, given) for source in own] for _, own in sources]
+    first, *others = (each.scans for own in loaded for each in own)
+    for scans in others:
+        if scans.detector != first.detector:
+            raise InputError(
+                f"{scans.name} has the detector {scans.detector}, and {first.name} {first.detector}"
+            )
+    standards = [
+        Standard(found, tuple(capture for each in own for capture in each.captures))
+        for (found, _), own in zip(sources, loaded, strict=True)
+    ]
+    setup = given.setup(first.detector).replace(fixed_probes=fixed_probes)
+    turns = load(rotation, given).captures if rotation is not None else ()
+    return calibrate_scans(Request(setup, given.extension, max_age_s), standards, turns)
+
+
+def _from_reflections(
+    sources: Sequence[tuple[Definition, list[ScanInput]]], given: Options, max_age_s: float | None
+) -> Calibration:
+    standards: list[tuple[Definition, dict[str, OnePortData]]] = [
+        (found, {str(source): read_touchstone(str(source)) for source in own})
+        for found, own in sources
+    ]
+    usual_ohm = next(iter(standards[0][1].values())).impedance_ohm
+    request = Request(given.setup("iq", usual_ohm), given.extension, max_age_s)
+    return calibrate_reflections(request, standards)

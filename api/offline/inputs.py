@@ -1,0 +1,141 @@
+"""What `measure` and `calibrate` take: files or arrays, and quantities as text or SI numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.errors import InputError
+from ...core.formats.scans import ScanGroup, Scans
+from ...core.formats.tables import TableFormat, read_scans
+from ...core.formats.touchstone import is_touchstone
+from ...core.model.line import Line
+from ...core.model.setup import Detector, Setup
+from ...core.settings import nearest, validate
+from ...core.units import SAME_FREQUENCY, format_frequency
+from ...process.distributions import from_readings
+from ...solve.calibration.standards import ScanSet
+from ...solve.maths.port_extension import Extension
+from .options import MeasureOptions
+
+FileName = str | PathLike[str]
+ScanInput = FileName | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
+"""A file; or positions in metres, readings, and perhaps each sweep's frequency in hertz."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword options of the library's functions, checked."""
+
+    bench: MeasureOptions
+    line: Line
+    table: TableFormat
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Options":
+        """Sort the options into their groups. None stands for one that is not given."""
+        known = {
+            name for group in (MeasureOptions, Line, TableFormat) for name in group.model_fields
+        }
+        for name in given.keys() - known:
+            raise InputError(f"unknown option {name!r}; {nearest(name, known)}")
+
+        def own(names: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: given[name] for name in names if given.get(name) is not None}
+
+        return cls(
+            validate(MeasureOptions, own(MeasureOptions.model_fields)),
+            validate(Line, own(Line.model_fields)),
+            validate(TableFormat, own(TableFormat.model_fields)),
+        )
+
+    @property
+    def extension(self) -> Extension:
+        """The port extension."""
+        return Extension.parse(self.bench.extension)
+
+    def setup(self, detector: Detector, usual_ohm: float = 50.0) -> Setup:
+        """A setup with no positions yet."""
+        return Setup(
+            line=self.line,
+            direction=self.bench.direction,
+            sense=self.bench.sense,
+            detector=detector,
+            impedance_ohm=self.bench.impedance or usual_ohm,
+        )
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """The sweeps of one source."""
+
+    scans: Scans
+    captures: tuple[ScanSet, ...]
+    """One for each of `scans.groups`."""
+
+
+def is_reflection(source: ScanInput) -> bool:
+    """Whether the source is a Touchstone file."""
+    return isinstance(source, str | PathLike) and is_touchstone(source)
+
+
+def load(source: ScanInput, options: Options, frequency_hz: float | None = None) -> Loaded:
+    """Read a table or arrays. `frequency_hz` is the last resort for a sweep's frequency."""
+    if isinstance(source, str | PathLike):
+        scans = read_scans(fspath(source), options.table)
+    else:
+        scans = _from_arrays(source, options.table)
+    stated, captures = options.bench.frequency, []
+    for group in scans.groups:
+        own = group.frequency_hz
+        if stated and (other := own[np.abs(own - stated) > SAME_FREQUENCY * stated]).size:
+            raise InputError(
+                f"{scans.name}: has a scan at {format_frequency(other[0])}, "
+                f"not at the {format_frequency(stated)} stated"
+            )
+        own = np.where(np.isnan(own), stated or frequency_hz or np.nan, own)
+        captures.append(ScanSet(scans.name, group.positions_m, from_readings(group.values, own)))
+    return Loaded(scans, tuple(captures))
+
+
+def _from_arrays(source: Any, table: TableFormat) -> Scans:
+    try:
+        if not isinstance(source, tuple) or len(source) not in (2, 3):
+            raise TypeError
+        positions_m, values = np.asarray(source[0], float), np.atleast_2d(source[1])
+        values = values.astype(complex if np.iscomplexobj(values) else float)
+        frequency_hz = np.full(len(values), source[2] if len(source) == 3 else np.nan, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "a scan is a file, or a tuple of positions in metres, readings, "
+            "and optionally a frequency in hertz for each sweep"
+        ) from None
+    if values.ndim != 2 or positions_m.shape != values.shape[1:] or not values.size:
+        raise InputError(
+            f"readings of shape {np.shape(source[1])} do not go with positions of shape "
+            f"{positions_m.shape}: give one reading a position, or a row of them for each sweep"
+        )
+    if not np.isfinite(positions_m).all():
+        raise InputError("a position is not a number")
+    if (frequency_hz <= 0).any() or np.isinf(frequency_hz).any():
+        raise InputError("a frequency is a number above zero")
+    for name in table.model_fields_set & {"position_unit", "position_scale", "frequency_unit"}:
+        raise InputError(f"{name} is for a table: arrays are in metres and hertz")
+    order = np.argsort(positions_m, kind="stable")
+    detector: Detector = "iq" if np.iscomplexobj(values) else table.detector or "linear"
+    if table.negative_detector and detector != "iq":
+        values = -values
+    if detector in ("linear", "square") and values[np.isfinite(values)].sum() < 0:
+        raise InputError(
+            'the amplitudes are mostly negative: check negative_detector, or state detector="db"'
+        )
+    group = ScanGroup(
+        positions_m[order] + table.position_offset,
+        values[:, order],
+        frequency_hz,
+        np.arange(len(values)),
+    )
+    return Scans("the arrays", detector, (group,))

@@ -1,0 +1,201 @@
+"""`measure`: Γ from a scan table, from arrays, or from a raw Touchstone file."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import COMPLEX_NAN, Complexes
+from ...core.errors import InputError
+from ...core.formats.touchstone import read_touchstone
+from ...core.formatting import printable
+from ...core.model.flags import Flag
+from ...core.model.setup import Method
+from ...solve.calibration.assemble import Request
+from ...solve.calibration.from_scans import calibrate_scans
+from ...solve.calibration.from_touchstone import calibrate_reflections, correct_reflections
+from ...solve.calibration.standards import Standard
+from ...solve.correction.file import Calibration
+from ...solve.correction.report import describe_band, describe_line
+from ...solve.kits import definition
+from ...solve.maths.propagation import propagations
+from ...solve.plan import SolverPlan
+from ...solve.sweeps import Solution
+from .file_solver import FileSolver
+from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
+from .measurement import Measurement
+
+_EXPLAINED = {
+    Flag.POOR_FIT: "the line's model fits {} poorly: trust neither Γ nor its uncertainty",
+    Flag.CALIBRATION_DRIFT: "the calibration does not fit {}: the front end has changed since",
+    Flag.CALIBRATION_OLD: "the calibration is past its stated age",
+}
+
+
+def measure(
+    source: ScanInput,
+    *,
+    cal: Calibration | FileName | None = None,
+    short: ScanInput | None = None,
+    method: Method = "fit",
+    **options: Any,
+) -> Measurement:
+    """Γ of every sweep in `source`: a file, or a tuple (positions_m, readings[, frequency_hz]).
+
+    Readings are complex I + jQ or real amplitudes, of shape (positions,) or (sweeps, positions).
+    `cal` is a calibration or its file, and `short` the scan of a short. The other options are
+    those of `gammaline measure`, as text or SI numbers: `frequency="1.5GHz"`, `wavelength=0.2`.
+    Raises InputError, with the cause, for anything that cannot be measured.
+    """
+    given = Options.parse(options)
+    if method not in ("fit", "paper"):
+        raise InputError(f"the method is fit or paper, not {method!r}")
+    if cal is not None and short is not None:
+        raise InputError("give a calibration or a short, not both")
+    calibration = cal if cal is None or isinstance(cal, Calibration) else Calibration.load(cal)
+    if short is not None and is_reflection(short) != is_reflection(source):
+        raise InputError("the short and the load must both be scans, or both Touchstone files")
+    if not is_reflection(source):
+        return _measure_scans(source, calibration, short, method, given)
+    if method == "paper":
+        raise InputError("the paper's method needs a scan, not a Touchstone file")
+    return _measure_reflection(str(source), calibration, short, given)
+
+
+def _measure_scans(
+    source: ScanInput,
+    calibration: Calibration | None,
+    short: ScanInput | None,
+    method: Method,
+    given: Options,
+) -> Measurement:
+    loaded = _load(source, calibration, given)
+    scans = loaded.scans
+    setup = given.setup(scans.detector, calibration.header.impedance_ohm if calibration else 50.0)
+    warnings: list[str] = []
+    if short is not None:
+        calibration = _from_short(short, loaded, given)
+        warnings += [f"the short: {warning}" for warning in calibration.header.warnings]
+    plan_of = partial(
+        SolverPlan,
+        calibration=calibration,
+        any_positions=short is not None,
+        extension_m=given.extension.length_m,
+    )
+    try:
+        file_solver = FileSolver(loaded, setup.replace(method=method), plan_of, time.time_ns())
+    except InputError as error:
+        raise InputError(f"{scans.name}: {error}") from None
+    line = calibration.header.line if calibration else given.line
+    frequency_hz = file_solver.solution.results.frequency_hz
+    estimated = line.loss == "auto" or (np.isnan(frequency_hz).any() and not line.wavelength)
+    facts = [
+        f"{len(scans)} scans" if len(scans) > 1 else "",
+        describe_band(frequency_hz),
+        (text := describe_line(file_solver.propagation))
+        + " (estimated)" * bool(text and estimated),
+        f"{scans.detector} detector"
+        if file_solver.sense == "none"
+        else f"I/Q sense {file_solver.sense}" + " (from the data)" * file_solver.sense_found,
+        "the paper's method" * (method == "paper"),
+    ]
+    solution, warnings = _finish(
+        file_solver.solution, file_solver.propagation, given, warnings + file_solver.warnings
+    )
+    return Measurement(
+        _summary(scans.name, facts, calibration, given),
+        tuple(dict.fromkeys(warnings)),
+        setup.impedance_ohm,
+        solution.results,
+        solution.budget,
+        file_solver.propagation,
+        scans.labels,
+        file_solver.profile,
+    )
+
+
+def _load(source: ScanInput, calibration: Calibration | None, given: Options) -> Loaded:
+    """With the calibration's detector law, unless the options or the table state another."""
+    if calibration and calibration.header.detector != "iq" and not given.table.detector:
+        table = given.table.model_copy(update={"detector": calibration.header.detector})
+        with suppress(InputError):
+            return load(source, replace(given, table=table))
+    return load(source, given)
+
+
+def _from_short(short: ScanInput, loaded: Loaded, given: Options) -> Calibration:
+    known = np.unique(np.concatenate([each.sweeps.frequency_hz for each in loaded.captures]))
+    own = load(short, given, float(known[0]) if len(known) == 1 else None)
+    try:
+        if own.scans.detector != loaded.scans.detector:
+            raise InputError(f"its detector is {own.scans.detector}, not {loaded.scans.detector}")
+        request = Request(given.setup(own.scans.detector))
+        return calibrate_scans(request, [Standard(definition("short"), own.captures)])
+    except InputError as error:
+        cause = str(error).removeprefix(f"{own.scans.name}: ")
+        raise InputError(f"the short, {own.scans.name}: {cause}") from None
+
+
+def _measure_reflection(
+    name: str, calibration: Calibration | None, short: ScanInput | None, given: Options
+) -> Measurement:
+    data = read_touchstone(name)
+    if short is not None:
+        request = Request(given.setup("iq", data.impedance_ohm))
+        readings = {str(short): read_touchstone(str(short))}
+        calibration = calibrate_reflections(request, [(definition("short"), readings)])
+    reference_ohm = calibration.header.impedance_ohm if calibration else data.impedance_ohm
+    try:
+        if given.bench.impedance not in (None, reference_ohm):
+            whose = "the calibration" if calibration else "it"
+            raise InputError(f"{whose} is for {reference_ohm:g} Ω, not {given.bench.impedance:g} Ω")
+        if given.bench.frequency:
+            raise InputError("it states its own frequencies: leave out the frequency")
+        solution = correct_reflections(calibration, data.frequency_hz, data.gamma, time.time_ns())
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    line = (
+        calibration.header.line if calibration and not given.line.model_fields_set else given.line
+    )
+    solution, warnings = _finish(solution, propagations(line, data.frequency_hz), given, [])
+    return Measurement(
+        _summary(name, [describe_band(data.frequency_hz)], calibration, given),
+        tuple(warnings),
+        reference_ohm,
+        solution.results,
+        solution.budget,
+        np.full(len(data.gamma), COMPLEX_NAN),
+        None,
+        lambda _: None,
+    )
+
+
+def _finish(
+    solution: Solution, propagation: Complexes, given: Options, warnings: list[str]
+) -> tuple[Solution, list[str]]:
+    """Apply the port extension, and put the flags that matter most into words."""
+    results = solution.results
+    for flag, text in _EXPLAINED.items():
+        if count := np.count_nonzero(results.flags & flag):
+            warnings.append(
+                text.format(f"{count} of {len(results)} scans" if len(results) > 1 else "the scan")
+            )
+    if given.bench.sense != "auto" and (results.magnitude > 1.2).mean() > 0.5:
+        warnings.append(f"|Γ| is well above 1: is the I/Q sense really {given.bench.sense}?")
+    if extension := given.extension:
+        solved = np.isfinite(results.gamma)
+        factor = np.ones(len(results), complex)
+        factor[solved] = extension.factor(results.frequency_hz[solved], propagation[solved])
+        solution = solution.scaled(factor)
+    return solution, warnings
+
+
+def _summary(name: str, facts: list[str], calibration: Calibration | None, given: Options) -> str:
+    levels = {"short": "referred to a short", "one-port": "calibrated"}
+    facts.append(levels[calibration.header.level] if calibration else "no calibration")
+    moves = filter(None, [calibration and calibration.header.extension, given.extension])
+    facts += [f"extended by {move}" for move in moves]
+    return printable(f"{name}: {', '.join(filter(None, facts))}")

@@ -1,0 +1,184 @@
+"""The results of a file or of arrays, for a script, a notebook or a terminal."""
+
+import io
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats, Ints
+from ...core.errors import InputError
+from ...core.files import write_atomically
+from ...core.formats.touchstone import write_touchstone
+from ...core.model.flags import flag_names
+from ...core.model.line import NEPER_PER_DB
+from ...core.model.results import Record, Results
+from ...solve.sweeps import BUDGET_TERMS
+from .tables import budget_table, results_table, row_names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = 20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Measurement:
+    """One result a sweep, in the order of the source. In an array, NaN is a missing value."""
+
+    summary: str
+    """What was measured, and with which line, sense and calibration."""
+    warnings: tuple[str, ...]
+    reference_ohm: float
+    _results: Results
+    _budget: Floats
+    _propagation: Complexes
+    _labels: tuple[str, ...] | None
+    _profile: Callable[[int], dict[str, Any] | None]
+
+    @property
+    def gamma(self) -> Complexes:
+        """Γ, shape (sweeps,), like every array that states no other."""
+        return self._results.gamma
+
+    @property
+    def magnitude(self) -> Floats:
+        """|Γ|."""
+        return self._results.magnitude
+
+    @property
+    def phase_deg(self) -> Floats:
+        """The argument of Γ."""
+        return self._results.phase_deg
+
+    @property
+    def vswr(self) -> Floats:
+        """(1 + |Γ|)/(1 − |Γ|)."""
+        return self._results.vswr
+
+    @property
+    def return_loss_db(self) -> Floats:
+        """−20 log |Γ|."""
+        return self._results.return_loss_db
+
+    @property
+    def impedance_ohm(self) -> Complexes:
+        """The load's impedance."""
+        return self._results.impedance_ohm(self.reference_ohm)
+
+    @property
+    def frequency_hz(self) -> Floats:
+        """Each sweep's frequency."""
+        return self._results.frequency_hz
+
+    @property
+    def wavelength_m(self) -> Floats:
+        """The wavelength in the line, as stated or as estimated."""
+        return 2 * np.pi / self._propagation.imag
+
+    @property
+    def loss_db_m(self) -> Floats:
+        """The line's loss, as stated or as estimated."""
+        return self._propagation.real / NEPER_PER_DB
+
+    @property
+    def cov(self) -> Floats:
+        """Var re, covariance, var im; shape (sweeps, 3)."""
+        return self._results.cov
+
+    @property
+    def dof(self) -> Floats:
+        """The effective degrees of freedom of `cov`."""
+        return self._results.dof
+
+    @property
+    def flags(self) -> list[tuple[str, ...]]:
+        """The names of each result's flags."""
+        return [flag_names(bits) for bits in self._results.flags.tolist()]
+
+    @property
+    def paper(self) -> dict[str, Complexes]:
+        """The paper's estimates: `amplitude`, `phase` and `mean`."""
+        amplitude, phase = self._results.paper.T
+        return {"amplitude": amplitude, "phase": phase, "mean": self._results.paper_mean}
+
+    @property
+    def budget(self) -> dict[str, Floats]:
+        """Each source's part of var re + var im."""
+        return dict(zip(BUDGET_TERMS, self._budget.T, strict=True))
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __iter__(self) -> Iterator[Record]:
+        return iter(self.records())
+
+    def __getitem__(self, index: int) -> Record:
+        return self._records(np.array([range(len(self))[index]]), budget=False)[0]
+
+    def __repr__(self) -> str:
+        lines = [
+            self.summary,
+            results_table(self._results, self._labels, self.reference_ohm, _SHOWN),
+        ]
+        lines += [f"… and {len(self) - _SHOWN} more"] * (len(self) > _SHOWN)
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def records(self, *, budget: bool = False) -> list[Record]:
+        """Each result as `measure --json` prints it."""
+        return self._records(np.arange(len(self)), budget=budget)
+
+    def table(self, *, budget: bool = False) -> str:
+        """Every result, rounded to its standard uncertainty."""
+        parts = [self.summary, results_table(self._results, self._labels, self.reference_ohm)]
+        if budget:
+            parts.append(budget_table(self._results, self._labels, self._budget))
+        return "\n\n".join(parts)
+
+    def plot(self, path: str | PathLike[str] | None = None, sweep: int | None = None) -> "Figure":
+        """A Smith chart of all results, and one sweep's distributions: the first with a Γ."""
+        from .plot import draw, save
+
+        index = int(np.isfinite(self.gamma).argmax()) if sweep is None else range(len(self))[sweep]
+        names = row_names(self._results, self._labels)
+        label = ", ".join(f"{title} {cells[index]}" for title, cells in names.items())
+        figure = draw(self._results, index, self._profile(index), self.summary, label)
+        if path is not None:
+            save(figure, Path(path))
+        return figure
+
+    def write_touchstone(self, path: str | PathLike[str]) -> None:
+        """Write a one-port file. It takes one result at each frequency."""
+        if Path(path).suffix.lower() != ".s1p":
+            raise InputError(f"{path}: name a one-port file .s1p, or other programs refuse it")
+        text = io.StringIO()
+        comments = ["Gammaline: " + self.summary]
+        flagged = sorted({name for names in self.flags for name in names})
+        comments += [f"Some results are flagged: {', '.join(flagged)}"] * bool(flagged)
+        try:
+            write_touchstone(text, self.frequency_hz, self.gamma, self.reference_ohm, comments)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        write_atomically(Path(path), text.getvalue())
+
+    def _records(self, rows: Ints, *, budget: bool) -> list[Record]:
+        records = self._results.take(rows).records(self.reference_ohm)
+        line = np.stack([self.wavelength_m[rows], self.loss_db_m[rows]], axis=1).tolist()
+        for row, record, (wavelength_m, loss_db_m) in zip(
+            rows.tolist(), records, line, strict=True
+        ):
+            record["scan"] = self._labels[row] if self._labels else None
+            record["wavelength_m"], record["loss_db_m"] = _null(wavelength_m), _null(loss_db_m)
+            if budget:
+                record["budget"] = dict(
+                    zip(BUDGET_TERMS, map(_null, self._budget[row].tolist()), strict=True)
+                )
+        return records
+
+
+def _null(value: float) -> float | None:
+    return value if math.isfinite(value) else None

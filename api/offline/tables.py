@@ -1,0 +1,81 @@
+"""Results as tables for a person."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.formatting import ABSENT, places, polar, rounded, table, with_uncertainty
+from ...core.model.flags import flag_names
+from ...core.model.results import Results
+from ...core.units import format_frequency
+from ...solve.sweeps import BUDGET_TERMS
+
+
+def results_table(
+    results: Results, labels: Sequence[str] | None, reference_ohm: float, rows: int | None = None
+) -> str:
+    """The first `rows` results, each value rounded to its standard uncertainty."""
+    results = results.take(slice(rows))
+    magnitude, impedance = results.magnitude, results.impedance_ohm(reference_ohm)
+    with np.errstate(all="ignore"):
+        rr, ri, ii = results.cov.T
+        turned = ((rr - ii) / 2 + 1j * ri) * np.exp(-2j * np.angle(results.gamma))
+        radial, across = (np.sqrt(np.abs((rr + ii) / 2 + sign * turned.real)) for sign in (1, -1))
+        angle = np.degrees(across / magnitude)
+        vswr, loss = 2 * radial / (1 - magnitude) ** 2, 20 / np.log(10) * radial / magnitude
+        ohms = 2 * reference_ohm * np.fmax(radial, across) / np.abs(1 - results.gamma) ** 2
+    columns = {
+        **row_names(results, labels),
+        "|Γ|": [with_uncertainty(*pair, 4) for pair in zip(magnitude, radial, strict=True)],
+        "phase, °": [
+            with_uncertainty(*pair, 2) for pair in zip(results.phase_deg, angle, strict=True)
+        ],
+        "VSWR": [rounded(*pair, 2) for pair in zip(results.vswr, vswr, strict=True)],
+        "RL, dB": [rounded(*pair, 1) for pair in zip(results.return_loss_db, loss, strict=True)],
+        "Z, Ω": [_impedance(*pair) for pair in zip(impedance, ohms, strict=True)],
+        "paper: amplitude": _polar(results.paper[:, 0]),
+        "phase": _polar(results.paper[:, 1]),
+        "mean": _polar(results.paper_mean),
+        "flags": [" ".join(flag_names(bits)) for bits in results.flags.tolist()],
+    }
+    return table(columns, left=["scan", "flags"])
+
+
+def budget_table(results: Results, labels: Sequence[str] | None, budget: Floats) -> str:
+    """The RMS error that each source gives, and its share of the variance."""
+    total = np.nansum(budget, axis=1)
+    columns = {**row_names(results, labels), "RMS error": [_rms(value) for value in total]}
+    for name, parts in zip(BUDGET_TERMS, budget.T, strict=True):
+        columns[name] = [
+            "unknown" if np.isnan(part) else f"{_rms(part)} {part / whole:4.0%}" if part else ABSENT
+            for part, whole in zip(parts, total, strict=True)
+        ]
+    return table(columns, left=["scan"])
+
+
+def row_names(results: Results, labels: Sequence[str] | None) -> dict[str, Sequence[str]]:
+    """The columns that tell the rows apart."""
+    names: dict[str, Sequence[str]] = {"scan": labels[: len(results)]} if labels else {}
+    if len(np.unique(results.frequency_hz)) > 1:
+        names["frequency"] = [
+            format_frequency(f) if f > 0 else ABSENT for f in results.frequency_hz
+        ]
+    elif not labels and len(results) > 1:
+        names["scan"] = [str(index) for index in range(len(results))]
+    return names
+
+
+def _rms(variance: float) -> str:
+    return f"{np.sqrt(variance):.1e}" if variance > 0 else ABSENT
+
+
+def _impedance(value: complex, uncertainty: float) -> str:
+    if not np.isfinite(value):
+        return ABSENT
+    digits = min(places(uncertainty, 1), 2)
+    return f"{value.real:z.{digits}f}{value.imag:+z.{digits}f}j"
+
+
+def _polar(values: Complexes) -> list[str]:
+    return [polar(value, 3) for value in values]

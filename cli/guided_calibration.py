@@ -1,0 +1,78 @@
+"""The dialogue of `gammaline calibrate --plant`."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..api.live.calibrate import check_names, guide
+from ..api.live.standards import StandardSession
+from ..api.offline.calibrate import age_s
+from ..api.offline.inputs import Options, load
+from ..core.config.plant import Plant
+from ..core.errors import GammalineError, InputError
+from ..core.formatting import printable
+from ..solve.kits import Kit, definition
+from .output import warn
+
+
+def calibrate_running(
+    plant_file: Path,
+    instrument: str | None,
+    standards: Sequence[str],
+    *,
+    kit: Path | None,
+    rotation: Path | None,
+    max_age: str | None,
+    sweeps: int | None,
+    output: Path | None,
+    options: Mapping[str, Any],
+) -> None:
+    """Prompt for each standard, then switch the instrument to the new calibration."""
+    plant, given = Plant.load(plant_file), Options.parse(options)
+    name = instrument or plant.only_instrument()
+    plant.instrument(name)
+    if paired := [what for what in standards if "=" in what]:
+        raise InputError(
+            f"--standard {paired[0]!r}: with --plant the readings are fresh, so name no file"
+        )
+    known = Kit.load(kit) if kit else None
+    definitions = [definition(what, known) for what in standards]
+    check_names(definitions)
+    turns = load(rotation, given).captures if rotation else ()
+    extension, max_age_s = given.extension, age_s(max_age)
+    touched = False
+
+    def connect(standard: str) -> None:
+        nonlocal touched
+        touched = True
+        if not _ask(f"Connect {standard} to {name}, then press Enter."):
+            raise GammalineError(f"the input ended before {standard}: {name} keeps its calibration")
+
+    with StandardSession(plant, name) as session:
+        try:
+            calibration = guide(
+                session,
+                definitions,
+                connect,
+                sweeps=sweeps,
+                rotation=turns,
+                extension=extension,
+                max_age_s=max_age_s,
+            )
+            if output:
+                calibration.save(output)
+            setup = session.install(calibration.text())
+            print(f"{calibration}\n\n{name} now runs setup {setup}.", flush=True)
+            warn(calibration.header.warnings)
+        except GammalineError:
+            if touched and sys.stdin.isatty():
+                _ask(f"The calibration failed. Reconnect the load to {name}, then press Enter.")
+            raise
+        # Until then the last standard is still on the line, and must not be taken for a part.
+        _ask(f"Reconnect the load to {name}, then press Enter.")
+
+
+def _ask(prompt: str) -> bool:
+    print(printable(prompt), file=sys.stderr, flush=True)
+    return bool(sys.stdin.readline())

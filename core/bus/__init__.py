@@ -1,0 +1,1 @@
+"""Messages on ZeroMQ: the codec, the broker, connections, commands and heartbeats."""

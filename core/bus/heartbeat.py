@@ -1,0 +1,122 @@
+"""Heartbeats: every process says once a second that it is alive, and how it is doing."""
+
+import os
+import socket
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..errors import InputError
+from .connection import Bus
+from .wire import Message
+
+HEARTBEAT_S = 1.0
+SILENT_AFTER_S = 5.0
+_SECOND_BEAT_S = 0.25
+
+
+class Ticker:
+    """Says when a period has passed. The first tick is due at once."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._next = 0.0
+
+    def due(self) -> bool:
+        """True once a period."""
+        if (now := time.monotonic()) < self._next:
+            return False
+        self._next = now + self._period_s
+        return True
+
+    def hurry(self, after_s: float = 0.0) -> None:
+        """Make the next tick due now, or after so long."""
+        self._next = time.monotonic() + after_s
+
+    @property
+    def left_s(self) -> float:
+        """Until the next tick."""
+        return max(0.0, self._next - time.monotonic())
+
+
+class Rate:
+    """Events a second, smoothed over a few heartbeats."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._samples = [(time.monotonic(), 0)]
+
+    def read(self) -> float:
+        """Call once a heartbeat."""
+        now = time.monotonic()
+        then, before = self._samples[0]
+        self._samples = [*self._samples[-4:], (now, self.count)]
+        return (self.count - before) / max(now - then, 1e-3)
+
+
+class Heartbeat:
+    """Publishes `health.ROLE.` for this process."""
+
+    def __init__(
+        self, bus: Bus, role: str, name: str = "", more: Callable[[], Mapping[str, Any]] = dict
+    ) -> None:
+        self.rate = Rate()
+        self.lag_s: float | None = None
+        self.ticker = Ticker(HEARTBEAT_S)
+        self._is_first = True
+        self._bus, self._role, self._more = bus, role, more
+        self._identity = {"name": name, "host": socket.gethostname(), "pid": os.getpid()}
+        self._started = time.monotonic()
+
+    @property
+    def uptime_s(self) -> float:
+        """Since this process began to serve."""
+        return time.monotonic() - self._started
+
+    def handled(self, sweeps: int, newest_ns: int) -> None:
+        """Count sweeps. The lag is the age of the newest when this process was done with it."""
+        self.rate.count += sweeps
+        self.lag_s = (time.time_ns() - newest_ns) / 1e9
+
+    def beat(self) -> bool:
+        """Publish if one is due, and say so. The first leaves as soon as the bus is connected."""
+        if not (self._bus.connected and self.ticker.due()):
+            return False
+        if self._is_first:
+            # Whoever waits for this process may itself connect a moment after it.
+            self.ticker.hurry(_SECOND_BEAT_S)
+        self._is_first = False
+        header = self._identity | {
+            "time_ns": time.time_ns(),
+            "uptime_s": self.uptime_s,
+            "rate": self.rate.read(),
+            "lag_s": self.lag_s,
+            "troubles": dict(self._bus.troubles.counts),
+            "fault": None,
+        }
+        self._bus.publish(Message("health", self._role, {**header, **self._more()}))
+        return True
+
+    @property
+    def left_s(self) -> float:
+        """How long the process may wait for messages."""
+        return self.ticker.left_s if self._bus.connected else HEARTBEAT_S
+
+
+class DuplicateCheck:
+    """A lock covers one data folder. Of two that share a name on a bus, the later gives way."""
+
+    def __init__(self, heartbeat: Heartbeat) -> None:
+        self._heartbeat = heartbeat
+        self._heard: Counter[str] = Counter()
+
+    def check(self, message: Message, identity: str, what: str) -> None:
+        """Take a heartbeat that bears this process's name.
+
+        Raises InputError at the second: the first may be the last word of a predecessor.
+        """
+        if message.get("uptime_s", float) > self._heartbeat.uptime_s:
+            self._heard[identity] += 1
+            if self._heard[identity] >= 2:
+                raise InputError(f"{what} is already running, on {message.get('host', str)}")

@@ -1,0 +1,87 @@
+"""An instrument's section of the plant file."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..errors import InputError
+from ..model.limits import Limits, Monitoring
+from ..model.line import Line
+from ..model.setup import Direction, Method, Sense, Setup
+from ..settings import Duration, FilePath, Frequency, Length, Settings, Size, validate
+
+MAX_POSITIONS = 100_000
+MAX_FREQUENCIES = 10_001
+MAX_PART_SWEEPS = 10_001
+
+_IN_SETUP = {
+    "frequency": "frequencies_hz",
+    "impedance": "impedance_ohm",
+    "calibration_max_age": "calibration_max_age_s",
+} | {key: key for key in ("direction", "sense", "method", "limits", "monitoring", "mode")}
+
+
+class CarriageStops(Settings):
+    """Evenly spaced stops of a moving probe."""
+
+    start: Length
+    stop: Length
+    points: int = Field(ge=2, le=MAX_POSITIONS)
+
+
+class _Band(Settings):
+    start: Frequency
+    stop: Frequency
+    points: int = Field(ge=2, le=MAX_FREQUENCIES)
+
+
+def _frequencies(value: Any) -> Any:
+    if isinstance(value, dict):
+        band = validate(_Band, value)
+        return np.linspace(band.start, band.stop, band.points).tolist()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class Instrument(Line):
+    """A line, its probes, and what is done with their readings."""
+
+    source: dict[str, Any]
+    frequency: Annotated[
+        tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_frequencies)
+    ] = ()
+    probes: tuple[Length, ...] = Field((), max_length=MAX_POSITIONS)
+    carriage: CarriageStops | None = None
+    direction: Direction = "from-load"
+    sense: Sense = "auto"
+    impedance: float = Field(50.0, gt=0)
+    method: Method = "fit"
+    calibration: FilePath | None = None
+    calibration_max_age: Duration | None = None
+    limits: Limits | None = None
+    monitoring: Monitoring | None = None
+    mode: Literal["continuous", "parts"] = "continuous"
+    part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
+    stale_after: Annotated[Duration, Field(gt=0)] | None = None
+    journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.probes and self.carriage:
+            raise InputError("has both probes and a carriage: keep one")
+        if self.wavelength and len(self.frequency) > 1:
+            raise InputError("one wavelength cannot serve several frequencies: give the velocity")
+        return self
+
+    def setup(self) -> Setup:
+        """The setup, less the calibration. Its `model_fields_set` is what this section states."""
+        keys = self.model_fields_set
+        stated = {field: getattr(self, key) for key, field in _IN_SETUP.items() if key in keys}
+        if line := {key: getattr(self, key) for key in Line.model_fields if key in keys}:
+            stated["line"] = Line(**line)
+        if carriage := self.carriage:
+            stops = np.linspace(carriage.start, carriage.stop, carriage.points)
+            stated["positions_m"] = tuple(stops.round(12).tolist())
+        elif self.probes:
+            stated |= {"positions_m": self.probes, "fixed_probes": True}
+        return Setup(**stated)

@@ -1,0 +1,1 @@
+"""Other people's files: text encodings, TOML, Touchstone and tables of scans."""

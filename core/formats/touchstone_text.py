@@ -1,0 +1,177 @@
+"""A Touchstone file as instruments write it, checked and restated plainly for scikit-rf.
+
+Its parser takes the options by position, names no line in an error, drops the rest of a two-port
+file whose frequency steps back, and scales version 1 admittances as if they were impedances.
+"""
+
+import math
+import re
+from pathlib import Path
+
+from ..errors import InputError
+from .encoding import read_text
+
+MAX_BYTES = 32_000_000
+SUFFIX = re.compile(r"\.(?:[syz]([1-9]\d?)p|ts)", re.IGNORECASE)
+
+_OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z"), ("ma", "db", "ri"))
+# What surrounds a file fetched over SCPI, or copied from a page.
+_WRAPPING = re.compile(r"begin|end|#\d+|```\w*")
+_PORT_IMPEDANCE = re.compile(r" ?port impedance\s*(\d[\d.e+-]*)\s+([\d.e+-]+)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_NOISE_NUMBERS = 5
+
+
+class TouchstoneText:
+    """The parts of one file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._options: tuple[list[str], list[float]] | None = None
+        self._keywords: dict[str, tuple[int, list[str]]] = {}
+        self._rows: list[tuple[int, list[float]]] = []
+        self._port_ohm: set[complex] = set()
+        section = ""
+        for line, raw in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1):
+            text, _, comment = raw.casefold().replace("−", "-").partition("!")
+            text = text.strip().strip("\0")
+            if stated := _PORT_IMPEDANCE.match(comment):
+                self._port_ohm.add(complex(*self._numbers(line, list(stated.groups()))))
+            if not text or _WRAPPING.fullmatch(text):
+                continue
+            if keyword := re.fullmatch(r"\[([^\]]*)\](.*)", text):
+                section = " ".join(keyword[1].split())
+                self._keywords[section] = line, keyword[2].split()
+            elif text.startswith("#"):
+                self._read_options(line, text[1:].split())
+            elif section == "reference" and len(self._keywords[section][1]) < self._ports():
+                self._keywords[section][1].extend(text.split())
+            elif section not in ("noise data", "begin information"):
+                if not self._options:
+                    raise self._error(line, "expected an option line, such as # GHz S MA R 50")
+                self._rows.append((line, self._numbers(line, re.split(r"[,;]?\s+|;", text))))
+        if not self._rows:
+            raise InputError(f"{path}: holds no Touchstone data")
+        if "mixed-mode order" in self._keywords:
+            raise InputError(f"{path}: holds mixed-mode data; save the port single-ended")
+
+    def plain_lines(self) -> list[str]:
+        """The same network in version 2, with one line a frequency, ascending."""
+        assert self._options
+        # Version 1 divides Z and Y by the reference, which is to state them against 1 Ω.
+        reference = self._reference_ohm() if self._version_2() else [1.0] * self._ports()
+        return [
+            "[Version] 2.0",
+            f"# {' '.join(self._options[0])} R 1",
+            f"[Number of Ports] {self._ports()}",
+            f"[Reference] {' '.join(map(repr, reference))}",
+            f"[Matrix Format] {self._matrix()}",
+            "[Network Data]",
+            *(" ".join(map(repr, record)) for record in self._records()),
+        ]
+
+    def impedance_ohm(self) -> float:
+        """Of the first port. Field solvers state it in a comment at each frequency."""
+        if not self._port_ohm:
+            return self._reference_ohm()[0]
+        ohm = min(value.real for value in self._port_ohm)
+        if any(abs(value - ohm) >= 1e-6 * ohm for value in self._port_ohm):
+            raise InputError(
+                f"{self._path}: its port impedance is complex or varies with frequency; "
+                "export it renormalised to one resistance"
+            )
+        return ohm
+
+    def _read_options(self, line: int, words: list[str]) -> None:
+        """In any order, and each with its default, as the specification has it."""
+        chosen = [[word for word in words if word in kind] for kind in _OPTIONS]
+        rest = [word for word in words if not any(word in kind for kind in _OPTIONS)]
+        if any(len(kind) > 1 for kind in chosen) or rest[:1] not in ([], ["r"]) or rest == ["r"]:
+            raise self._error(
+                line, "the option line takes one each of Hz kHz MHz GHz; S Y Z; MA DB RI; R 50"
+            )
+        names = [(found or kind)[0] for found, kind in zip(chosen, _OPTIONS, strict=True)]
+        options = names, self._numbers(line, rest[1:]) or [50.0]
+        if self._options not in (None, options):
+            raise self._error(line, "a second option line contradicts the first")
+        self._options = options
+
+    def _numbers(self, line: int, words: list[str]) -> list[float]:
+        """A comma is a decimal mark where another number on the line shows that it is."""
+        shown = any("," in word and not _GROUPED.fullmatch(word) for word in words)
+        if shown and "." not in "".join(words):
+            words = [word.replace(",", ".") for word in words]
+        numbers = []
+        for word in filter(None, words):
+            try:
+                numbers.append(math.nan if "_" in word else float(word))
+            except ValueError:
+                numbers.append(math.nan)
+            if not math.isfinite(numbers[-1]):
+                hint = ": write a decimal point, and spaces between numbers" * ("," in word)
+                raise self._error(line, f"{word[:40]!r} is not a number{hint}")
+        return numbers
+
+    def _records(self) -> list[list[float]]:
+        """A frequency and its matrix each. Those of three or more ports span several lines."""
+        ports = self._ports()
+        size = 1 + (2 * ports**2 if self._matrix() == "full" else ports * (ports + 1))
+        wraps = ports > 2 or self._version_2()
+        records: dict[float, list[float]] = {}
+        record: list[float] = []
+        for line, numbers in self._rows:
+            noise = ports == 2 and not wraps and len(numbers) == _NOISE_NUMBERS
+            if noise and records and numbers[0] <= max(records):
+                break
+            record += numbers
+            if len(record) < size and wraps and line != self._rows[-1][0]:
+                continue
+            if len(record) != size:
+                raise self._error(line, f"has {len(record)} numbers; a {ports}-port takes {size}")
+            if record[0] < 0:
+                raise self._error(line, "the frequency is negative")
+            if records.setdefault(record[0], record) != record:
+                raise self._error(line, f"the frequency {record[0]:.12g} comes twice")
+            record = []
+        if (stated := self._count("number of frequencies")) not in (None, len(records)):
+            raise InputError(f"{self._path}: states {stated} frequencies but holds {len(records)}")
+        return sorted(records.values())
+
+    def _version_2(self) -> bool:
+        line, words = self._keywords.get("version", (0, ["1"]))
+        if not re.fullmatch(r"[12](\.\d+)?", "".join(words)):
+            raise self._error(line, "this release reads Touchstone versions 1 and 2")
+        return words[0].startswith("2")
+
+    def _ports(self) -> int:
+        named = SUFFIX.fullmatch(self._path.suffix)
+        by_name = int(named[1]) if named and named[1] else None
+        by_row = 2 if self._rows and len(self._rows[0][1]) == 9 else 1
+        return self._count("number of ports") or by_name or by_row
+
+    def _matrix(self) -> str:
+        line, words = self._keywords.get("matrix format", (0, ["full"]))
+        if words not in (["full"], ["lower"], ["upper"]):
+            raise self._error(line, "the matrix format is Full, Lower or Upper")
+        return words[0]
+
+    def _reference_ohm(self) -> list[float]:
+        assert self._options
+        stated = self._keywords.get("reference")
+        ohms = self._numbers(*stated) if stated else self._options[1]
+        if len(ohms) not in (1, self._ports()) or min(ohms) <= 0:
+            raise InputError(
+                f"{self._path}: needs one reference impedance above zero for each port"
+            )
+        return ohms * (self._ports() // len(ohms))
+
+    def _count(self, keyword: str) -> int | None:
+        if keyword not in self._keywords:
+            return None
+        line, words = self._keywords[keyword]
+        if not re.fullmatch(r"[1-9]\d{0,5}", " ".join(words)):
+            raise self._error(line, f"the {keyword} is not a whole number in range")
+        return int(words[0])
+
+    def _error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self._path}:{line}: {cause}")

@@ -1,0 +1,85 @@
+"""Plain text for people: aligned columns, and numbers rounded to their uncertainty."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+
+from .model.results import Record
+from .units import format_frequency
+
+ABSENT = "-"
+
+
+def table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> str:
+    """Each column that is not empty under its title, right-aligned unless named in `left`."""
+    aligned = []
+    for title, cells in columns.items():
+        if any(cell not in ("", ABSENT) for cell in cells):
+            texts = [title, *map(printable, cells)]
+            width = max(map(len, texts))
+            aligned.append([t.ljust(width) if title in left else t.rjust(width) for t in texts])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
+
+
+def places(uncertainty: float, usual: int) -> int:
+    """Decimals that show an uncertainty with two digits below 3, else one; at most `usual` + 2."""
+    if not 0 < uncertainty < math.inf:
+        return usual
+    return min(max(0, -math.floor(math.log10(uncertainty / 3))), usual + 2)
+
+
+def rounded(value: float, uncertainty: float, usual: int) -> str:
+    """The value to the digits that its uncertainty allows, or to `usual` decimals without one."""
+    return f"{value:z.{places(uncertainty, usual)}f}" if math.isfinite(value) else ABSENT
+
+
+def with_uncertainty(value: float, uncertainty: float, usual: int) -> str:
+    """As `0.1670 ± 0.0004`."""
+    if not (math.isfinite(value) and math.isfinite(uncertainty)):
+        return rounded(value, uncertainty, usual)
+    least = 10.0 ** -places(uncertainty, usual)
+    return " ± ".join(rounded(x, uncertainty, usual) for x in (value, max(uncertainty, least)))
+
+
+def polar(value: complex, decimals: int) -> str:
+    """As `0.167∠109.0°`: the angle has two decimals fewer."""
+    if not cmath.isfinite(value):
+        return ABSENT
+    return f"{abs(value):.{decimals}f}∠{math.degrees(cmath.phase(value)):z.{decimals - 2}f}°"
+
+
+def decimals(uncertainty: float | None, most: int) -> int:
+    """Enough places to show the uncertainty's first digit."""
+    if not uncertainty or not math.isfinite(uncertainty):
+        return most - 2
+    return min(most, max(0, -math.floor(math.log10(uncertainty))))
+
+
+def printable(text: str) -> str:
+    """The text without anything that a terminal would act on."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def result_line(record: Record) -> str:
+    """Time, instrument, Γ, VSWR, verdict and flags."""
+    words = [record["time"][11:23], f"{record['instrument']:<12}", f"#{record['sweep']:<7}"]
+    if record.get("frequency_hz"):
+        words.append(f"{format_frequency(record['frequency_hz']):>9}")
+    if (magnitude := record.get("magnitude")) is None:
+        words.append("no Γ")
+    else:
+        cov = record["cov"]
+        sigma = math.sqrt(max(0, cov[0] + cov[2]) / 2) if cov else 0.0
+        words.append(f"Γ {magnitude:.{decimals(sigma, 6)}f}")
+        if record["phase_deg"] is not None:
+            places = decimals(math.degrees(sigma / magnitude) if magnitude else None, 3)
+            words[-1] += f" ∠ {record['phase_deg']:{5 + places}.{places}f}°"
+        if record["vswr"] is not None:
+            places = decimals(2 * sigma / (1 - magnitude) ** 2, 5)
+            words.append(f"VSWR {record['vswr']:.{places}f}")
+    words += [
+        (record["verdict"] or "").upper(),
+        record.get("serial"),
+        " ".join(record.get("flags", ())),
+    ]
+    return printable("  ".join(word for word in words if word))

@@ -1,0 +1,1 @@
+"""What is measured and judged. Nothing here does I/O."""

@@ -1,0 +1,94 @@
+"""What the display knows of the plant: its instruments, the monitor, and what is amiss."""
+
+import time
+from collections.abc import Iterable
+from operator import itemgetter
+
+from ...core.bus.heartbeat import SILENT_AFTER_S
+from ...core.bus.wire import Message
+from ...core.config.plant import Plant
+from ...core.model.alarms import MONITOR
+from ...core.model.results import Record
+from ...core.model.setup import Setup
+from ...core.records import ResultBlock
+from ..state.instrument import LastHeartbeat
+from .instrument_view import InstrumentView
+
+MAX_INSTRUMENTS = 1000
+RECENT_EVENTS = 200
+
+
+class PlantView:
+    """The instruments of the plant file, in its order, and then any other that speaks."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.instruments = {
+            name: InstrumentView(name, i.setup()) for name, i in plant.instruments.items()
+        }
+        self.events: list[Record] = []
+        """Newest first."""
+        self.changed_at = self._began = time.monotonic()
+        """When results last came."""
+        self._monitor = LastHeartbeat()
+        self._sinks = {name: LastHeartbeat() for name in plant.sinks}
+
+    def take(self, block: ResultBlock) -> None:
+        """Results."""
+        if view := self._instrument_view(block.instrument):
+            view.take(block)
+            self.changed_at = time.monotonic()
+
+    def observe(self, message: Message) -> None:
+        """A heartbeat, or a profile."""
+        header = message.header
+        if message.kind == "health":
+            if message.name == "sink" and (name := str(header.get("name"))) in self._sinks:
+                self._sinks[name].note(header)
+        elif message.name == MONITOR:
+            self._monitor.note(header)
+        elif not message.name.startswith("_") and (view := self._instrument_view(message.name)):
+            if message.kind == "profile":
+                view.drawn = header
+            else:
+                view.state.observe(header)
+
+    def note_events(self, events: Iterable[Record]) -> None:
+        """Events, live or from the history."""
+        known = {(event["run"], event["number"]): event for event in (*self.events, *events)}
+        ordered = sorted(known.values(), key=itemgetter("time_ns", "number"), reverse=True)
+        self.events = ordered[:RECENT_EVENTS]
+
+    @property
+    def has_monitor(self) -> bool:
+        """Whether the monitor is heard."""
+        return not self._monitor.silent
+
+    @property
+    def alarms(self) -> list[Record]:
+        """Those not cleared when the monitor last spoke."""
+        return list(self._monitor.header.get("alarms") or ())
+
+    def figures(self, instrument: str) -> Record:
+        """The monitor's counts, yield and Cpk; none from a monitor that is silent."""
+        known = self._monitor.header.get("instruments") if self.has_monitor else None
+        return dict((known or {}).get(instrument, {}))
+
+    def troubles(self) -> list[str]:
+        """Sentences on what should be running and is not."""
+        found: list[str] = []
+        if time.monotonic() - self._began <= SILENT_AFTER_S:
+            return found
+        if not self.has_monitor:
+            found.append("The monitor is not running: no alarms, yield or control charts.")
+        for name, sink in self._sinks.items():
+            if sink.silent:
+                found.append(f"The sink {name} is not running.")
+            elif fault := sink.header.get("fault"):
+                found.append(f"The sink {name} fails: {fault}")
+        return found
+
+    def _instrument_view(self, name: str) -> InstrumentView | None:
+        if name not in self.instruments and len(self.instruments) < MAX_INSTRUMENTS:
+            self.instruments[name] = InstrumentView(name, Setup())
+        return self.instruments.get(name)

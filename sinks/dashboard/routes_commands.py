@@ -1,0 +1,119 @@
+"""The routes that ask an instrument or the monitor, over the bus."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from aiohttp import web
+from pydantic import Field, StrictInt
+
+from ...core import client
+from ...core.bus import commands
+from ...core.bus.connection import Bus
+from ...core.config.instrument import MAX_PART_SWEEPS
+from ...core.errors import GammalineError, InputError, describe
+from ...core.model.alarms import MONITOR
+from ...core.model.results import Record
+from ...core.settings import Frequency, Settings
+from .plant_view import PlantView
+from .responses import RefusalError, body, named_view, query, reply
+
+MAX_COMMANDS = 64
+_CHART_HOLDS_S = 1.0
+
+
+class _Named(Settings):
+    instrument: str
+
+
+class _Trigger(_Named):
+    serial: str
+    sweeps: StrictInt | None = Field(None, ge=1, le=MAX_PART_SWEEPS)
+    timeout_s: float = Field(30.0, gt=0, le=3600)
+
+
+class _Chart(_Named):
+    frequency_hz: Frequency | None = None
+
+
+class _Acknowledge(Settings):
+    alarm: str
+    by: str | None = Field(None, max_length=64)
+
+
+class CommandRoutes:
+    """Each command has a thread and a connection of its own, so a slow part holds up no other."""
+
+    def __init__(self, plant_view: PlantView) -> None:
+        self._plant_view = plant_view
+        self._room = threading.BoundedSemaphore(MAX_COMMANDS)
+        self._charts: dict[_Chart, tuple[float, asyncio.Task[Record]]] = {}
+
+    async def trigger(self, request: web.Request) -> web.Response:
+        """Measure a part, and answer with its record."""
+        asked = await body(request, _Trigger)
+        name, serial = (
+            named_view(self._plant_view, asked.instrument).name,
+            client.check_serial(asked.serial),
+        )
+        return reply(
+            await self._on_bus(
+                lambda bus: client.trigger(bus, name, serial, asked.sweeps, asked.timeout_s)
+            )
+        )
+
+    async def acknowledge(self, request: web.Request) -> web.Response:
+        """Acknowledge an alarm, and answer with its record."""
+        asked = await body(request, _Acknowledge)
+        for key, text in asked:
+            if not (text or "").isprintable():
+                raise InputError(f"{key}: should be printable text")
+        return reply((await self._ask_monitor("acknowledge", asked))["alarm"])
+
+    async def baseline(self, request: web.Request) -> web.Response:
+        """Have the monitor learn a new baseline."""
+        asked = await body(request, _Named)
+        named_view(self._plant_view, asked.instrument)
+        await self._ask_monitor("baseline", asked)
+        self._charts.clear()
+        return reply({})
+
+    async def chart(self, request: web.Request) -> web.Response:
+        """The control charts. The monitor is asked once for all who look at the same time."""
+        asked, now = query(request, _Chart), time.monotonic()
+        named_view(self._plant_view, asked.instrument)
+        self._charts = {key: held for key, held in self._charts.items() if held[0] > now}
+        if asked not in self._charts:
+            task = asyncio.create_task(self._ask_monitor("chart", asked))
+            self._charts[asked] = (now + _CHART_HOLDS_S, task)
+        return reply((await asyncio.shield(self._charts[asked][1]))["chart"])
+
+    async def _ask_monitor(self, action: str, asked: Settings) -> Record:
+        if not self._plant_view.has_monitor:
+            raise RefusalError(503, "the monitor is not running")
+        arguments = asked.model_dump(exclude_none=True)
+        return await self._on_bus(
+            lambda bus: dict(commands.request(bus, MONITOR, action, arguments).header)
+        )
+
+    async def _on_bus(self, work: Callable[[Bus], Record]) -> Record:
+        if not self._room.acquire(blocking=False):
+            raise RefusalError(503, f"more than {MAX_COMMANDS} commands at once: try again")
+        outcome: Future[Record] = Future()
+        outcome.set_running_or_notify_cancel()
+
+        def run() -> None:
+            try:
+                with Bus(self._plant_view.plant.bus) as bus:
+                    outcome.set_result(work(bus))
+            except Exception as error:
+                status = 409 if isinstance(error, GammalineError) else 503
+                outcome.set_exception(RefusalError(status, describe(error)))
+            finally:
+                self._room.release()
+
+        # A daemon: a trigger that is still waiting must not keep the process from ending.
+        threading.Thread(target=run, daemon=True).start()
+        return await asyncio.wrap_future(outcome)

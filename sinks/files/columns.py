@@ -1,0 +1,75 @@
+"""Records as flat rows, and as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from ...core.model.results import Record
+
+_VALUES = (
+    *("frequency_hz", "re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db"),
+    *("resistance_ohm", "reactance_ohm", "var_re", "cov_re_im", "var_im", "dof", "residual"),
+)
+_PAPER = tuple(
+    (estimate, value)
+    for estimate in ("amplitude", "phase", "mean")
+    for value in ("magnitude", "phase_deg")
+)
+RESULT_COLUMNS = (
+    *("instrument", "run", "sweep", "time", "verdict", *_VALUES),
+    *(f"paper_{estimate}_{value}" for estimate, value in _PAPER),
+    *("flags", "calibration", "sense", "setup", "serial"),
+)
+PART_COLUMNS = (
+    *("instrument", "serial", "time", "verdict", *_VALUES),
+    *("flags", "run", "sweep", "sweeps", "setup", "id"),
+)
+GAP_COLUMNS = ("instrument", "run", "first", "count", "time")
+EVENT_COLUMNS = (
+    *("time", "instrument", "type", "kind", "state", "message"),
+    *("run", "number", "id", "by"),
+)
+
+COLUMNS = {
+    "results": RESULT_COLUMNS,
+    "parts": PART_COLUMNS,
+    "gaps": GAP_COLUMNS,
+    "events": EVENT_COLUMNS,
+}
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
+# Where the decimal sign is a comma, a spreadsheet starts a new cell at each semicolon.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
+
+
+def flatten(record: Record) -> Record:
+    """The record with its lists and nested objects spread over columns."""
+    flat = dict(record)
+    flat["resistance_ohm"], flat["reactance_ohm"] = record.get("impedance_ohm") or (None, None)
+    flat["var_re"], flat["cov_re_im"], flat["var_im"] = record.get("cov") or (None, None, None)
+    paper = record.get("paper") or {}
+    for estimate, value in _PAPER:
+        flat[f"paper_{estimate}_{value}"] = (paper.get(estimate) or {}).get(value)
+    flat["flags"] = " ".join(record.get("flags", ()))
+    return flat
+
+
+def csv_lines(records: Iterable[Record], columns: Sequence[str]) -> Iterator[str]:
+    """The header, then a line for each record."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    yield ",".join(columns) + "\n"
+    for flat in map(flatten, records):
+        writer.writerow([_inert(flat.get(column)) for column in columns])
+        yield buffer.getvalue()
+        buffer.seek(0)
+        buffer.truncate()
+
+
+def _inert(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula. A row is one line."""
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", _CONTROL.sub(" ", value))
+    return value

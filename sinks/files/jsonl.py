@@ -1,0 +1,87 @@
+"""Results as JSON Lines, one object a sweep."""
+
+import json
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from ...core.errors import InputError
+from ...core.model.results import Record
+from ...core.records import Gap, ResultBlock
+from ...core.settings import FilePath, Settings
+from ..sink import RunKey, Sink
+from .line_file import LineFile, tail
+
+_IDENTITY = re.compile(rb'\{"instrument": ("[^"]*"), "run": ("[^"]*"), "sweep": (\d+)')
+
+
+class JsonLinesOptions(Settings):
+    """The file is NAME.jsonl in the data folder, unless `path` says otherwise."""
+
+    path: FilePath | None = None
+
+
+class JsonLinesSink(Sink):
+    """Parts, gaps and events go to a second file, ending `.events.jsonl`, each with its `type`."""
+
+    Options = JsonLinesOptions
+    options: JsonLinesOptions
+
+    def open(self) -> None:
+        """Open the file, and learn what a crash left in it."""
+        self._files: dict[Path, LineFile] = {}
+        self._path = self.options.path or self.context.plant.data_dir / f"{self.context.name}.jsonl"
+        self._files[self._path] = LineFile(self._path)
+        if self._files[self._path].size:
+            with self._path.open("rb") as file:
+                # A power cut can leave zeros in place of the first line.
+                if file.read(1) not in b"{\0":
+                    raise InputError(f"{self._path}: is not JSON Lines; choose another path")
+        self._tail = self._files[self._path].recover()
+        self._notes = self._path.with_suffix(".events.jsonl")
+        self._noted = set(tail(self._notes)[:-1] if self._notes.exists() else ())
+
+    def holds(self) -> dict[RunKey, int]:
+        """From the identities in the file's last lines."""
+        last = {m.group(1, 2): m[3] for line in self._tail if (m := _IDENTITY.match(line))}
+        self._tail = []
+        return {(json.loads(name), json.loads(run)): int(n) + 1 for (name, run), n in last.items()}
+
+    def write(self, block: ResultBlock) -> None:
+        """A part goes first: after a crash its results are what says that it was written."""
+        if part := block.part():
+            self._note({"type": "part", **part})
+        self._append(self._path, block.records())
+
+    def write_gap(self, gap: Gap) -> None:
+        """Append the gap to the second file."""
+        self._note({"type": "gap", **gap.record()})
+
+    def write_event(self, event: Record) -> None:
+        """Append the event to the second file."""
+        self._note(event)
+
+    def commit(self) -> None:
+        """Flush to the disk, and let go of a file that was rotated away."""
+        for path, file in list(self._files.items()):
+            file.commit()
+            if file.moved:
+                self._files.pop(path).close()
+
+    def close(self) -> None:
+        """Close the files."""
+        with ExitStack() as stack:
+            for file in self._files.values():
+                stack.callback(file.close)
+
+    def _note(self, record: Record) -> None:
+        """After a crash a part or an event comes again, as the very same line."""
+        self._append(self._notes, [] if json.dumps(record).encode() in self._noted else [record])
+        self._files[self._notes].commit()
+
+    def _append(self, path: Path, records: Iterable[Record]) -> None:
+        if path not in self._files:
+            self._files[path] = LineFile(path)
+            self._files[path].recover()
+        self._files[path].write("".join(json.dumps(record) + "\n" for record in records))

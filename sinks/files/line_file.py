@@ -1,0 +1,65 @@
+"""A file of lines that is only ever appended to, and that survives a crash in mid-line."""
+
+import os
+from pathlib import Path
+
+from ...core.files import lock, sync
+
+TAIL_BYTES = 32 << 20
+"""More than one commit can hold, so the tail has all that a crash can leave unacknowledged."""
+
+
+def tail(path: Path) -> list[bytes]:
+    """The last lines of a file, then what follows its last line break."""
+    with path.open("rb") as file:
+        start = file.seek(max(0, path.stat().st_size - TAIL_BYTES))
+        pieces = file.read(TAIL_BYTES).split(b"\n")
+    return pieces[1:] if start and len(pieces) > 1 else pieces
+
+
+class LineFile:
+    """One process writes it at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file = lock(path, "a sink that writes this file")
+        self._dirty = False
+        sync(path.parent)
+
+    def recover(self) -> list[bytes]:
+        """Cut off a torn last line, and return the whole lines of the file's tail."""
+        *lines, torn = tail(self.path) if self.size else [b""]
+        if torn:
+            self._file.truncate(self.size - len(torn))
+        self._dirty = bool(lines)
+        return lines
+
+    @property
+    def size(self) -> int:
+        """Bytes in the file."""
+        self._file.flush()
+        return os.fstat(self._file.fileno()).st_size
+
+    @property
+    def moved(self) -> bool:
+        """Whether the path now names another file or none, as after logrotate."""
+        try:
+            return not os.path.samestat(self.path.stat(), os.fstat(self._file.fileno()))
+        except FileNotFoundError:
+            return True
+
+    def write(self, text: str) -> None:
+        """Append whole lines."""
+        self._file.write(text.encode())
+        self._dirty = True
+
+    def commit(self) -> None:
+        """Put what was written on the disk."""
+        if self._dirty:
+            self._file.flush()
+            os.fsync(self._file.fileno())
+            self._dirty = False
+
+    def close(self) -> None:
+        """Close the file."""
+        self._file.close()

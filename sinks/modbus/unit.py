@@ -1,0 +1,126 @@
+"""One instrument as a PLC sees it: the handshake of a part, and the live value."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from ...core.errors import InputError
+from ...core.model import verdicts
+from ...core.model.results import Record
+from ..state.instrument import PlantState
+from . import registers
+from .registers import Cause, State, WordOrder
+
+
+@dataclass(frozen=True, eq=False)
+class TriggerRequest:
+    """One trigger. Two are never equal, even under the same request number."""
+
+    serial: str
+    sweeps: int | None
+
+
+@dataclass(frozen=True)
+class _Answer:
+    state: State = State.IDLE
+    cause: Cause = Cause.NONE
+    part: Record = field(default_factory=dict)
+    awaits: TriggerRequest | None = None
+
+
+class Unit:
+    """The caller holds one lock around every method, so a read never shows half of an answer."""
+
+    def __init__(
+        self,
+        instrument: str,
+        plant_state: PlantState,
+        start: Callable[[TriggerRequest], None],
+        *,
+        cyclic: bool,
+        word_order: WordOrder,
+    ) -> None:
+        self.sweeps = 0
+        self._instrument, self._plant_state, self._start = instrument, plant_state, start
+        self._state = plant_state.instruments[instrument]
+        self._cyclic, self._word_order = cyclic, word_order
+        self._written = [0] * registers.WRITABLE
+        self._answer = _Answer()
+        self._measuring = self._has_request = False
+        self._parts = self._heartbeat = 0
+
+    def write(self, address: int, words: Sequence[int]) -> None:
+        """The write that asks for a part also erases the previous answer, before it returns."""
+        before = self._written[registers.REQUEST]
+        self._written[address : address + len(words)] = words
+        if address != registers.REQUEST:
+            return
+        first, self._has_request = not self._has_request, True
+        if not words[0]:
+            self._answer = _Answer()
+        elif self._cyclic and first:
+            # This number may date from before our start, and its part be long gone.
+            self._answer = _Answer(State.FAILED, Cause.RESTARTED)
+        elif not (self._cyclic and words[0] == before):
+            self._answer = self._begin(words[0])
+
+    def finish(self, order: TriggerRequest, part: Record | None) -> None:
+        """The outcome of a trigger. It is shown only if no other request has come since."""
+        self._measuring = False
+        if part:
+            self._parts += 1
+            self._state.touch(part["run"])
+        if self._answer.awaits is order:
+            failed = _Answer(State.FAILED, Cause.NO_RESULT)
+            self._answer = _Answer(State.DONE, part=part) if part else failed
+
+    def beat(self) -> None:
+        """Call once a second."""
+        self._heartbeat = (self._heartbeat + 1) % 65536
+        self._expire()
+
+    def read(self) -> list[int]:
+        """Every register, as of now."""
+        self._expire()
+        answer, live = self._answer, self._state.current()
+        answered = 0 if answer.state == State.MEASURING else self._written[registers.REQUEST]
+        ready = self._state.state == "running" and not self._measuring
+        alarms = self._plant_state.alarms(self._instrument)
+        alarm_count = 65535 if alarms is None else min(len(alarms), 65534)
+        blocks = {
+            0: self._written,
+            registers.PART: [
+                *(answered, int(answer.state), registers.verdict_code(answer.part)),
+                *(int(answer.cause), *registers.values(answer.part, self._parts, self._word_order)),
+            ],
+            registers.LIVE: [
+                *(self._heartbeat, int(ready), registers.verdict_code(live), alarm_count),
+                *registers.values(live, self.sweeps, self._word_order),
+            ],
+            registers.VERSION_AT: [registers.VERSION],
+        }
+        words = [0] * registers.COUNT
+        for address, block in blocks.items():
+            words[address : address + len(block)] = block
+        return words
+
+    def _begin(self, number: int) -> _Answer:
+        text = self._written[registers.SERIAL :]
+        # A serial number serves one part, so that the next cannot be filed under it.
+        self._written[registers.SERIAL :] = [0] * len(text)
+        try:
+            serial = registers.serial_from(text)
+        except InputError:
+            return _Answer(State.FAILED, Cause.SERIAL)
+        if self._state.status.silent or self._measuring:
+            return _Answer(State.FAILED, Cause.BUSY if self._measuring else Cause.OFFLINE)
+        made_up = f"plc-{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{self._parts + 1}-{number}"
+        order = TriggerRequest(serial or made_up, self._written[registers.SWEEPS] or None)
+        self._measuring = True
+        self._start(order)
+        return _Answer(State.MEASURING, awaits=order)
+
+    def _expire(self) -> None:
+        """An answer that has once been stale stays so, also when the instrument is back."""
+        if self._answer.part and self._state.stale:
+            self._answer = replace(self._answer, part=verdicts.stale(self._answer.part))

@@ -1,0 +1,78 @@
+"""The alarms that are open, the hysteresis that opens and closes them, and the events that tell."""
+
+import secrets
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ...core.clock import iso
+from ...core.errors import GammalineError
+from ...core.model.alarms import Alarm, Kind, State
+from ...core.model.results import Record
+
+Key = tuple[str, Kind]
+
+
+class AlarmList:
+    """An instrument has at most one open alarm of each kind."""
+
+    def __init__(self, alarms: Iterable[Alarm] = ()) -> None:
+        self.open: dict[Key, Alarm] = {(alarm.instrument, alarm.kind): alarm for alarm in alarms}
+        """Oldest first."""
+        self.events: list[Record] = []
+        """Not yet sent."""
+        self._streaks: dict[Key, int] = {}
+        self._newest_ns = 0
+
+    def observe(
+        self, key: Key, trouble: str | None, *, good: bool, raise_after: int, clear_after: int
+    ) -> None:
+        """Take one observation: a trouble, a good one, or neither, which ends either streak."""
+        is_open = key in self.open
+        streak = self._streaks.pop(key, 0) + 1
+        if not (good if is_open else trouble):
+            return
+        if streak < (clear_after if is_open else raise_after):
+            self._streaks[key] = streak
+        elif is_open:
+            self.clear(key)
+        else:
+            now_ns = self._now_ns()
+            self.open[key] = Alarm(secrets.token_hex(6), *key, str(trouble), iso(now_ns))
+            self._tell(self.open[key], "raised", now_ns)
+
+    def clear(self, key: Key) -> None:
+        """Close the alarm, if it is open."""
+        self._streaks.pop(key, None)
+        if alarm := self.open.pop(key, None):
+            now_ns = self._now_ns()
+            self._tell(replace(alarm, cleared=iso(now_ns)), "cleared", now_ns)
+
+    def acknowledge(self, alarm_id: str, by: str | None) -> Alarm:
+        """The first acknowledgement stands."""
+        for key, alarm in self.open.items():
+            if alarm.id == alarm_id:
+                if not alarm.acknowledged:
+                    now_ns = self._now_ns()
+                    self.open[key] = replace(alarm, acknowledged=iso(now_ns), by=by)
+                    self._tell(self.open[key], "acknowledged", now_ns)
+                return self.open[key]
+        raise GammalineError(f"no open alarm has the id {alarm_id[:40]!r}")
+
+    def of(self, instrument: str) -> list[Alarm]:
+        """One instrument's open alarms."""
+        return [alarm for alarm in self.open.values() if alarm.instrument == instrument]
+
+    def note(self, type_: str, instrument: str, **details: object) -> None:
+        """Queue an event that is no alarm."""
+        now_ns = self._now_ns()
+        when = {"time": iso(now_ns), "time_ns": now_ns}
+        self.events.append({"type": type_, "instrument": instrument, **details, **when})
+
+    def _tell(self, alarm: Alarm, state: State, time_ns: int) -> None:
+        self.events.append(alarm.event(state, time_ns))
+
+    def _now_ns(self) -> int:
+        """The history orders events by time, so a clock that is set back must not reorder them."""
+        self._newest_ns = max(time.time_ns(), self._newest_ns + 1)
+        return self._newest_ns

@@ -1,0 +1,192 @@
+"""Watching one instrument: its results go to the charts, and its faults to the alarms."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...core.bus.blocks import TARGET_SWEEPS
+from ...core.errors import GammalineError
+from ...core.model.alarms import Kind
+from ...core.model.flags import Flag, Verdict
+from ...core.model.limits import Monitoring
+from ...core.model.results import Record, Results
+from ...core.model.setup import Setup
+from ...core.records import ResultBlock
+from ..spc.baseline import conditions
+from ..spc.charts import ControlCharts
+from ..spc.subgroups import Point, Subgroups
+from .alarms import AlarmList
+from .fail_rate import FailRate
+from .liveness import Liveness
+
+BAD_PARTS = 3
+DRIFT_POINTS = 2
+FAULT_S = 2
+DRIFTED_CALIBRATION = 3
+"""Each of these is how many in a row raise an alarm."""
+
+_COLUMNS = ("time_ns", "frequency_hz", "gamma", "verdict", "flags")
+_GATHERED_BLOCKS = 64
+_DEFAULTS = Monitoring()
+
+
+class InstrumentMonitor:
+    """`changed` says that its state is no longer what was stored."""
+
+    def __init__(self, name: str, alarms: AlarmList, state: Record | None = None) -> None:
+        self.name, self._alarms = name, alarms
+        self.liveness = Liveness()
+        self.control: ControlCharts | None = None
+        self.changed = False
+        self._setup_id = ""
+        self._next = ("", 0)
+        self._gathered: list[Results] = []
+        self._gathered_sweeps = self._idle_s = 0
+        self._calibration_old = False
+        if state:
+            self.liveness.restore(state["presence"])
+            if state["control"]:
+                self._begin(ControlCharts.restored(state["control"]))
+
+    def state(self) -> Record:
+        """What is stored."""
+        return {"presence": self.liveness.state(), "control": self.control and self.control.state()}
+
+    def controlled(self) -> ControlCharts:
+        """Its charts, for a command."""
+        if self.control is None:
+            raise GammalineError(f"{self.name} has given no results yet")
+        return self.control
+
+    def take(self, block: ResultBlock) -> None:
+        """Take live results. Small blocks are gathered, since the cost is by the call."""
+        if block.run == self._next[0] and block.first < self._next[1]:
+            return
+        self._next = (block.run, block.first + len(block))
+        self.liveness.delivered(*self._next)
+        if "standard" in block.meta:
+            return
+        if block.setup.id != self._setup_id:
+            self._adopt(block.setup)
+        self._calibration_old = bool(int(block.results.flags[-1]) & Flag.CALIBRATION_OLD.value)
+        if block.setup.mode != "parts":
+            self._gathered.append(block.results)
+            self._gathered_sweeps += len(block)
+            if self._gathered_sweeps >= TARGET_SWEEPS or len(self._gathered) >= _GATHERED_BLOCKS:
+                self._sweeps()
+        elif part := block.part():
+            self._part(part, int(block.results.time_ns[-1]))
+        elif self._calibration_old:
+            self._calibration(drifted=False)
+
+    def lost(self, sweeps: int) -> None:
+        """These many more will never be stored."""
+        if sweeps:
+            self._observe("gap", f"{sweeps} sweeps were lost before they were stored", good=False)
+            self.changed = True
+
+    def relearn(self, reason: str) -> None:
+        """Drop the baseline, and with it any drift from it."""
+        self._sweeps()
+        self.controlled().restart()
+        self._begin(self.controlled())
+        self._alarms.note("baseline", self.name, state="learning", reason=reason)
+        self._alarms.clear((self.name, "drift"))
+
+    def tick(self) -> None:
+        """A second has passed."""
+        self.judge_second()
+        self.liveness.tick()
+        if self.liveness.finished:
+            self._alarms.clear((self.name, "silent"))
+        trouble, good = self.liveness.silence()
+        self._observe("silent", trouble, good=good)
+        trouble, good = self.liveness.fault()
+        self._observe("device", trouble, good=good, raise_after=FAULT_S)
+        # A loss is over in an instant, so its alarm waits for somebody to have seen it.
+        gap = self._alarms.open.get((self.name, "gap"))
+        self._observe("gap", None, good=bool(gap and gap.acknowledged))
+
+    def judge_second(self) -> None:
+        """Judge the sweeps of the past second."""
+        if self.control is None:
+            return
+        self._sweeps()
+        settings = self.control.settings
+        self._idle_s += 1
+        if self._fail_rate.close():
+            self._idle_s, trouble = 0, self._fail_rate.trouble()
+            after = settings.raise_after or 1
+            self._observe("limit", trouble, good=self._fail_rate.good, raise_after=after)
+            self._calibration(drifted=self._fail_rate.drifted)
+        elif 0 < self._idle_s - settings.subgroup <= 1:
+            self._chart(self._subgroups.close())
+
+    def _adopt(self, setup: Setup) -> None:
+        self._sweeps()
+        self._setup_id, key = setup.id, conditions(setup)
+        if self.control and self.control.conditions == key:
+            self.control.adopt(setup)
+            return
+        if self.control and not self.control.learning:
+            self.relearn("the calibration, geometry or subgroup has changed")
+        self._begin(ControlCharts(setup, key))
+
+    def _begin(self, control: ControlCharts) -> None:
+        self.control = control
+        self._fail_rate = FailRate(control.steps)
+        self._subgroups = Subgroups(len(control.steps), control.settings.subgroup)
+
+    def _sweeps(self) -> None:
+        if not self._gathered:
+            return
+        control, blocks = self.controlled(), self._gathered
+        self._gathered, self._gathered_sweeps, self.changed = [], 0, True
+        time_ns, frequency_hz, gamma, verdict, flags = (
+            np.concatenate([getattr(block, name) for block in blocks]) for name in _COLUMNS
+        )
+        verdict, step = np.minimum(verdict, Verdict.INVALID.value), control.steps.of(frequency_hz)
+        control.verdicts += self._fail_rate.add(step, verdict, flags)
+        if not (sound := (verdict != Verdict.INVALID.value) & np.isfinite(gamma)).all():
+            time_ns, step, gamma = time_ns[sound], step[sound], gamma[sound]
+        control.capability.add(step, gamma)
+        self._chart(self._subgroups.add(time_ns, step, gamma))
+
+    def _part(self, part: Record, time_ns: int) -> None:
+        control, flags = self.controlled(), part.get("flags", [])
+        verdict = Verdict.of(part["verdict"])
+        control.verdicts[verdict] += 1
+        self.changed = True
+        after, trouble = control.settings.raise_after or BAD_PARTS, None
+        if verdict in (Verdict.FAIL, Verdict.INVALID):
+            what = "failed" if verdict == Verdict.FAIL else f"was invalid ({', '.join(flags)})"
+            trouble = f"part {part['serial']} {what}" + f": {after} bad in a row" * (after > 1)
+        self._observe("limit", trouble, good=verdict <= Verdict.PASS, raise_after=after)
+        self._calibration(drifted="calibration_drift" in flags)
+        point = Point.of_part(part, time_ns, control.steps)
+        control.capability.add_point(point)
+        self._chart([point])
+
+    def _chart(self, points: Iterable[Point]) -> None:
+        control = self.controlled()
+        for point in points:
+            self.changed = True
+            if learnt := control.add(point):
+                self._alarms.note("baseline", self.name, state="set", baselines=learnt)
+            trouble, good = control.drift()
+            self._observe("drift", trouble, good=good, raise_after=DRIFT_POINTS)
+
+    def _calibration(self, *, drifted: bool) -> None:
+        if self._calibration_old:
+            self._observe("calibration", "the calibration is past its age", good=False)
+        else:
+            trouble = "the readings no longer fit the calibration" if drifted else None
+            self._observe("calibration", trouble, good=not drifted, raise_after=DRIFTED_CALIBRATION)
+
+    def _observe(
+        self, kind: Kind, trouble: str | None, *, good: bool, raise_after: int = 1
+    ) -> None:
+        clear_after = (self.control.settings if self.control else _DEFAULTS).clear_after
+        self._alarms.observe(
+            (self.name, kind), trouble, good=good, raise_after=raise_after, clear_after=clear_after
+        )

@@ -1,0 +1,1 @@
+"""Results, parts and events to an MQTT broker."""

@@ -1,0 +1,208 @@
+"""Results, parts, gaps, alarms and status as JSON over MQTT."""
+
+import hashlib
+import json
+import math
+import re
+import socket
+import ssl
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, Literal, Self
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...core.bus.heartbeat import Ticker
+from ...core.bus.wire import Message
+from ...core.clock import NS, iso
+from ...core.config.network import Address
+from ...core.errors import GammalineError, InputError, describe, require
+from ...core.model.alarms import MONITOR
+from ...core.model.results import Record
+from ...core.records import Gap, ResultBlock, plant_records
+from ...core.secrets import PublicUrl, Secret
+from ...core.settings import Duration, FilePath, SettingError, Settings
+from ..sink import Sink, SinkContext
+from ..state.instrument import PlantState
+
+if TYPE_CHECKING:
+    from .connection import Link
+
+STATUS_EVERY_S = 10.0
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class MqttOptions(Settings):
+    """`mqtts://` is TLS, checked against `ca_file` or else the system's authorities."""
+
+    url: PublicUrl = "mqtt://127.0.0.1:1883"
+    topic: str = "gammaline"
+    username: str | None = Field(None, max_length=1000)
+    password: Secret | None = None
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    client_id: str | None = Field(None, max_length=128)
+    protocol: Literal["5", "3.1.1"] = "5"
+    every: Duration = Field(0.0, le=86400)
+
+    @property
+    def address(self) -> Address:
+        """Where the broker is."""
+        with suppress(ValueError):
+            url = urlsplit(self.url)
+            bare = url.path in ("", "/") and not (url.query or url.fragment)
+            if url.scheme in _PORTS and url.hostname and url.port != 0 and bare:
+                return Address(url.hostname, url.port or _PORTS[url.scheme])
+        raise SettingError(("url",), "write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
+
+    @property
+    def user(self) -> str | None:
+        """From `username`, or from the URL."""
+        return self.username or unquote(urlsplit(self.url).username or "") or None
+
+    @property
+    def secure(self) -> bool:
+        """Whether it is TLS."""
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _ = self.address
+        if not (re.fullmatch(r"[^$+#][^+#]{0,255}(?<!/)", self.topic) and self.topic.isprintable()):
+            raise SettingError(("topic",), "write levels such as plant/cell7, without + or #")
+        if self.password and not self.user:
+            raise SettingError(("password",), "needs a username")
+        if self.key_file and not self.cert_file:
+            raise SettingError(("key_file",), "needs a cert_file")
+        if (self.ca_file or self.cert_file) and not self.secure:
+            raise SettingError(("url",), "certificates are for TLS: write mqtts://")
+        return self
+
+    def tls(self) -> ssl.SSLContext | None:
+        """Read the certificates, or raise InputError."""
+        if not self.secure:
+            return None
+        files = [self.ca_file]
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                files = [self.cert_file, self.key_file]
+                # With no password at all, OpenSSL would ask for one on the terminal.
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            names = " or ".join(str(file) for file in files if file)
+            raise InputError(f"{names}: {describe(error)}") from None
+        return context
+
+
+class MqttSink(Sink):
+    """A sweep is committed once the broker has confirmed it, so each arrives at least once."""
+
+    Options = MqttOptions
+    options: MqttOptions
+    patience_s = math.inf
+    """A backlog over a slow link takes long. The link itself notices a broker that is silent."""
+    _link: "Link | None" = None
+
+    def __init__(self, options: MqttOptions, context: SinkContext) -> None:
+        super().__init__(options, context)
+        require("paho.mqtt.client", "mqtt")
+        self._plant_state = PlantState(context.plant.instruments)
+        self._states: dict[str, str] = {}
+        self._repeat = Ticker(STATUS_EVERY_S)
+        self._thinned: dict[str, set[tuple[int, float, int]]] = {}
+        self._settled = False
+
+    def open(self) -> None:
+        """Connect, with the last will that says the sink is offline."""
+        from .connection import Link
+
+        options, context = self.options, self.context
+        # Two clients with one id throw each other out, and every cell calls its sink the same.
+        place = f"{socket.gethostname()} {context.plant.data_dir} {context.name}"
+        own_id = "gammaline" + hashlib.sha256(place.encode(errors="replace")).hexdigest()[:14]
+        password, tls = options.password.reveal() if options.password else None, options.tls()
+        self._link = Link(options.address, options.client_id or own_id, options.protocol)
+        self._link.connect(options.user, password, tls, self._presence(online=False))
+        self._link.publish(*self._presence(online=True), retain=True)
+
+    def write(self, block: ResultBlock) -> None:
+        """Publish the results, and then their part."""
+        self._plant_state.write(block)
+        for record in self._thin(block) if self.options.every else block.records():
+            self._publish(block.instrument, "result", record)
+        if part := block.part():
+            self._publish(block.instrument, "part", part)
+
+    def write_gap(self, gap: Gap) -> None:
+        """Publish the gap."""
+        self._publish(gap.instrument, "gap", gap.record())
+
+    def write_event(self, event: Record) -> None:
+        """Alarms have a topic of their own."""
+        kind = "alarm" if event.get("type") == "alarm" else "event"
+        self._publish(str(event.get("instrument") or MONITOR), kind, event)
+
+    def observe(self, message: Message) -> None:
+        """Follow each instrument's state."""
+        self._plant_state.observe(message)
+
+    def commit(self) -> None:
+        """Publish the states that are due, and wait for the broker's confirmations."""
+        assert self._link
+        repeat = self._repeat.due()
+        for name, watch in self._plant_state.instruments.items():
+            # A retained message outlives us, so it carries no verdict.
+            state = watch.state
+            if (repeat or state != self._states.get(name)) and self._plant_state.has_heard(watch):
+                self._states[name] = state
+                facts = {key: watch.fact(key) for key in ("run", "sweeps", "rate", "lost", "fault")}
+                self._status(name, state, facts)
+        self._link.flush()
+        self._settled = True
+
+    def close(self) -> None:
+        """Say that the sink is offline, or leave that to the will."""
+        if link := self._link:
+            said = False
+            with suppress(GammalineError):
+                if self._settled:
+                    for name in self._states:
+                        self._status(name, "offline", {})
+                    link.publish(*self._presence(online=False), retain=True)
+                    link.flush()
+                    said = True
+            link.close(with_will=not said)
+
+    def _presence(self, *, online: bool) -> tuple[str, str]:
+        status = {"online": online, "sink": self.context.name, "host": socket.gethostname()}
+        return f"{self.options.topic}/status", json.dumps(status)
+
+    def _status(self, name: str, state: str, facts: Record) -> None:
+        status = {"instrument": name, "state": state, "time": iso(time.time_ns()), **facts}
+        self._publish(name, "status", status)
+
+    def _publish(self, instrument: str, kind: str, record: Record) -> None:
+        assert self._link
+        self._settled = False
+        level = re.sub(r"[^\w-]", "_", instrument)
+        topic = f"{self.options.topic}/{level}/{kind}"
+        self._link.publish(topic, json.dumps(record), retain=kind == "status")
+
+    def _thin(self, block: ResultBlock) -> list[Record]:
+        """In each period the first result of each verdict at each frequency: no fail is hidden."""
+        results = block.results
+        periods = (results.time_ns // max(1, round(self.options.every * NS))).tolist()
+        frequencies = np.nan_to_num(results.frequency_hz).tolist()
+        seen, rows = self._thinned.get(block.instrument, set()), []
+        for row, key in enumerate(zip(periods, frequencies, results.verdict.tolist(), strict=True)):
+            if key not in seen:
+                seen.add(key)
+                rows.append(row)
+        self._thinned[block.instrument] = {key for key in seen if key[0] == periods[-1]}
+        identities = [(block.run, block.first + row, block.setup.id, block.serial) for row in rows]
+        chosen = results.take(np.array(rows, int))
+        return plant_records(block.instrument, identities, chosen, block.setup.impedance_ohm)

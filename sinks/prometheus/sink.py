@@ -1,0 +1,108 @@
+"""The plant's metrics, for Prometheus to scrape."""
+
+import threading
+from collections import defaultdict
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from ...core.bus.wire import Message
+from ...core.config.network import Address, Listen
+from ...core.errors import require
+from ...core.records import ResultBlock
+from ...core.settings import Settings
+from ..listening import check_free
+from ..sink import Sink, SinkContext
+from ..state.instrument import LastHeartbeat, PlantState
+from .counters import Tally
+
+if TYPE_CHECKING:
+    from prometheus_client import Metric
+
+MAX_PROCESSES = 4096
+FORGET_AFTER_S = 900.0
+"""A process that the plant file does not name is shown as down for this long."""
+
+
+class PrometheusOptions(Settings):
+    """The metrics are at /metrics."""
+
+    listen: Listen = Address("127.0.0.1", 9570)
+
+
+class PrometheusSink(Sink):
+    """A live sink, so that it can report on the durable ones. It counts the sweeps it misses."""
+
+    Options = PrometheusOptions
+    options: PrometheusOptions
+    durable = False
+
+    def __init__(self, options: PrometheusOptions, context: SinkContext) -> None:
+        super().__init__(options, context)
+        self._client = require("prometheus_client", "prometheus")
+        self._plant_state = PlantState(context.plant.instruments)
+        self._tallies: defaultdict[str, Tally] = defaultdict(Tally)
+        self._processes: dict[tuple[str, str, str], LastHeartbeat] = {}
+        self._lock = threading.Lock()
+        self._opened = ExitStack()
+
+    def open(self) -> None:
+        """Listen."""
+        check_free(address := self.options.listen)
+        registry = self._client.CollectorRegistry()
+        registry.register(self)
+        server, _ = self._client.start_http_server(address.port, address.host, registry)
+        self._opened.callback(server.server_close)
+        self._opened.callback(server.shutdown)
+
+    def write(self, block: ResultBlock) -> None:
+        """Count the results."""
+        with self._lock:
+            self._plant_state.write(block)
+            if block.instrument in self._plant_state.instruments:
+                self._tallies[block.instrument].write(block)
+
+    def observe(self, message: Message) -> None:
+        """Keep the newest heartbeat of each instrument and process."""
+        header = message.header
+        with self._lock:
+            self._plant_state.observe(message)
+            if message.kind == "health":
+                key = (message.name, str(header.get("name")), str(header.get("host")))
+                if key in self._processes or len(self._processes) < MAX_PROCESSES:
+                    self._processes.setdefault(key, LastHeartbeat()).note(header)
+            elif message.name in self._plant_state.instruments:
+                run, sweeps = header.get("run"), header.get("sweeps")
+                if isinstance(run, str) and isinstance(sweeps, int):
+                    self._tallies[message.name].taken(run, sweeps)
+
+    def commit(self) -> None:
+        """Account for what has not come."""
+        with self._lock:
+            for tally in self._tallies.values():
+                tally.expire()
+            for key, heard in list(self._processes.items()):
+                if heard.age_s > FORGET_AFTER_S:
+                    del self._processes[key]
+
+    def collect(self) -> "list[Metric]":
+        """Called for each scrape, from the server's threads."""
+        from .metrics import Scrape
+
+        scrape = Scrape()
+        with self._lock:
+            for name in self._plant_state.instruments:
+                scrape.instrument(name, self._plant_state, self._tallies[name])
+            for key, heard in (self._absent() | self._processes).items():
+                scrape.process(*key, heard)
+        return scrape.metrics()
+
+    def close(self) -> None:
+        """Stop listening."""
+        self._opened.close()
+
+    def _absent(self) -> dict[tuple[str, str, str], LastHeartbeat]:
+        """The processes that the plant needs, and that have not spoken."""
+        heard = {(role, name if role == "sink" else "") for role, name, _ in self._processes}
+        needed = [(role, "") for role in ("process", "solve", "monitor")]
+        needed += [("sink", name) for name in self.context.plant.sinks]
+        return {(*key, ""): LastHeartbeat() for key in needed if key not in heard}

@@ -1,0 +1,1 @@
+"""Statistical process control: subgroups, baselines, control charts and capability."""

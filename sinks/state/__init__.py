@@ -1,0 +1,1 @@
+"""What counts now for each instrument, and whether it is stale."""

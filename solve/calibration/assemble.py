@@ -1,0 +1,115 @@
+"""Solved levels to a calibration, with its time, its residuals and what it leaves uncorrected."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.clock import iso
+from ...core.model.setup import Setup
+from ..correction.error_terms import ErrorTerms
+from ..correction.file import Calibration
+from ..correction.header import Header
+from ..kits import Definition
+from ..maths.batched import join
+from ..maths.port_extension import Extension
+from .levels import Level
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a calibration is asked to be, beyond its standards."""
+
+    setup: Setup
+    """Its line, direction, sense, detector, impedance and kind of probes."""
+    extension: Extension = field(default_factory=Extension)
+    max_age_s: float | None = None
+
+
+def join_levels(levels: Sequence[Level]) -> Level:
+    """The levels of ascending frequencies as one. It corrects what all of them do."""
+    return replace(
+        join(levels),
+        terms=join([level.terms for level in levels]),
+        corrects=frozenset.intersection(*(level.corrects for level in levels)),
+    )
+
+
+def assemble(
+    request: Request,
+    model: str,
+    positions_m: Sequence[float],
+    levels: Mapping[str, Level],
+    standards: Sequence[tuple[Definition, Sequence[str], int]],
+    warnings: Sequence[str],
+) -> Calibration:
+    """`levels` are by sense. A standard is its definition, its sources and its number of scans."""
+    setup, level = request.setup, next(iter(levels.values()))
+    described: list[dict[str, Any]] = [
+        definition.describe()
+        | {
+            "sources": list(dict.fromkeys(sources)),
+            "scans": scans,
+            "miss": _rms(level.miss[:, index]),
+            "residual": _rms(level.residual[:, index]),
+        }
+        for index, (definition, sources, scans) in enumerate(standards)
+    ]
+    if np.isnan(level.terms.noise).any() and model != "reflection":
+        warnings = [*warnings, "the standards' noise is unknown: take several scans of each"]
+    header = Header.model_validate(
+        {
+            "time": iso(time.time_ns()),
+            "max_age_s": request.max_age_s,
+            "model": model,
+            "level": "short" if len(standards) == 1 else "one-port",
+            "corrects": sorted(level.corrects),
+            "positions_m": positions_m,
+            "fixed_probes": setup.fixed_probes,
+            "direction": setup.direction,
+            "detector": setup.detector,
+            "line": setup.line,
+            "impedance_ohm": setup.impedance_ohm,
+            "extension": str(request.extension) if request.extension else None,
+            "kit": next((definition.kit for definition, _, _ in standards if definition.kit), None),
+            "standards": described,
+            "uncorrected": _uncorrected(setup, model, level, len(standards)),
+            "warnings": list(dict.fromkeys(warnings)),
+        }
+    )
+    built = Calibration(header, {sense: _trimmed(each.terms) for sense, each in levels.items()})
+    # What is used at once is then exactly what a file would give.
+    return Calibration.parse(built.document())
+
+
+def _uncorrected(setup: Setup, model: str, level: Level, standards: int) -> list[str]:
+    left = []
+    if standards == 1:
+        left.append("connector, adapter and cable: add two more standards")
+    if setup.fixed_probes and model == "line":
+        need = "three standards" if setup.detector == "iq" else "an I/Q detector"
+        left.append(f"the probes' unequal gains and their loading: these need {need}")
+    if model != "reflection" and setup.detector == "iq":
+        if "imbalance" not in level.corrects:
+            fourth = "a fourth standard off the real axis, or " * (standards == 3)
+            left.append(f"I/Q imbalance: add {fourth}a rotation capture")
+        if "offset" not in level.corrects:
+            left.append("the detector's offset: add a rotation capture")
+    return left
+
+
+def _trimmed(terms: ErrorTerms) -> ErrorTerms:
+    """Without the features whose weights have no error."""
+    size = terms.covariance.shape[-1] // 2
+    variances = terms.covariance.diagonal(axis1=2, axis2=3).reshape(-1, size).max(axis=0)
+    # The offset's weights are in the readings' unit, so their size says nothing.
+    used = np.append(variances[:7] > 1e-18 * variances[:7].max(), variances[7:] > 0)
+    count = next(count for count in (3, 7, 9) if not used[count:].any())
+    kept = np.r_[:count, size : size + count]
+    return replace(terms, covariance=terms.covariance[..., kept[:, None], kept])
+
+
+def _rms(values: Any) -> float:
+    return float(f"{np.sqrt(np.mean(np.abs(values) ** 2)):.3g}")

@@ -1,0 +1,238 @@
+"""A calibration from scans of standards, frequency by frequency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.errors import InputError
+from ..correction.compatibility import describe_positions, same_positions
+from ..correction.file import Calibration
+from ..estimators.linear_model import Model
+from ..flagging import DRIFT, POOR_FIT
+from ..line_estimate import contradiction
+from ..maths.geometry import Geometry
+from . import probes, waves
+from .assemble import Request, assemble, join_levels
+from .checks import at, check_consistent, check_distinct, doubts
+from .levels import Level, solve_level
+from .points import CalibrationPoint, points_of
+from .readings import Readings
+from .rotation import Detectors, fit_rotation
+from .standards import ScanSet, Standard, check_count, check_reflects, circles, common_positions
+
+_CLEAR_SENSE = 0.1
+_WEAK = 0.7
+
+
+def calibrate_scans(
+    request: Request, standards: Sequence[Standard], rotation: Sequence[ScanSet] = ()
+) -> Calibration:
+    """The fullest calibration that the captures allow, or InputError."""
+    setup, names = request.setup, [standard.definition.name for standard in standards]
+    check_count(names)
+    positions_m = common_positions(standards)
+    sign = 1 if setup.direction == "from-load" else -1
+    geometry = Geometry(sign * positions_m, setup.detector, setup.fixed_probes)
+    per_probe = geometry.fixed_probes and geometry.has_phase and len(names) > 1
+    if rotation and not (geometry.has_phase and rotation[0].sweeps.phase_rad is not None):
+        raise InputError("a rotation capture is for an I/Q detector")
+    for capture in rotation:
+        capture.check_sound()
+    with np.errstate(all="ignore"):
+        try:
+            points = points_of(request, geometry, standards, per_probe)
+            job = _Job(request, geometry, names, points, rotation)
+            levels = job.probe_levels() if per_probe else job.wave_levels()
+        except np.linalg.LinAlgError:
+            raise InputError("the standards' readings determine no calibration") from None
+    definitions = [standard.definition for standard in standards]
+    for level in levels.values():
+        job.warnings += doubts(level, definitions, detector_from_standards=not rotation)
+    described = [
+        (
+            each.definition,
+            [c.source for c in each.captures],
+            sum(len(c.sweeps) for c in each.captures),
+        )
+        for each in standards
+    ]
+    model = "probes" if per_probe else "line"
+    return assemble(request, model, positions_m.tolist(), levels, described, job.warnings)
+
+
+class _Job:
+    """Solves each point in the right sense, and gathers the warnings."""
+
+    def __init__(
+        self,
+        request: Request,
+        geometry: Geometry,
+        names: list[str],
+        points: list[CalibrationPoint],
+        rotation: Sequence[ScanSet],
+    ) -> None:
+        self.sense, self.geometry, self.names = request.setup.sense, geometry, names
+        self.points, self.rotation, self.extended = points, rotation, bool(request.extension)
+        self.warnings: list[str] = []
+
+    def probe_levels(self) -> dict[str, Level]:
+        """For fixed probes, each a channel of its own."""
+        points, sense = self.points, str(self.sense)
+
+        def read(sense: str) -> list[Readings]:
+            return [probes.probe_readings(p.scans, sense, p.defined, p.uncertainty) for p in points]
+
+        if len(self.geometry.distance_m) < 2:
+            raise InputError("too few positions: fixed probes need 2")
+        directions, defined = self._distinct(read("phasor"))
+        round_trip = np.exp(2 * np.outer([p.propagation for p in points], self.geometry.distance_m))
+        probes.check_order(directions, defined, round_trip, self.names)
+        if sense == "auto":
+            sense = probes.find_sense(directions, defined, round_trip)
+        directions = directions.conj() if sense == "paper" else directions
+        check_consistent(directions, defined, self.names, passive=False)
+        score, factor = probes.likeness(directions, defined, round_trip)
+        self._check_plane(factor * (score > 0.9))
+        matched = np.abs(defined).argmin(axis=1)
+        unit = int(np.abs(directions[np.arange(len(points)), matched]).min(axis=0).argmax())
+        levels = []
+        for point, readings in zip(points, read(sense), strict=True):
+            level = solve_level(readings, unit, self._detectors(point, sense))
+            probes.check_separate(level, self.geometry, point.propagation, self._at(point))
+            levels.append(self._placed(level, point, level.residual[0]))
+        return {sense: join_levels(levels)}
+
+    def wave_levels(self) -> dict[str, Level]:
+        """For the two waves of the line's fit: in both senses if the standards cannot show it."""
+        senses = ["none"]
+        if self.geometry.has_phase:
+            evidence = np.mean([waves.sense_evidence(self._model(p), p.scans) for p in self.points])
+            senses = ["paper" if evidence > 0 else "phasor"]
+            if abs(evidence) < _CLEAR_SENSE:
+                senses = ["paper", "phasor"] if self.sense == "auto" else [self.sense]
+            elif self.sense not in ("auto", *senses) and len(self.names) > 1:
+                raise InputError(f"the standards show the I/Q sense {senses[0]}, not {self.sense}")
+            elif self.sense != "auto":
+                senses = [self.sense]
+            elif len(self.names) == 1:
+                # A short alone is too near |Γ| = 1 to be trusted with this.
+                senses = ["paper", "phasor"]
+        return {sense: self._wave_level(sense) for sense in senses}
+
+    def _wave_level(self, sense: str) -> Level:
+        fitted = []
+        for p in self.points:
+            model = self._model(p)
+            fitted.append(
+                waves.wave_readings(
+                    self.geometry, model, p.scans, sense, p.defined, p.uncertainty, p.reference
+                )
+            )
+            self._check_fit(p, np.where(fitted[-1].noisy, 0, fitted[-1].residual))
+        if len(self.names) > 1:
+            check_consistent(
+                *self._distinct([f.readings for f in fitted]), self.names, passive=True
+            )
+        levels = []
+        for point, each in zip(self.points, fitted, strict=True):
+            if len(self.names) == 1:
+                check_reflects(self.names[0], point.defined, each.raw)
+                self._check_level(point, each.raw)
+            level = solve_level(each.readings, 0, self._detectors(point, sense))
+            level = replace(
+                level,
+                terms=replace(level.terms, paper=each.paper[None]),
+                corrects=level.corrects | ({"offset"} if each.fits_offset else set()),
+                residual=each.residual[None],
+            )
+            levels.append(self._placed(level, point, each.residual))
+        whole = join_levels(levels)
+        if len(self.names) > 1:
+            self._check_plane(complex(whole.terms.q[:, 1].mean()))
+        return whole
+
+    def _model(self, point: CalibrationPoint) -> Model:
+        try:
+            return waves.line_model(self.geometry, point.propagation)
+        except InputError as error:
+            raise InputError(f"{error}{self._at(point)}") from None
+
+    def _at(self, point: CalibrationPoint) -> str:
+        return at(np.array([point.frequency_hz])) * (len(self.points) > 1)
+
+    def _distinct(self, readings: list[Readings]) -> tuple[Complexes, Complexes]:
+        """Every point's directions and definitions, once no two standards coincide."""
+        for point, each in zip(self.points, readings, strict=True):
+            check_distinct(each, self.names, np.array([point.frequency_hz]))
+        directions = np.concatenate([each.directions() for each in readings])
+        return directions, np.stack([point.defined for point in self.points])
+
+    def _check_plane(self, tracking: complex) -> None:
+        if not self.extended and abs(tracking + 1) < 0.4:
+            self.warnings.append(
+                "the standards read half a turn from their definitions: short and open are "
+                "swapped, unless the scale's zero is a quarter wavelength from their plane"
+            )
+
+    def _check_level(self, point: CalibrationPoint, raw: Complexes) -> None:
+        """Nothing else checks a lone standard, and its error goes into every result."""
+        modulus = float(np.median(np.abs(raw)))
+        if modulus < _WEAK * abs(point.defined[0]) and len(self.warnings) < 3:
+            self.warnings.append(
+                f"the readings of {self.names[0]!r} reflect only {modulus:.2f}{self._at(point)}: "
+                "check that it is that standard, and the line's loss"
+            )
+
+    def _check_fit(self, point: CalibrationPoint, residual: Floats) -> None:
+        worst = int(np.nan_to_num(residual, nan=9).argmax())
+        if residual[worst] < DRIFT:
+            return
+        if not np.isfinite(residual[worst]):
+            raise InputError(f"the scan of {self.names[worst]!r} shows no wave{self._at(point)}")
+        hint = contradiction(self.geometry, point.scans[point.reference], point.propagation)
+        if residual[worst] < POOR_FIT:
+            self.warnings += [hint] if hint and len(self.warnings) < 3 else []
+            return
+        if not self.geometry.dense and self.geometry.has_phase:
+            hint = "probes of unequal gain need --fixed-probes and three standards"
+        text = (
+            f"the scan of {self.names[worst]!r} misses the line's model by "
+            f"{residual[worst]:.0%}{self._at(point)}{': ' + hint if hint else ''}"
+        )
+        if not residual[worst] < (0.5 if self.geometry.dense else 0.2):
+            raise InputError(text)
+        self.warnings += [text] if len(self.warnings) < 3 else []
+
+    def _detectors(self, point: CalibrationPoint, sense: str) -> Detectors | None:
+        if not self.rotation:
+            return None
+        try:
+            found = circles(self.rotation, point.frequency_hz)
+            ours, theirs = np.array(list(found)), self.geometry.distance_m
+            theirs = theirs if theirs[0] <= theirs[-1] else -theirs
+            if self.geometry.fixed_probes and not same_positions(ours, theirs):
+                raise InputError(
+                    f"it has {describe_positions(ours)}, not {describe_positions(theirs)}"
+                )
+            named = {
+                f"{m * 1e3:g} mm": z.conj() if sense == "paper" else z for m, z in found.items()
+            }
+            return fit_rotation(named, shared=not self.geometry.fixed_probes)
+        except InputError as error:
+            raise InputError(f"{self.rotation[0].source}: {error}") from None
+
+    def _placed(self, level: Level, point: CalibrationPoint, residual: Floats) -> Level:
+        """At its frequency, with the part of its residual that noise does not explain."""
+        scans = point.scans
+        noise = np.array([np.sqrt(np.mean(s.noise**2) / np.mean(s.amplitude**2)) for s in scans])
+        beyond = np.sqrt(np.maximum(residual**2 - 2 * np.nan_to_num(noise) ** 2, 0)).max()
+        terms = replace(
+            level.terms,
+            frequency_hz=np.array([point.frequency_hz]),
+            propagation=np.array([point.propagation]),
+            line_variance=np.array([point.line_variance]),
+            misfit=np.array([beyond]),
+        )
+        return replace(level, terms=terms)

@@ -1,0 +1,106 @@
+"""Raw one-port readings, as from a network analyser: their calibration and their correction."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import COMPLEX_NAN, Complexes, Floats
+from ...core.errors import InputError
+from ...core.formats.touchstone import OnePortData
+from ...core.model.flags import Calibrated, Flag
+from ...core.model.results import Results
+from ..correction.compatibility import check_band
+from ..correction.error_terms import correct
+from ..correction.file import Calibration
+from ..correction.interpolate import interpolate
+from ..flagging import bits, value_flags
+from ..kits import Definition
+from ..maths.batched import squared
+from ..maths.noise import covariance, effective_dof
+from ..maths.propagation import propagations
+from ..plan import expiry_ns
+from ..sweeps import BUDGET_TERMS, Solution
+from .assemble import Request, assemble
+from .checks import check_consistent, check_distinct, doubts
+from .levels import solve_level
+from .readings import Readings
+from .standards import check_count, check_reflects, common_frequencies
+
+
+def calibrate_reflections(
+    request: Request, standards: Sequence[tuple[Definition, dict[str, OnePortData]]]
+) -> Calibration:
+    """From each standard's definition and its readings, by file name."""
+    names, setup = [definition.name for definition, _ in standards], request.setup
+    check_count(names)
+    files = [(index, data) for index, (_, own) in enumerate(standards) for data in own.values()]
+    frequency_hz = common_frequencies(
+        [names[index] for index, _ in files], [data.frequency_hz for _, data in files]
+    )
+    propagation = propagations(setup.line, frequency_hz)
+    factor = request.extension.factor(frequency_hz, propagation)[:, None]
+    defined = [each.gamma(frequency_hz, setup.line, setup.impedance_ohm) for each, _ in standards]
+    raw = np.stack([data.gamma for _, data in files], axis=1)
+    readings = Readings(
+        channels=np.stack([np.ones_like(raw), raw], axis=-1),
+        standard=np.array([index for index, _ in files]),
+        defined=np.stack(defined, axis=1) * factor,
+        uncertainty=np.abs(factor) * [each.uncertainty for each, _ in standards],
+        gain=1 / np.sqrt(1 + squared(raw)),
+    )
+    with np.errstate(all="ignore"):
+        if len(names) == 1:
+            check_reflects(names[0], defined[0], raw, least=1e-9)
+        else:
+            check_distinct(readings, names, frequency_hz)
+            check_consistent(readings.directions(), readings.defined, names, passive=True)
+        level = solve_level(readings, 0, None)
+    terms = replace(level.terms, frequency_hz=frequency_hz, propagation=propagation)
+    return assemble(
+        request,
+        "reflection",
+        (),
+        {"none": replace(level, terms=terms)},
+        [(definition, list(own), len(own)) for definition, own in standards],
+        doubts(level, [definition for definition, _ in standards], detector_from_standards=False),
+    )
+
+
+def correct_reflections(
+    calibration: Calibration | None, frequency_hz: Floats, raw: Complexes, time_ns: int = 0
+) -> Solution:
+    """One result a reading, shape (frequencies,). Without a calibration it is the reading."""
+    count = len(raw)
+    results = Results.blank(frequency_hz, np.zeros(count, np.int64), np.zeros(count, np.uint32))
+    budget = np.zeros((count, len(BUDGET_TERMS)))
+    if calibration is None:
+        results.gamma[:], budget[:, 0] = raw, np.nan
+    elif calibration.header.model != "reflection":
+        raise InputError("the calibration is for scans, not for Touchstone readings")
+    else:
+        whole = calibration.any_terms
+        terms = interpolate(whole, frequency_hz)
+        results.calibration[:] = Calibrated.EXACT
+        if terms is not whole:
+            check_band(calibration, frequency_hz)
+            results.calibration[~whole.locate(frequency_hz)[1]] = Calibrated.INTERPOLATED
+        with np.errstate(all="ignore"):
+            gamma, slope = correct(terms.p, terms.q, raw)
+            (by_noise, by_standards), pseudo = terms.one_port_spread(gamma)
+            # A reading has no noise of its own: take it to be as noisy as the standards' were.
+            own = 2 * terms.noise**2 * squared(slope)
+            budget[:, 0], budget[:, 1], budget[:, 2] = own, by_noise, by_standards
+            noise = np.fmax(own, 0) + by_noise
+            total = noise + by_standards
+            unknown = np.isnan(own) & (by_standards == 0)
+            total[unknown], pseudo[unknown] = np.nan, COMPLEX_NAN
+            dof = effective_dof(total, (noise * (terms.dof > 0), terms.dof))
+            results = replace(results, cov=covariance(total, pseudo), dof=dof)
+        solved = np.isfinite(gamma)
+        np.copyto(results.gamma, gamma, where=solved)
+        results.flags[:] = bits(~solved, Flag.UNSOLVED)
+        if time_ns > (expiry_ns(calibration) or time_ns):
+            results.flags[:] |= Flag.CALIBRATION_OLD.value
+    results.flags[:] |= value_flags(results.gamma, results.cov, results.dof)
+    return Solution(results, budget)

@@ -1,0 +1,142 @@
+"""A calibration's error terms over frequency, and how they correct a reading."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Bools, Complexes, Floats, Ints
+from ...core.units import SAME_FREQUENCY
+from ..maths.batched import row_matmul, squared
+
+
+@dataclass(frozen=True)
+class ErrorTerms:
+    """The front end at each frequency: a load Γ reads as drive·(p + Γ·q) on its channels.
+
+    The channels are fixed probes, or the incident and reflected waves of a fit, or (1, m) for a
+    raw reflection m. Before that, a reading v becomes v − imbalance·conj(v) − offset.
+    """
+
+    frequency_hz: Floats
+    """Ascending, shape (frequencies,) like every column that states no other; or one NaN."""
+    propagation: Complexes
+    """NaN where the calibration needs no line."""
+    line_variance: Floats
+    """Of α and of β where the standards' scans showed them, else zero; shape (frequencies, 2)."""
+    p: Complexes
+    """Shape (frequencies, channels), as is `q`."""
+    q: Complexes
+    offset: Complexes
+    """Shape (frequencies, detectors), as is `imbalance`."""
+    imbalance: Complexes
+    covariance: Floats
+    """Of the weights of `features`, real parts first; shape (frequencies, 3, 2n, 2n).
+
+    The three are the error in Γ from the standards' noise, that from their definitions, and the
+    residual that the terms' own errors leave in a sound sweep.
+    """
+    noise: Floats
+    """The standard deviation of one reading of a standard, or NaN."""
+    dof: Floats
+    """Behind `noise`."""
+    misfit: Floats
+    """The relative residual of the standards, beyond their noise."""
+    paper: Complexes
+    """What refers the paper's two estimates to the short, shape (frequencies, 2)."""
+
+    @cached_property
+    def forms(self) -> Complexes:
+        """`covariance` as `spread` reads it, shape (frequencies, n, 4n)."""
+        n = self.covariance.shape[-1] // 2
+        xx, xy = self.covariance[..., :n, :n], self.covariance[..., :n, n:]
+        yy = self.covariance[..., n:, n:]
+        hermitian = xx + yy + 1j * (xy.mT - xy)
+        pseudo = (xx - yy + 1j * (xy.mT + xy))[:, :2].sum(axis=1)
+        return np.concatenate([*hermitian.swapaxes(0, 1), pseudo], axis=-1)
+
+    @cached_property
+    def _polynomials(self) -> tuple[Floats, Complexes, Complexes]:
+        """`forms` of 1, Γ and Γ² multiplied out, with the frequency last."""
+        forms = self.forms.reshape(len(self.p), -1, 4, self.forms.shape[1]).transpose(1, 3, 2, 0)
+        h, p = forms[:, :, :2], forms[:, :, 3]
+        return (
+            np.array([h[0, 0].real, h[1, 1].real, h[2, 2].real]),
+            2 * np.array([h[1, 0], h[2, 1], h[2, 0]]),
+            np.array([p[2, 2], 2 * p[1, 2], p[1, 1] + 2 * p[0, 2], 2 * p[0, 1], p[0, 0]]),
+        )
+
+    def one_port_spread(self, gamma: Complexes) -> tuple[Floats, Complexes]:
+        """`spread` of a raw reflection at each frequency, without a small product for each.
+
+        The variances from the standards' noise and definitions have shape (2, frequencies).
+        """
+        even, odd, powers = self._polynomials
+        modulus2 = squared(gamma)
+        variances = even[0] + modulus2 * (even[1] + modulus2 * even[2])
+        variances += (gamma * (odd[0] + modulus2 * odd[1] + gamma * odd[2])).real
+        pseudo = powers[0]
+        for weight in powers[1:]:
+            pseudo = pseudo * gamma + weight
+        return np.maximum(variances, 0), pseudo
+
+    def locate(self, frequency_hz: Floats) -> tuple[Ints, Bools, Bools]:
+        """Each frequency's nearest row, whether it is that row's, and whether it is in the band."""
+        known = self.frequency_hz
+        if np.isnan(known[0]):
+            everywhere = np.ones(len(frequency_hz), bool)
+            return np.zeros(len(frequency_hz), int), everywhere, everywhere
+        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, frequency_hz)
+        exact = np.abs(frequency_hz - known[nearest]) <= SAME_FREQUENCY * known[nearest]
+        return nearest, exact, exact | ((frequency_hz > known[0]) & (frequency_hz < known[-1]))
+
+
+def correct(p: Complexes, q: Complexes, raw: Complexes) -> tuple[Complexes, Complexes]:
+    """Γ behind a raw reflection, and dΓ/d(raw); `p` and `q` have shape (rows or 1, 2)."""
+    scale = 1 / (q[:, 1] - raw * q[:, 0])
+    gamma = (raw * p[:, 0] - p[:, 1]) * scale
+    return gamma, (p[:, 0] + gamma * q[:, 0]) * scale
+
+
+def features(gamma: Complexes, drive: Complexes | None, count: int) -> Complexes:
+    """The functions whose weighted sum is any small error of the terms, shape (sweeps, count).
+
+    1, Γ, Γ² for the one-port terms; with w = conj(drive)/drive, then w, wΓ, w·conj(Γ), w|Γ|²
+    for the imbalance; and 1/drive, Γ/drive for the offset.
+    """
+    columns = np.empty((count, len(gamma)), complex)
+    columns[0], columns[1], columns[2] = 1, gamma, gamma * gamma
+    if count > 3 and drive is not None:
+        inverse = 1 / drive
+        columns[3] = drive.conj() * inverse
+        columns[5] = columns[3] * gamma.conj()
+        columns[4], columns[6] = columns[3] * gamma, columns[5] * gamma
+        if count > 7:
+            columns[7], columns[8] = inverse, inverse * gamma
+    return np.ascontiguousarray(columns.T)
+
+
+def spread(forms: Complexes, gamma: Complexes, drive: Complexes | None) -> tuple[Floats, Complexes]:
+    """The three variances of `ErrorTerms.covariance`, shape (sweeps, 3), and E[δΓ²], (sweeps,)."""
+    count = forms.shape[1]
+    values = features(gamma, drive, count)
+    halves = row_matmul(values, forms).reshape(len(gamma), 4, count)
+    variances = np.vecdot(values[:, None], halves[:, :3]).real
+    return np.maximum(variances, 0), np.vecdot(values.conj(), halves[:, 3])
+
+
+def weights(p: Complexes, q: Complexes, error_p: Complexes, error_q: Complexes) -> Complexes:
+    """The weights of 1, Γ and Γ² for errors in p and q, (rows, channels, n) -> (rows, 3, n).
+
+    δΓ = (Γ·a − b)·(δp + Γ·δq), where a and b are the rows of the pseudo-inverse of [p q].
+    """
+    inverse = np.linalg.pinv(np.stack([p, q], axis=-1))
+    (ap, bp), (aq, bq) = ((inverse @ error).swapaxes(0, 1) for error in (error_p, error_q))
+    return np.stack([-bp, ap - bq, aq], axis=1)
+
+
+def real_covariance(effects: Complexes) -> Floats:
+    """Of real parts then imaginary parts, given each unit cause's effect: (…, n, causes)."""
+    parts = np.concatenate([effects.real, effects.imag], axis=-2)
+    covariance: Floats = parts @ parts.mT
+    return covariance

@@ -1,0 +1,200 @@
+"""The calibration file: its content, its JSON, and the checks on reading it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.clock import parse_time
+from ...core.errors import InputError
+from ...core.files import write_atomically
+from ...core.formats.encoding import read_text
+from ...core.settings import validate
+from .error_terms import ErrorTerms
+from .header import Header
+from .report import report
+
+FORMAT = "gammaline-calibration"
+VERSION = 1
+MAX_BYTES = 64_000_000
+
+_COMPLEX = ("propagation", "p", "q", "offset", "imbalance", "paper")
+_REAL = ("frequency_hz", "noise", "dof", "misfit")
+_MAY_BE_NULL = ("frequency_hz", "propagation", "noise")
+_SHARES = ("noise", "standards", "residual")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration:
+    """A calibration. `save` and `load` keep it in a file."""
+
+    header: Header
+    terms: Mapping[str, ErrorTerms]
+    """By I/Q sense: both where the standards could not show it, `none` without a phase."""
+
+    @property
+    def sense(self) -> str:
+        """`paper`, `phasor`, `none`, or `auto` when each measurement has to show it."""
+        return next(iter(self.terms)) if len(self.terms) == 1 else "auto"
+
+    @property
+    def any_terms(self) -> ErrorTerms:
+        """The terms of one sense, for what does not depend on it."""
+        return next(iter(self.terms.values()))
+
+    @property
+    def time_ns(self) -> int:
+        """When it was made."""
+        return parse_time(self.header.time)
+
+    def document(self) -> dict[str, Any]:
+        """The file's content."""
+        header = self.header.model_dump(mode="json")
+        points = {sense: _points(terms) for sense, terms in self.terms.items()}
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            **header,
+            "sense": self.sense,
+            "terms": points,
+        }
+
+    def text(self) -> str:
+        """The file's text."""
+        text = _layout(self.document()) + "\n"
+        if len(text.encode()) > MAX_BYTES:
+            raise InputError(
+                f"the calibration passes {MAX_BYTES / 1e6:g} MB: use fewer frequencies"
+            )
+        return text
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the file, whole or not at all."""
+        write_atomically(Path(path), self.text())
+
+    def __repr__(self) -> str:
+        return report(self.header, self.any_terms, self.sense)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Calibration":
+        """Read a file, or raise InputError."""
+        text = read_text(Path(path), max_bytes=MAX_BYTES)
+        try:
+            return cls.parse(json.loads(text))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: not a calibration file: {error}") from None
+
+    @classmethod
+    def parse(cls, document: Any) -> "Calibration":
+        """Check a file's content, or raise InputError."""
+        if not isinstance(document, Mapping) or document.get("format") != FORMAT:
+            raise InputError("not a Gammaline calibration")
+        if (version := document.get("version")) != VERSION:
+            raise InputError(
+                f"the calibration has version {version!r}, and this release reads version {VERSION}"
+            )
+        try:
+            header = validate(Header, document)
+            parse_time(header.time)
+            terms = {sense: _terms(points) for sense, points in document["terms"].items()}
+            _check(header, terms)
+        except KeyError as error:
+            raise InputError(f"the calibration is damaged: it has no {error}") from None
+        except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
+            raise InputError(f"the calibration is damaged: {error}") from None
+        return cls(header, terms)
+
+
+def _points(terms: ErrorTerms) -> list[dict[str, Any]]:
+    columns = {name: getattr(terms, name) for name in _REAL}
+    for name in _COMPLEX:
+        values = getattr(terms, name)
+        columns[name] = np.stack([values.real, values.imag], axis=-1)
+    if terms.line_variance.any():
+        columns["line_variance"] = terms.line_variance
+    lower = terms.covariance[..., *np.tril_indices(terms.covariance.shape[-1])]
+    return [
+        {n: None if np.isnan(v[row]).any() else v[row].tolist() for n, v in columns.items()}
+        | {
+            "covariance": {
+                share: [float(f"{value:.9g}") for value in values]
+                for share, values in zip(_SHARES, lower[row].tolist(), strict=True)
+                if any(values)
+            }
+        }
+        for row in range(len(lower))
+    ]
+
+
+def _terms(points: list[dict[str, Any]]) -> ErrorTerms:
+    columns: dict[str, Array] = {}
+    for name in (*_REAL, *_COMPLEX):
+        null = [np.nan, np.nan] if name in _COMPLEX else np.nan
+        values = np.array([null if p[name] is None else p[name] for p in points], float)
+        if np.isinf(values).any() or (name not in _MAY_BE_NULL and np.isnan(values).any()):
+            raise ValueError(f"{name} is not a number")
+        if name in _REAL and (values.ndim != 1 or (values < 0).any()):
+            raise ValueError(f"{name} is not a positive number")
+        columns[name] = values @ np.array([1, 1j]) if name in _COMPLEX else values
+    line = np.array([point.get("line_variance", (0, 0)) for point in points], float)
+    if line.shape != (len(points), 2) or not (np.isfinite(line) & (line >= 0)).all():
+        raise ValueError("line_variance is not two positive numbers")
+    shares = [[point["covariance"].get(share) for share in _SHARES] for point in points]
+    count = max((len(values) for point in shares for values in point if values), default=21)
+    size = {21: 6, 105: 14, 171: 18}.get(count)
+    lower = np.array([[values or [0] * count for values in point] for point in shares], float)
+    if size is None or not np.isfinite(lower).all():
+        raise ValueError("a covariance is incomplete")
+    covariance = np.zeros((len(points), 3, size, size))
+    rows, others = np.tril_indices(size)
+    covariance[..., rows, others] = covariance[..., others, rows] = lower
+    if (covariance.diagonal(axis1=2, axis2=3) < 0).any():
+        raise ValueError("a variance is negative")
+    return ErrorTerms(covariance=covariance, line_variance=line, **columns)
+
+
+def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
+    phase = header.detector == "iq" and header.model != "reflection"
+    if not senses or not set(senses) <= ({"paper", "phasor"} if phase else {"none"}):
+        raise ValueError("its terms do not suit its detector")
+    positions = len(header.positions_m)
+    if (header.model != "reflection" and positions < 2) or (header.model == "probes" and not phase):
+        raise ValueError("its model does not suit its positions and detector")
+    first = next(iter(senses.values())).frequency_hz
+    for terms in senses.values():
+        count = len(terms.frequency_hz)
+        channels = (count, positions if header.model == "probes" else 2)
+        if (
+            not terms.p.shape == terms.q.shape == channels
+            or terms.offset.shape not in ((count, 1), (count, positions))
+            or terms.imbalance.shape != terms.offset.shape
+            or (terms.paper.shape, terms.propagation.shape) != ((count, 2), (count,))
+        ):
+            raise ValueError("its terms do not suit its positions")
+        if not (np.diff(first) > 0).all() or not np.array_equal(terms.frequency_hz, first, True):
+            raise ValueError("its frequencies do not ascend")
+        if header.model == "line" and not (terms.propagation.imag > 0).all():
+            raise ValueError("it has no wavelength")
+        sizes = np.linalg.svd(np.stack([terms.p, terms.q], axis=-1), compute_uv=False)
+        if not (sizes[:, 1] > 1e-12 * sizes[:, 0]).all():
+            raise ValueError("its terms read every load alike")
+
+
+def _layout(value: Any, depth: int = 0) -> str:
+    """JSON with a key to a line, and each array of numbers on one line."""
+    if isinstance(value, dict) and value:
+        items = [f"{json.dumps(key)}: {_layout(item, depth + 1)}" for key, item in value.items()]
+    elif isinstance(value, list) and value and isinstance(value[0], dict | str):
+        items = [_layout(item, depth + 1) for item in value]
+    else:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    opening, closing = "{}" if isinstance(value, dict) else "[]"
+    margin = "\n" + " " * (depth + 1)
+    return opening + margin + f",{margin}".join(items) + margin[:-1] + closing

@@ -1,0 +1,48 @@
+"""The part of a calibration that is for people, and for matching it to an instrument."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...core.model.line import Line
+from ...core.model.setup import Detector, Direction
+
+
+class StandardRecord(BaseModel):
+    """A standard as it was used. Its definition's own keys are kept beside these."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+    name: str
+    uncertainty: float = 0.0
+    sources: tuple[str, ...] = ()
+    scans: int
+    miss: float
+    """RMS over frequency of its corrected Γ less its definition."""
+    residual: float
+    """RMS misfit of its scans, relative to their signal."""
+
+
+class Header(BaseModel):
+    """What a calibration is for, and how it was made."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    time: Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d")]
+    max_age_s: float | None = Field(None, ge=0)
+    model: Literal["line", "probes", "reflection"]
+    """The channels: the two waves of a fit, each fixed probe, or a Touchstone file's S11."""
+    level: Literal["short", "one-port"]
+    corrects: tuple[str, ...] = ()
+    """Which of `offset` and `imbalance` it takes out of the detector."""
+    positions_m: tuple[float, ...] = ()
+    fixed_probes: bool = False
+    direction: Direction = "from-load"
+    detector: Detector = "iq"
+    line: Line = Field(default_factory=Line)
+    impedance_ohm: float = Field(50.0, gt=0)
+    extension: str | None = None
+    kit: str | None = None
+    standards: tuple[StandardRecord, ...] = ()
+    uncorrected: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

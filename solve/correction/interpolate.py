@@ -1,0 +1,109 @@
+"""A calibration's terms between its frequencies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array, Complexes, Floats, Ints
+from ..maths.batched import take
+from .error_terms import ErrorTerms, real_covariance, weights
+
+
+def interpolate(
+    terms: ErrorTerms, frequency_hz: Floats, probes_m: Floats | None = None
+) -> ErrorTerms:
+    """The terms at other frequencies. Outside the band they are those of its nearer end.
+
+    `probes_m` are the distances of the channels, where those are fixed probes.
+    """
+    if np.array_equal(frequency_hz, terms.frequency_hz):
+        return terms
+    nearest, exact, inside = terms.locate(frequency_hz)
+    found = take(terms, nearest)
+    if (between := inside & ~exact).any():
+        wanted_hz = frequency_hz[between]
+        above = np.searchsorted(terms.frequency_hz, wanted_hz)
+        paths_m = np.zeros((2, 1))
+        if probes_m is not None:
+            unit_m = probes_m[np.abs(terms.p - 1).sum(axis=0).argmin()]
+            paths_m = np.array([probes_m, -probes_m]) - unit_m
+        rows = _between(terms, above - 1, above, wanted_hz, paths_m)
+        rows["covariance"][:, 0] += _own_error(terms, above, wanted_hz, paths_m)
+        for name, values in rows.items():
+            getattr(found, name)[between] = values
+    return replace(found, frequency_hz=frequency_hz)
+
+
+def _between(
+    terms: ErrorTerms, below: Ints, above: Ints, frequency_hz: Floats, paths_m: Floats
+) -> dict[str, Array]:
+    """`paths_m`, shape (2, channels or 1): the length of line in p and in q."""
+    low, high = take(terms, below), take(terms, above)
+    share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
+    rows = {
+        name: _linear(getattr(low, name), getattr(high, name), share)
+        for name in ("propagation", "offset", "imbalance", "covariance", "noise", "misfit")
+    }
+    # β² is linear in f², in a TEM line and in a waveguide.
+    squares = share * (frequency_hz + low.frequency_hz) / (high.frequency_hz + low.frequency_hz)
+    beta = np.sqrt(_linear(low.propagation.imag**2, high.propagation.imag**2, squares))
+    rows["propagation"].imag = beta
+    rows["paper"] = _polar(low.paper, high.paper, share)
+    start, end = (_carried(side, rows["propagation"], paths_m) for side in (low, high))
+    rows["p"], rows["q"] = (_polar(*pair, share) for pair in zip(start, end, strict=True))
+    return rows
+
+
+def _carried(terms: ErrorTerms, propagation: Complexes, paths_m: Floats) -> list[Complexes]:
+    """p and q as the line alone would change them at another γ.
+
+    The line's own phase is known, and may turn too fast to interpolate.
+    """
+    change = np.nan_to_num(propagation - terms.propagation)[:, None]
+    return [terms.p * np.exp(change * paths_m[0]), terms.q * np.exp(change * paths_m[1])]
+
+
+def _curvature(terms: ErrorTerms, row: Ints, paths_m: Floats) -> Complexes:
+    """The error of interpolating, over the product of the distances to the two known frequencies.
+
+    It is taken from how badly `row` is found from its neighbours. Two frequencies alone show no
+    curve: then every term is taken to turn by a radian from one to the other.
+    """
+    known_hz = terms.frequency_hz
+    if len(known_hz) == 2:
+        row = np.zeros_like(row)
+        guess = _carried(take(terms, row + 1), terms.propagation[row], paths_m)
+        span = np.full(len(row), 2 * (known_hz[1] - known_hz[0]) ** 2)
+    else:
+        row = np.clip(row, 1, len(known_hz) - 2)
+        between = _between(terms, row - 1, row + 1, known_hz[row], paths_m)
+        guess = [between["p"], between["q"]]
+        span = (known_hz[row] - known_hz[row - 1]) * (known_hz[row + 1] - known_hz[row])
+    p, q = terms.p[row], terms.q[row]
+    miss = weights(p, q, (guess[0] - p)[..., None], (guess[1] - q)[..., None])
+    miss /= span[:, None, None]
+    return miss
+
+
+def _own_error(terms: ErrorTerms, above: Ints, frequency_hz: Floats, paths_m: Floats) -> Floats:
+    """The covariance of interpolating, from the curvature at the two known frequencies."""
+    known_hz, count = terms.frequency_hz, terms.covariance.shape[-1] // 2
+    reach = (frequency_hz - known_hz[above - 1]) * (known_hz[above] - frequency_hz)
+    misses = [_curvature(terms, row, paths_m) for row in (above - 1, above)]
+    # Its size is known better than its direction.
+    effects = np.concatenate([miss * turn for miss in misses for turn in (1, 1j)], axis=-1)
+    effects *= reach[:, None, None] / 2
+    return real_covariance(np.pad(effects, ((0, 0), (0, count - 3), (0, 0))))
+
+
+def _linear(low: Array, high: Array, share: Floats) -> Array:
+    between: Array = low + share.reshape(-1, *[1] * (low.ndim - 1)) * (high - low)
+    return between
+
+
+def _polar(low: Complexes, high: Complexes, share: Floats) -> Complexes:
+    """Along an arc for the large terms, which a delay turns; straight for those near zero."""
+    size = np.minimum(np.abs(low), np.abs(high))
+    large = size > 0.3 * size.max(axis=1, keepdims=True)
+    ratio = np.divide(high, low, out=np.ones_like(low), where=large)
+    return np.where(large, low * ratio ** share[:, None], _linear(low, high, share))

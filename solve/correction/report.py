@@ -1,0 +1,97 @@
+"""A calibration's quality, and what it could not correct, in words."""
+
+import numpy as np
+
+from ...core.arrays import Complexes, Floats
+from ...core.formatting import ABSENT, printable, table
+from ...core.model.line import NEPER_PER_DB
+from ...core.units import format_frequency
+from .error_terms import ErrorTerms, spread
+from .header import Header
+
+_KINDS = {"line": "a carriage", "probes": "fixed probes", "reflection": "Touchstone readings"}
+_LOADS = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0)
+
+
+def report(header: Header, terms: ErrorTerms, sense: str) -> str:
+    """Several lines. Over a band, each figure is its worst."""
+    kind = _KINDS["probes" if header.fixed_probes else header.model]
+    facts = {
+        "frequency": describe_band(terms.frequency_hz),
+        "line": describe_line(terms.propagation) if header.model != "reflection" else "",
+        "reference": f"{header.impedance_ohm:g} Ω"
+        + (f", extended by {header.extension}" if header.extension else ""),
+        "I/Q sense": {"auto": "to be found from each measurement", "none": ""}.get(sense, sense),
+        "error terms": _error_terms(terms) if header.model != "probes" else "",
+        "detector": _detector(header, terms),
+        "uncertainty": _uncertainty(terms),
+    }
+    standards = table(
+        {
+            "standard": [standard.name for standard in header.standards],
+            "scans": [str(standard.scans) for standard in header.standards],
+            "stated ±": [_small(standard.uncertainty) for standard in header.standards],
+            "residual": [_small(standard.residual) for standard in header.standards],
+            "miss in Γ": [_small(standard.miss) for standard in header.standards],
+        },
+        left=["standard"],
+    )
+    lines = [f"{header.level.capitalize()} calibration of {kind}, {header.time[:19]}Z"]
+    lines += [printable(f"  {name:<12} {text}") for name, text in facts.items() if text]
+    left = [printable(f"Not corrected: {text}.") for text in header.uncorrected]
+    return "\n\n".join(filter(None, ["\n".join(lines), standards, "\n".join(left)]))
+
+
+def describe_band(frequency_hz: Floats) -> str:
+    """One frequency, a range, or nothing if it is unknown."""
+    known = np.unique(frequency_hz[np.isfinite(frequency_hz)])
+    ends = " to ".join(dict.fromkeys(map(format_frequency, [*known[:1], *known[-1:]])))
+    return f"{len(known)} frequencies from {ends}" if len(known) > 1 else ends
+
+
+def describe_line(propagation: Complexes) -> str:
+    """The wavelength and any loss, or nothing if they are unknown."""
+    known = propagation[np.isfinite(propagation)]
+    if not len(known):
+        return ""
+    text = f"wavelength {_range(2e3 * np.pi / known.imag, '.5g')} mm"
+    return text + f", loss {_range(known.real / NEPER_PER_DB, '.3g')} dB/m" * bool(known.real.any())
+
+
+def _range(values: Floats, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
+
+
+def _error_terms(terms: ErrorTerms) -> str:
+    directivity, match = terms.p[:, 1], -terms.q[:, 0]
+    tracking = f"tracking {_range(np.abs(terms.q[:, 1] + directivity * match), '.4f')}"
+    if not directivity.any():
+        return tracking
+    return (
+        f"directivity {np.abs(directivity).max():.4f}, source match {np.abs(match).max():.4f}, "
+        + tracking
+    )
+
+
+def _detector(header: Header, terms: ErrorTerms) -> str:
+    found = []
+    if "imbalance" in header.corrects:
+        found.append(f"imbalance {np.abs(terms.imbalance).max():.2g}")
+    if "offset" in header.corrects:
+        offset = np.abs(terms.offset).max()
+        found.append(f"offset {offset:.2g}" if offset else "offset fitted in every scan")
+    return ", ".join(found)
+
+
+def _uncertainty(terms: ErrorTerms) -> str:
+    """Its own share of the RMS error in Γ, apart from the offset's, which depends on the drive."""
+    forms = terms.forms.reshape(len(terms.p), -1, 4, terms.forms.shape[1])[:, :7, :, :7]
+    forms, ones = forms.reshape(*forms.shape[:2], -1), np.ones(len(terms.p), complex)
+    worst = [spread(forms, load * ones, ones)[0][:, :2].sum(axis=1).max() for load in _LOADS]
+    if not max(worst):
+        return ""
+    return f"{np.sqrt(worst[-1]):.2g} at Γ = 0, up to {np.sqrt(max(worst)):.2g} (RMS)"
+
+
+def _small(value: float) -> str:
+    return f"{value:.2g}" if value > 1e-6 else ABSENT

@@ -1,0 +1,1 @@
+"""From readings along the line to Γ."""

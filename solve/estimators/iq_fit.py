@@ -1,0 +1,103 @@
+"""The linear fit of I and Q: E(l) = a·e^{+γl} + b·e^{−γl} + c, and Γ = b/a."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Complexes, Floats, fast_any
+from ..correction.error_terms import spread
+from ..maths.batched import row_matmul, squared
+from ..maths.noise import CERTAIN, Noise, choose_noise, looks_white
+from .linear_model import Model
+
+ROUNDING = 1e-30
+"""No sum of squares is known better than this share of the readings' own."""
+DETECTED = 25.0
+"""A signal is this many times the variance that noise alone would give it."""
+
+
+@dataclass(slots=True)
+class Fit:
+    """What a fit found in each sweep. Shape (sweeps,), unless stated."""
+
+    gamma: Complexes
+    drive: Complexes | None
+    """The incident wave; None without a phase."""
+    variance: Floats
+    """E|δΓ|² from the sweep's noise."""
+    pseudo: Complexes | float
+    """E[δΓ²] from the sweep's noise."""
+    terms_spread: tuple[Floats, Complexes] | None
+    """The calibration's `spread`."""
+    noise: Noise
+    fitted: Array
+    """The model's readings, shape (sweeps, positions), as is `residuals`."""
+    residuals: Array
+    relative_rms: Floats
+    """RMS of `residuals`, relative to the signal."""
+    signal: Floats
+    """RMS of the waves."""
+    silent: Bools
+    """Whether the waves are lost in the noise."""
+    saturated: Bools | None = None
+    """Whether an amplitude scan is modulated to a depth of one or more."""
+
+
+def is_conjugate(model: Model, iq: Complexes) -> Floats:
+    """From −1, surely the phasor, to +1, surely its conjugate: the load is passive."""
+    power = squared(row_matmul(iq, model.waves))
+    evidence: Floats = (power[:, 1] - power[:, 0]) / (power[:, 1] + power[:, 0])
+    return evidence
+
+
+def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) -> Fit:
+    """Fit readings in the phasor's sense, shape (sweeps, positions), as is `noise`."""
+    terms, positions = model.terms, field.shape[1]
+    if terms is not None:
+        field = field - terms.imbalance * field.conj()
+        field -= terms.offset
+    coefficients = row_matmul(field, model.inverse)
+    fitted = row_matmul(coefficients, model.basis)
+    residuals = field - fitted
+    drive: Complexes = coefficients[:, 0]
+    gamma: Complexes = coefficients[:, 1] / drive
+    power, modulus2, gram = squared(drive), squared(gamma), model.gram
+    signal2 = power * (gram[:, 0] + modulus2 * gram[:, 1] + 2 * gamma * gram[:, 2]).real
+    rounding = ROUNDING * positions * np.vecdot(coefficients, coefficients).real
+    squares = np.vecdot(residuals, residuals).real + rounding
+    errors = None if terms is None else spread(terms.forms, gamma, drive)
+    chosen = choose_noise(
+        squares,
+        model.dof,
+        sampled=row_matmul(noise * noise, model.moments),
+        sampled_dof=noise_dof * model.effective,
+        unit=model.unit,
+        usual=None if terms is None else (terms.noise, terms.dof),
+        scatter=0.0 if errors is None else errors[0][:, 2] * power,
+    )
+    moments = chosen.moments
+    aa, bb, ab_re, ab_im = moments[:, 0], moments[:, 1], moments[:, 2], moments[:, 3]
+    variance = 2 * (bb + modulus2 * aa - 2 * (gamma.real * ab_re - gamma.imag * ab_im)) / power
+    return Fit(
+        gamma=gamma,
+        drive=drive,
+        variance=variance,
+        pseudo=0.0,
+        terms_spread=errors,
+        noise=chosen,
+        fitted=fitted,
+        residuals=residuals,
+        relative_rms=np.sqrt(squares / (positions * signal2)),
+        signal=np.sqrt(signal2),
+        silent=~(signal2 > 1e6 * rounding)
+        | _lost(signal2 * positions / 2, chosen, residuals, model),
+    )
+
+
+def _lost(energy: Floats, noise: Noise, residuals: Array, model: Model) -> Bools:
+    """Whether noise alone could give this much. A misfit is no measure of the noise."""
+    faint = energy < DETECTED * noise.variance
+    if not fast_any(faint):
+        return faint
+    unsampled = (model.dof >= 10) & looks_white(residuals, model.dof)
+    return faint & np.where(noise.sampled, ~(noise.z_score > CERTAIN), unsampled)

@@ -1,0 +1,101 @@
+"""The linear model of a geometry at each frequency, inverted once for any number of sweeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Complexes, Floats, Ints
+from ...core.model.flags import Calibrated
+from ..correction.error_terms import ErrorTerms
+from ..maths.geometry import Geometry
+from .two_distribution import stencil_stride
+
+
+@dataclass(frozen=True)
+class Model:
+    """One row a frequency. Shapes omit that first axis."""
+
+    propagation: Complexes
+    solvable: Bools
+    inverse: Array
+    """Readings to coefficients, shape (positions, columns)."""
+    basis: Array
+    """Coefficients to readings, shape (columns, positions)."""
+    moments: Floats
+    """Each reading's variance to the coefficients' covariance, and last to the squared residual."""
+    unit: Floats
+    """`moments` summed over the positions: those of a unit noise."""
+    dof: Floats
+    """Of the residual."""
+    effective: Floats
+    """The number of positions whose noise counts."""
+    waves: Array
+    """With I and Q: readings to the incident and reflected waves at mid-scan, (positions, 2).
+
+    Without: the column of the reflected power, and its own residual.
+    """
+    gram: Array
+    """With I and Q: the mean of |p|², |q|² and conj(p)·q. Without: `waves[:, 0]` fitted."""
+    stride: Ints
+    """Of the paper's fork. Zero where the scan does not allow its estimators."""
+    calibrated: Ints
+    """A Calibrated. NONE together with `terms` is out of band."""
+    terms: ErrorTerms | None
+
+
+def build_model(
+    geometry: Geometry,
+    propagation: Complexes,
+    terms: ErrorTerms | None = None,
+    *,
+    per_probe: bool = False,
+) -> Model:
+    """The model for each γ. `per_probe`: the terms' channels are the probes themselves."""
+    solvable = geometry.solvable(propagation)
+    # A stand-in keeps the algebra finite in the rows that are never used.
+    basis = geometry.basis(np.where(solvable, propagation, 1j))
+    inverse = _invert(basis)
+    if geometry.has_phase:
+        waves = inverse[:, :2].mT * np.sqrt(np.mean(np.abs(basis[..., :2]) ** 2, 1))[:, None]
+        if terms is not None:
+            plane = np.stack([terms.p, terms.q], axis=-1)
+            if per_probe:
+                basis, solvable = plane, np.ones(len(plane), bool)
+            else:
+                basis[..., :2] = basis[..., :2] @ plane
+            inverse = _invert(basis)
+        p, q, a, b = basis[..., 0], basis[..., 1], inverse[:, 0], inverse[:, 1]
+        gram = np.stack([p.conj() * p, q.conj() * q, p.conj() * q], axis=-1).mean(axis=1)
+        products = [np.abs(a) ** 2, np.abs(b) ** 2, (a * b.conj()).real, (a * b.conj()).imag]
+    else:
+        reflected = 1 / basis[..., :1]
+        gram = (inverse @ reflected)[..., 0]
+        waves = np.concatenate([reflected, reflected - basis @ gram[..., None]], axis=-1)
+        products = [inverse[:, i] * inverse[:, j] for i in range(3) for j in range(3)]
+    channels = 2 if geometry.has_phase else 1
+    free = channels * np.maximum(1 - np.einsum("fpc,fcp->fp", basis, inverse).real, 0)
+    weight = (np.abs(inverse[:, :2]) ** 2).sum(axis=1)
+    moments = np.stack([*products, free], axis=-1)
+    return Model(
+        propagation=propagation,
+        solvable=solvable,
+        inverse=np.ascontiguousarray(inverse.mT),
+        basis=np.ascontiguousarray(basis.mT),
+        moments=moments,
+        unit=moments.sum(axis=1),
+        dof=free.sum(axis=1).round(),
+        effective=weight.sum(axis=1) ** 2 / (weight**2).sum(axis=1),
+        waves=np.ascontiguousarray(waves),
+        gram=gram,
+        stride=stencil_stride(geometry, propagation),
+        calibrated=np.full(len(basis), Calibrated.NONE, np.uint8),
+        terms=terms,
+    )
+
+
+def _invert(basis: Array) -> Array:
+    """The pseudo-inverse, with the columns brought to one size first."""
+    size = np.linalg.norm(basis, axis=1, keepdims=True)
+    size[size == 0] = 1
+    inverse: Array = np.linalg.pinv(basis / size, rcond=1e-9) / size.mT
+    return inverse

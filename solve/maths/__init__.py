@@ -1,0 +1,1 @@
+"""Small pieces of mathematics that the estimators and the calibration share."""

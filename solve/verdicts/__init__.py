@@ -1,0 +1,1 @@
+"""Holding results and parts against their limits."""

@@ -1,0 +1,163 @@
+import json
+import signal
+import subprocess
+from contextlib import ExitStack, closing
+
+import psutil
+import pytest
+
+from gammaline.core.errors import GammalineError, InputError
+from gammaline.core.model.flags import Verdict
+from gammaline.core.records import Gap
+from gammaline.sinks.mqtt import connection
+from support import program, wait_for
+from support.blocks import SETUP
+from support.servers import Mosquitto, password_file
+from support.sinks import SECOND, alarm, as_part, opened, results, status
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def brokers(tmp_path, cleanup):
+    def start(guarded=""):
+        broker = cleanup(Mosquitto(tmp_path, guarded))
+        broker.start()
+        return broker
+
+    return start
+
+
+@pytest.fixture
+def sinks(plants, cleanup):
+    def connect(port, options="", host="mqtt://127.0.0.1"):
+        section = f'[sinks.mes]\ntype = "mqtt"\nurl = "{host}:{port}"\n{options}'
+        return cleanup(opened(plants(section), "mes"))
+
+    return connect
+
+
+def heard(received, count):
+    wait_for(lambda: len(received()) >= count, f"{count} messages")
+    return [(topic, json.loads(payload)) for topic, payload in received()]
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_each_kind_of_record_has_its_topic(brokers, sinks, protocol):
+    broker = brokers()
+    received = broker.subscribe("works/7/+/+")
+    sink = sinks(broker.port, f'topic = "works/7"\nprotocol = "{protocol}"')
+    plain, part = results(0, 500), as_part(results(500, 2, verdict=Verdict.FAIL), "a/b+#Ω")
+    gap, baseline = Gap("line1", "r1", 502, 3, 0), alarm(1, "odd/+#") | {"type": "baseline"}
+    sink.write(plain)
+    sink.write(part)
+    sink.write_gap(gap)
+    sink.write_event(alarm(0))
+    sink.write_event(baseline)
+    sink.commit()
+    assert heard(received, 506) == [
+        *(("works/7/line1/result", record) for record in plain.records() + part.records()),
+        ("works/7/line1/part", part.part()),
+        ("works/7/line1/gap", gap.record()),
+        ("works/7/line1/alarm", alarm(0)),
+        ("works/7/odd___/event", baseline),
+    ]
+
+
+def test_a_commit_waits_for_the_broker_s_confirmation(brokers, sinks, monkeypatch):
+    broker = brokers()
+    sink = sinks(broker.port)
+    sink.commit()
+    monkeypatch.setattr(connection, "PATIENCE_S", 0.2)
+    broker.process.send_signal(signal.SIGSTOP)
+    wait_for(lambda: psutil.Process(broker.process.pid).status() == "stopped", "it to stop")
+    sink.write(results(0, 3))
+    with pytest.raises(GammalineError, match="no answer"):
+        sink.commit()
+
+
+def test_a_topic_that_the_broker_refuses_is_not_committed(brokers, sinks, tmp_path):
+    (tmp_path / "acl").write_text("user cell\ntopic write gammaline/status\n")
+    broker = brokers(f"acl_file {tmp_path / 'acl'}")
+    sink = sinks(broker.guarded_port, f'username = "cell"\n{password_file(tmp_path)}')
+    sink.write(results(0, 1))
+    with pytest.raises(GammalineError, match="refuses gammaline/line1/result: Not authorized"):
+        sink.commit()
+
+
+def test_status_is_retained_and_the_will_tells_of_a_killed_sink(brokers, sinks, plants):
+    broker = brokers()
+
+    def retained(topic, key):
+        return json.loads(broker.retained(f"gammaline/{topic}"))[key]
+
+    sink = sinks(broker.port)
+    for keys, state in [({}, "running"), ({"age_s": 1e6}, "stale"), ({"fault": "no ADC"}, "fault")]:
+        sink.write(results(0, 1))
+        sink.observe(status(**keys))
+        sink.commit()
+        assert retained("line1/status", "state") == state
+    assert retained("line1/status", "fault") == "no ADC" and retained("status", "online")
+    sink.close()
+    assert retained("line1/status", "state") == "offline" and not retained("status", "online")
+
+    plant = plants(f'[sinks.mes]\ntype = "mqtt"\nurl = "mqtt://127.0.0.1:{broker.port}"')
+    process = plant.start("sink", "mes")
+    wait_for(lambda: retained("status", "online"), "the sink")
+    process.kill()
+    wait_for(lambda: not retained("status", "online"), "the will")
+
+
+def test_thinning_hides_no_verdict_no_frequency_and_no_part(brokers, sinks):
+    broker = brokers()
+    received = broker.subscribe("gammaline/line1/+")
+    sink = sinks(broker.port, 'every = "1 s"')
+    keys = {"step_ns": SECOND // 100, "setup": SETUP.replace(frequencies_hz=(1e9, 2e9))}
+    blocks = [results(first, 30, **keys) for first in range(0, 210, 30)]
+    blocks[1].results.verdict[[7, 9]] = Verdict.FAIL
+    for block in (*blocks, as_part(results(210, 2, **keys), "A")):
+        sink.write(block)
+    sink.commit()
+    *thinned, (topic, part) = heard(received, 8)
+    every = [record for block in blocks for record in block.records()]
+    assert [record for _, record in thinned] == [every[n] for n in (0, 1, 37, 100, 101, 200, 201)]
+    assert (topic, part["serial"]) == ("gammaline/line1/part", "A")
+
+
+def test_tls_checks_the_broker_and_proves_the_client(brokers, sinks, tmp_path, monkeypatch):
+    monkeypatch.setenv("WRONG", "tulip?")
+    for name in ("broker", "cell"):
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+        names = f"-subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
+        files = f"-keyout {name}.key -out {name}.pem"
+        command = [program("openssl"), *f"{request} {names} {files}".split()]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    broker = brokers(
+        f"certfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/broker.key\n"
+        f"cafile {tmp_path}/cell.pem\nrequire_certificate true"
+    )
+    received = broker.subscribe("gammaline/line1/result")
+    port, host = broker.guarded_port, "mqtts://cell@127.0.0.1"
+    trust = f'ca_file = "{tmp_path}/broker.pem"\n'
+    proof = f'cert_file = "{tmp_path}/cell.pem"\nkey_file = "{tmp_path}/cell.key"\n'
+    password = password_file(tmp_path)
+    sink = sinks(port, trust + proof + password, host)
+    sink.write(results(0, 100))
+    sink.commit()
+    assert [record["sweep"] for _, record in heard(received, 100)] == list(range(100))
+    for options, where, cause in [
+        (proof + password, host, "certificate verify failed"),
+        (trust + proof + password, "mqtts://cell@localhost", "Hostname mismatch"),
+        (trust + password, host, "the MQTT broker at"),
+        (password, "mqtt://cell@127.0.0.1", "the MQTT broker at"),
+        (trust + proof + 'password = { env = "WRONG" }', host, "Not authorized"),
+        ('ca_file = "absent.pem"', host, "absent.pem: No such file"),
+    ]:
+        with pytest.raises(GammalineError, match=cause) as failure:
+            sinks(port, options, where)
+        assert isinstance(failure.value, InputError) == ("absent" in cause)
+        assert "tulip" not in str(failure.value)
