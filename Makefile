@@ -6,13 +6,16 @@ PACKAGES := core acquire process solve sinks api cli
 # Each test and benchmark starts many processes, and none should have to compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-system lint bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/gammaline demo $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+test-system: $(VENV)/.dev
+	$(BIN)/pytest -n 3 --dist worksteal -m system $(ARGS)
 
 lint: $(VENV)/.dev build/typing/gammaline
 	$(BIN)/ruff check .

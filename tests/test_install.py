@@ -46,6 +46,7 @@ def link_dependencies(name, site, seen):
             link_dependencies(requirement.name, site, seen)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("how", ["wheel", "git"])
 def test_the_demo_runs_from_an_installed_copy(how, source, tmp_path):
     target = f"git+{source.as_uri()}"
