@@ -16,9 +16,8 @@ from ..core.clock import iso, parse_time
 from ..core.errors import InputError
 from ..core.files import replacing
 from ..core.formats.touchstone import write_touchstone
-from ..core.model.flags import Flag, Verdict, flag_names
+from ..core.model.flags import FAULTS, Flag, Verdict, flag_names
 from ..core.model.results import Record
-from ..core.model.verdicts import FAULTS
 from ..core.settings import nearest
 from ..sinks.files.columns import COLUMNS, csv_lines
 from ..sinks.files.parquet import write_parquet

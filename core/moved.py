@@ -182,6 +182,8 @@ NAMES = {
     "core.delivery.segment.record": "core.delivery.segment.encode_entry",
     "core.formats.tables.header.Header": "core.formats.tables.header.TableHeader",
     "core.logs.Troubles": "core.logs.FaultCounter",
+    "core.model.verdicts.FAULTS": "core.model.flags.FAULTS",
+    "core.model.verdicts.NOTES": "core.model.flags.NOTES",
     "core.model.limits.Segment": "core.model.limits.MaskSegment",
     "sinks.dashboard.backfill.Recall": "sinks.dashboard.backfill.Backfill",
     "sinks.dashboard.backfill_range.Coverage": "sinks.dashboard.backfill_range.BackfillRange",

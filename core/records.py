@@ -4,21 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from .arrays import Floats
 from .bus.blocks import Block
 from .bus.wire import WireError, expect
 from .clock import iso, iso_many
-from .model.results import Record, Results
+from .model.results import COLUMNS, Record, Results
 from .model.setup import Setup
-
-_LAYOUT = {
-    name: (array.dtype, array.shape[1:])
-    for name, array in Results.blank(np.empty(0), np.empty(0, int), np.empty(0, int))
-    .arrays()
-    .items()
-}
 
 Identity = tuple[str, int, str, str | None]
 """A result's run, sweep, setup id and serial number."""
@@ -117,11 +108,16 @@ class Gap:
 
 
 def check_results(block: Block) -> None:
-    """Raise WireError unless a `result` block has every column, of the right type and shape."""
-    for name, layout in _LAYOUT.items():
-        array = block.arrays.get(name)
-        if array is None or (array.dtype, array.shape[1:]) != layout:
-            raise WireError(f"the column {name} is missing or of the wrong type")
+    """Raise WireError unless a `result` block's columns are of the right type and shape.
+
+    A column that is not essential may be absent: the block may come from an older `solve`.
+    """
+    for column in COLUMNS:
+        array = block.arrays.get(column.name)
+        if array is None and not column.essential:
+            continue
+        if array is None or array.dtype != column.dtype or array.shape[1:] != column.shape:
+            raise WireError(f"the column {column.name} is missing or of the wrong type")
     if (part := block.meta.get("part")) is not None:
         expect(part, "id", str)
         expect(part, "serial", str)

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Bools, Complexes, Floats
 from ...core.errors import InputError
 from ...core.formatting import ABSENT, polar, printable, table
+from ...core.model.flags import fault_names
 from ...core.model.line import NEPER_PER_DB, Line
 from ...core.model.results import Record
 from ...core.units import format_frequency
@@ -22,15 +23,6 @@ from .measurement import Measurement
 
 FALSE_ALARM = 0.01
 """The chance that a sound bench misses, however many results there are."""
-
-_UNSOUND = {
-    "clipped",
-    "no_signal",
-    "unsolved",
-    "poor_fit",
-    "calibration_drift",
-    "wavelength_mismatch",
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +54,7 @@ class Verification:
             "error": [f"{value:.2g}" if np.isfinite(value) else ABSENT for value in self.error],
             "allowed": [f"{value:.2g}" if np.isfinite(value) else ABSENT for value in self.allowed],
             "outcome": [
-                " ".join(["pass" if r["passed"] else "MISS", *sorted(_UNSOUND & {*r["flags"]})])
+                " ".join(["pass" if r["passed"] else "MISS", *sorted(fault_names(r["flags"]))])
                 for r in records
             ],
         }
@@ -148,7 +140,7 @@ def judge(
         k2 = dof * np.expm1(-2 * np.log(FALSE_ALARM / len(miss)) / dof)
         across = ii * way.real**2 - 2 * ri * way.real * way.imag + rr * way.imag**2
         allowed = np.fmax(np.sqrt(k2 * (rr * ii - ri * ri) / across), max(tolerance, 1e-9))
-    sound = np.array([_UNSOUND.isdisjoint(flags) for flags in measurement.flags])
+    sound = np.array([not fault_names(flags) for flags in measurement.flags])
     allowed[~solved] = np.nan
     passed = sound & (np.abs(miss) <= allowed)
     return Verification(measurement, known.name, expected, np.abs(miss), allowed, passed)

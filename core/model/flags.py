@@ -1,25 +1,53 @@
 """Quality flags and the small enumerations in a result. Their numbers are on the wire."""
 
+from collections.abc import Iterable
 from enum import IntEnum, IntFlag
 from functools import lru_cache
 
+_note_bits: list[int] = []
+
+
+def _fault(bit: int) -> int:
+    """A flag that makes the verdict invalid, and makes `verify` miss."""
+    return 1 << bit
+
+
+def _note(bit: int) -> int:
+    """A flag that leaves the result sound."""
+    _note_bits.append(1 << bit)
+    return 1 << bit
+
 
 class Flag(IntFlag):
-    """What is wrong with, or notable about, a sweep. In JSON: the names in lower case."""
+    """The one table of flags: what is wrong with a result, or notable about it.
 
-    CLIPPED = 1 << 0
-    NO_SIGNAL = 1 << 1
-    UNSOLVED = 1 << 2
-    POOR_FIT = 1 << 3
-    OVER_UNITY = 1 << 4
-    ESTIMATES_DISAGREE = 1 << 5
-    PHASE_UNDEFINED = 1 << 6
-    STANDARD = 1 << 7
-    CALIBRATION_OLD = 1 << 8
-    CALIBRATION_DRIFT = 1 << 9
-    OUT_OF_BAND = 1 << 10
-    WAVELENGTH_MISMATCH = 1 << 11
-    STALE = 1 << 12
+    In JSON a flag is its name in lower case. The wire and Modbus carry these bits.
+    """
+
+    CLIPPED = _fault(0)
+    NO_SIGNAL = _fault(1)
+    UNSOLVED = _fault(2)
+    POOR_FIT = _fault(3)
+    OVER_UNITY = _note(4)
+    ESTIMATES_DISAGREE = _note(5)
+    PHASE_UNDEFINED = _note(6)
+    STANDARD = _fault(7)
+    CALIBRATION_OLD = _note(8)
+    CALIBRATION_DRIFT = _fault(9)
+    OUT_OF_BAND = _fault(10)
+    WAVELENGTH_MISMATCH = _fault(11)
+    STALE = _fault(12)
+    # These are of a part or a band, never of one sweep.
+    SWEEPS_DISAGREE = _fault(30)
+    INCOMPLETE = _fault(31)
+
+
+NOTES = Flag(sum(_note_bits))
+"""The flags that leave a result sound."""
+FAULTS = 0xFFFF_FFFF & ~NOTES.value
+"""Every other bit, also one that a later release defines."""
+
+_BITS = {name.lower(): flag.value for name, flag in Flag.__members__.items()}
 
 
 class Verdict(IntEnum):
@@ -64,4 +92,14 @@ class SenseUsed(IntEnum):
 @lru_cache(maxsize=1024)
 def flag_names(bits: int) -> tuple[str, ...]:
     """The JSON names of the set bits."""
-    return tuple(name.lower() for name, flag in Flag.__members__.items() if bits & flag)
+    return tuple(name for name, bit in _BITS.items() if bits & bit)
+
+
+def flag_bits(names: Iterable[str]) -> int:
+    """The inverse of `flag_names`. A name from a later release has no bit here."""
+    return sum(_BITS.get(name, 0) for name in set(names))
+
+
+def fault_names(names: Iterable[str]) -> list[str]:
+    """Those of these flags that are faults. One from a later release is a fault."""
+    return [name for name in names if not _BITS.get(name, 0) & NOTES.value]

@@ -1,12 +1,13 @@
-"""Results of many sweeps as columns, the values derived from Γ, and their JSON form."""
+"""Results of many sweeps: the table of their columns, and the values derived from Γ."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..arrays import COMPLEX_NAN, Array, Complexes, Floats, Ints
+from .columns import ABSENT, Column, Key, columns_of, nulls
 from .flags import Calibrated, Flag, SenseUsed, Verdict, flag_names
 
 Record = dict[str, Any]
@@ -16,27 +17,65 @@ _CALIBRATED = {int(state): state.name.lower() for state in Calibrated}
 _SENSES = {int(sense): sense.name.lower() for sense in SenseUsed if sense}
 _K2 = float(-2 * np.log(0.05))
 
+_GAMMA_KEYS = (
+    Key("re", lambda results, _: nulls(results.gamma.real)),
+    Key("im", lambda results, _: nulls(results.gamma.imag)),
+    Key("magnitude", lambda results, _: nulls(results.magnitude)),
+    Key("phase_deg", lambda results, _: nulls(results.phase_deg)),
+    Key("vswr", lambda results, _: nulls(results.vswr)),
+    Key("return_loss_db", lambda results, _: nulls(results.return_loss_db)),
+    Key(
+        "impedance_ohm",
+        lambda results, ohm: nulls(results.impedance_ohm(ohm).view(float).reshape(-1, 2)),
+        {"resistance_ohm": (0,), "reactance_ohm": (1,)},
+    ),
+)
+_PAPER_KEY = Key(
+    "paper",
+    lambda results, _: _paper_records(results),
+    {
+        f"paper_{estimate}_{value}": (estimate, value)
+        for estimate in ("amplitude", "phase", "mean")
+        for value in ("magnitude", "phase_deg")
+    },
+)
+_PAPER_STORED = ("amplitude_re", "amplitude_im", "phase_re", "phase_im")
+
 
 @dataclass(frozen=True)
 class Results:
-    """One row a sweep. A value that does not exist is NaN."""
+    """The results of many sweeps, as one array for each column and one row for each sweep.
 
-    gamma: Complexes
-    """Shape (sweeps,), like every column that states no other."""
-    cov: Floats
-    """Var re, covariance, var im; shape (sweeps, 3)."""
-    dof: Floats
+    These fields are the one table of result columns: the wire, the history, JSON, CSV and Parquet
+    all follow from it. A new column goes last, with the default ABSENT. A value that does not
+    exist is NaN.
+    """
+
+    gamma: Annotated[
+        Complexes, Column(complex, stored=("re", "im"), keys=_GAMMA_KEYS, essential=True)
+    ]
+    cov: Annotated[Floats, Column(float, (3,), ("var_re", "cov_re_im", "var_im"))]
+    dof: Annotated[Floats, Column(float)]
     """Effective degrees of freedom of `cov`. May be infinite."""
-    residual: Floats
+    residual: Annotated[Floats, Column(float)]
     """RMS misfit of the model, relative to the signal."""
-    paper: Complexes
-    """The paper's amplitude and phase estimates, shape (sweeps, 2)."""
-    frequency_hz: Floats
-    time_ns: Ints
-    flags: Ints
-    verdict: Ints
-    calibration: Ints
-    sense: Ints
+    paper: Annotated[Complexes, Column(complex, (2,), _PAPER_STORED, keys=[_PAPER_KEY])]
+    """The paper's amplitude and phase estimates."""
+    frequency_hz: Annotated[Floats, Column(float, essential=True)]
+    time_ns: Annotated[Ints, Column(np.int64, keys=(), essential=True)]
+    """Like `verdict`, it is in the JSON of a plant's results only."""
+    flags: Annotated[
+        Ints, Column(np.uint32, label=lambda bits: list(flag_names(bits)), essential=True)
+    ]
+    verdict: Annotated[Ints, Column(np.uint8, keys=(), essential=True)]
+    calibration: Annotated[Ints, Column(np.uint8, label=_CALIBRATED.get)]
+    sense: Annotated[Ints, Column(np.uint8, label=_SENSES.get)]
+
+    def __post_init__(self) -> None:
+        arrays = vars(self)
+        for column in COLUMNS:
+            if arrays[column.name] is ABSENT:
+                arrays[column.name] = column.blank(len(self.time_ns))
 
     def __len__(self) -> int:
         return len(self.gamma)
@@ -44,19 +83,12 @@ class Results:
     @classmethod
     def blank(cls, frequency_hz: Floats, time_ns: Ints, flags: Ints) -> "Results":
         """Results with no Γ yet, in fresh arrays of the wire's types."""
-        count = len(time_ns)
-        return cls(
-            gamma=np.full(count, COMPLEX_NAN),
-            cov=np.full((count, 3), np.nan),
-            dof=np.full(count, np.nan),
-            residual=np.full(count, np.nan),
-            paper=np.full((count, 2), COMPLEX_NAN),
-            frequency_hz=np.array(frequency_hz, np.float64),
-            time_ns=np.array(time_ns, np.int64),
-            flags=np.array(flags, np.uint32),
-            verdict=np.zeros(count, np.uint8),
-            calibration=np.zeros(count, np.uint8),
-            sense=np.zeros(count, np.uint8),
+        return cls.from_arrays(
+            {
+                "frequency_hz": np.array(frequency_hz, np.float64),
+                "time_ns": np.array(time_ns, np.int64),
+                "flags": np.array(flags, np.uint32),
+            }
         )
 
     def arrays(self) -> dict[str, Array]:
@@ -65,17 +97,17 @@ class Results:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Results":
-        """The inverse of `arrays`."""
-        return cls(*map(arrays.__getitem__, _COLUMNS))
+        """The inverse of `arrays`. An absent column gets its default."""
+        return cls(*[arrays.get(name, ABSENT) for name in _NAMES])
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Results"]) -> "Results":
-        """The rows of all `parts`, in order."""
-        return cls(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in _COLUMNS})
+    def concatenate(cls, pieces: Sequence["Results"]) -> "Results":
+        """The rows of all `pieces`, in order."""
+        return cls(**{n: np.concatenate([getattr(p, n) for p in pieces]) for n in _NAMES})
 
     def take(self, index: Array | slice) -> "Results":
         """Some of the rows."""
-        return Results(**{name: getattr(self, name)[index] for name in _COLUMNS})
+        return Results(**{name: getattr(self, name)[index] for name in _NAMES})
 
     @property
     def magnitude(self) -> Floats:
@@ -118,41 +150,19 @@ class Results:
 
     def records(self, reference_ohm: float | Floats = 50.0) -> list[Record]:
         """The JSON object of each result, without the keys that only a plant adds."""
-        impedance = self.impedance_ohm(reference_ohm)
-        columns = {
-            "re": _nulls(self.gamma.real),
-            "im": _nulls(self.gamma.imag),
-            "magnitude": _nulls(self.magnitude),
-            "phase_deg": _nulls(self.phase_deg),
-            "vswr": _nulls(self.vswr),
-            "return_loss_db": _nulls(self.return_loss_db),
-            "impedance_ohm": _nulls(np.stack([impedance.real, impedance.imag], axis=1)),
-            "frequency_hz": _nulls(self.frequency_hz),
-            "cov": _nulls(self.cov),
-            "dof": _nulls(self.dof),
-            "residual": _nulls(self.residual),
-            "flags": [list(flag_names(bits)) for bits in self.flags.tolist()],
-            "calibration": [_CALIBRATED.get(code) for code in self.calibration.tolist()],
-            "sense": [_SENSES.get(code) for code in self.sense.tolist()],
-            "paper": self._paper_records(),
-        }
+        columns = {key.name: key.values(self, reference_ohm) for key in KEYS}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def verdict_labels(self) -> list[str | None]:
         """The JSON value of each verdict. One from a newer version reads as invalid."""
         return [_VERDICTS.get(code, "invalid") for code in self.verdict.tolist()]
 
-    def _paper_records(self) -> list[Record | None]:
-        if np.isnan(self.paper).all():
-            return [None] * len(self)
-        estimates = [_polar(z) for z in (self.paper[:, 0], self.paper[:, 1], self.paper_mean)]
-        return [
-            {"amplitude": amplitude, "phase": phase, "mean": mean} if amplitude or phase else None
-            for amplitude, phase, mean in zip(*estimates, strict=True)
-        ]
 
+COLUMNS = columns_of(Results)
+KEYS = tuple(key for column in COLUMNS for key in column.keys or ())
+"""The keys of a result's JSON object, without those that only a plant adds."""
 
-_COLUMNS = tuple(field.name for field in fields(Results))
+_NAMES = tuple(column.name for column in COLUMNS)
 
 
 def polar_mean(values: Complexes) -> Complexes:
@@ -172,15 +182,16 @@ def coverage_factor(dof: Floats) -> Floats:
     return factor
 
 
-def _nulls(values: Floats) -> list[Any]:
-    """Rows as Python values, with None for a row that is not wholly finite."""
-    rows: list[Any] = values.tolist()
-    finite = np.isfinite(values) if values.ndim == 1 else np.isfinite(values).all(axis=1)
-    for index in np.flatnonzero(~finite).tolist():
-        rows[index] = None
-    return rows
+def _paper_records(results: Results) -> list[Record | None]:
+    if np.isnan(results.paper).all():
+        return [None] * len(results)
+    estimates = [_polar(z) for z in (results.paper[:, 0], results.paper[:, 1], results.paper_mean)]
+    return [
+        {"amplitude": amplitude, "phase": phase, "mean": mean} if amplitude or phase else None
+        for amplitude, phase, mean in zip(*estimates, strict=True)
+    ]
 
 
 def _polar(values: Complexes) -> list[Record | None]:
-    pairs = _nulls(np.stack([np.abs(values), np.angle(values, deg=True)], axis=1))
+    pairs = nulls(np.stack([np.abs(values), np.angle(values, deg=True)], axis=1))
     return [pair and {"magnitude": pair[0], "phase_deg": pair[1]} for pair in pairs]

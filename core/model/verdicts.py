@@ -1,15 +1,11 @@
-"""The rules of a verdict that need no limits: what a fault is, and what a stale value shows."""
+"""Verdicts that are already given: which of several decides, and what a stale one shows."""
 
 import numpy as np
 
 from ..arrays import Ints
-from .flags import Flag, Verdict
-from .results import Record
-
-NOTES = Flag.OVER_UNITY | Flag.ESTIMATES_DISAGREE | Flag.PHASE_UNDEFINED | Flag.CALIBRATION_OLD
-"""The flags that leave a result sound."""
-FAULTS = 0xFFFF_FFFF & ~NOTES.value
-"""Every other bit, also one that a later release defines."""
+from .flags import Verdict
+from .limits import Limits
+from .results import Record, Results
 
 _SEVERITY = np.argsort(
     [Verdict.NONE, Verdict.PASS, Verdict.MARGINAL, Verdict.FAIL, Verdict.INVALID]
@@ -19,6 +15,19 @@ _SEVERITY = np.argsort(
 def severity(verdict: Ints) -> Ints:
     """A rank for each Verdict, higher for the worse. One from a later release is the worst."""
     return _SEVERITY.take(verdict, mode="clip")
+
+
+def deciding_row(results: Results, limits: Limits | None) -> int:
+    """Which of a band's judged results stands for them all.
+
+    It has the worst verdict. Among those it has the least margin to its limits, and where no
+    limit holds, the greatest |Γ|.
+    """
+    keys = [-results.magnitude]
+    if limits and (regions := limits.regions):
+        with np.errstate(invalid="ignore"):
+            keys.append(regions.margin(results.gamma, regions.rows(results.frequency_hz)))
+    return int(np.lexsort([*keys, -severity(results.verdict)])[0])
 
 
 def stale(record: Record) -> Record:

@@ -6,25 +6,30 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from ...core.model.results import Record
+from ...core.model.results import KEYS, Record
 
 _VALUES = (
     *("frequency_hz", "re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db"),
     *("resistance_ohm", "reactance_ohm", "var_re", "cov_re_im", "var_im", "dof", "residual"),
 )
 _PAPER = tuple(
-    (estimate, value)
+    f"paper_{estimate}_{value}"
     for estimate in ("amplitude", "phase", "mean")
     for value in ("magnitude", "phase_deg")
 )
-RESULT_COLUMNS = (
-    *("instrument", "run", "sweep", "time", "verdict", *_VALUES),
-    *(f"paper_{estimate}_{value}" for estimate, value in _PAPER),
+_FIRST_RELEASED = (
+    *("instrument", "run", "sweep", "time", "verdict", *_VALUES, *_PAPER),
     *("flags", "calibration", "sense", "setup", "serial"),
 )
+# Released columns keep their places, for whoever reads by position. Any other goes after them.
+_ADDED = tuple(
+    cell for key in KEYS for cell in key.cells or [key.name] if cell not in _FIRST_RELEASED
+)
+
+RESULT_COLUMNS = (*_FIRST_RELEASED, *_ADDED)
 PART_COLUMNS = (
     *("instrument", "serial", "time", "verdict", *_VALUES),
-    *("flags", "run", "sweep", "sweeps", "setup", "id"),
+    *("flags", "run", "sweep", "sweeps", "setup", "id", *_ADDED),
 )
 GAP_COLUMNS = ("instrument", "run", "first", "count", "time")
 EVENT_COLUMNS = (
@@ -39,6 +44,15 @@ COLUMNS = {
     "events": EVENT_COLUMNS,
 }
 
+WHOLE_COLUMNS = {"sweep", "sweeps", "first", "count", "number"}
+TEXT_COLUMNS = {
+    *("instrument", "run", "verdict", "setup", "serial", "id"),
+    *("type", "kind", "state", "message", "by"),
+    *(key.name for key in KEYS if key.is_text),
+}
+"""Any other column but `time` holds real numbers."""
+
+_NESTED = [key for key in KEYS if key.cells or key.is_text]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 # Where the decimal sign is a comma, a spreadsheet starts a new cell at each semicolon.
 _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
@@ -47,12 +61,15 @@ _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
 def flatten(record: Record) -> Record:
     """The record with its lists and nested objects spread over columns."""
     flat = dict(record)
-    flat["resistance_ohm"], flat["reactance_ohm"] = record.get("impedance_ohm") or (None, None)
-    flat["var_re"], flat["cov_re_im"], flat["var_im"] = record.get("cov") or (None, None, None)
-    paper = record.get("paper") or {}
-    for estimate, value in _PAPER:
-        flat[f"paper_{estimate}_{value}"] = (paper.get(estimate) or {}).get(value)
-    flat["flags"] = " ".join(record.get("flags", ()))
+    for key in _NESTED:
+        value = record.get(key.name)
+        if key.is_text and isinstance(value, list):
+            flat[key.name] = " ".join(value)
+        for cell, path in key.cells.items():
+            inner = value
+            for step in path:
+                inner = inner and inner[step]
+            flat[cell] = inner
     return flat
 
 

@@ -6,23 +6,19 @@ from typing import BinaryIO
 
 from ...core.errors import require
 from ...core.model.results import Record
-from .columns import flatten
+from .columns import TEXT_COLUMNS, WHOLE_COLUMNS, flatten
 
 VERSION = 1
 BATCH_ROWS = 2048
 GROUP_BATCHES = 32
 
-_WHOLE = {"sweep", "sweeps", "first", "count", "number"}
-_TEXT = {
-    *("instrument", "run", "verdict", "flags", "calibration", "sense", "setup", "serial", "id"),
-    *("type", "kind", "state", "message", "by"),
-}
-
 
 def write_parquet(file: BinaryIO, records: Iterable[Record], columns: Sequence[str]) -> None:
     """The columns of the CSV, with types. Text is as it was given."""
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-    types = dict.fromkeys(_WHOLE, arrow.int64()) | dict.fromkeys(_TEXT, arrow.string())
+    types = dict.fromkeys(WHOLE_COLUMNS, arrow.int64()) | dict.fromkeys(
+        TEXT_COLUMNS, arrow.string()
+    )
 
     def schema(time: object) -> object:
         fields = [(name, (types | {"time": time}).get(name, arrow.float64())) for name in columns]

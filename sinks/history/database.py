@@ -1,7 +1,8 @@
 """What the history needs of a database."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from contextlib import AbstractContextManager
+from typing import Any, Literal, Protocol
 
 from ...core.records import ResultBlock
 
@@ -10,6 +11,14 @@ Row = tuple[Any, ...]
 
 class Database(Protocol):
     """A connection whose schema is in place. It belongs to one thread."""
+
+    dialect: Literal["sqlite", "postgres"]
+
+    def columns(self, table: str) -> set[str]:
+        """The names of a table's columns: none if there is no such table."""
+
+    def changing_schema(self) -> AbstractContextManager[None]:
+        """A transaction in which nobody else changes the schema. An exception undoes it."""
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         """Run SQL that SQLite and PostgreSQL share, with `?` for each parameter."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import psycopg
@@ -14,6 +14,7 @@ from ...core.records import ResultBlock
 from ...core.secrets import Secret
 from . import postgres_schema, schema
 from .database import Row
+from .migrations import migrate
 
 _DEFAULTS = {
     "application_name": "gammaline",
@@ -35,16 +36,17 @@ _SESSION = (
     "SELECT set_config('synchronous_commit', 'on', false) "
     "WHERE current_setting('synchronous_commit') = 'off'",
 )
-_CREATION_LOCK = int.from_bytes(b"GAML")
+_SCHEMA_LOCK = int.from_bytes(b"GAML")
+_SCHEMA_WAIT = "2s"
+"""While a change of the schema waits for a table, every cell's writes queue up behind it."""
 
-_WHOLE = ("time_ns", "sweep", *schema.CODES)
+_ARRAYS = {"time_ns": "BIGINT", "sweep": "BIGINT", **schema.VALUES}
 _INSERT = (
-    f"INSERT INTO results (instrument, run, setup, serial, {', '.join(_WHOLE + schema.NUMBERS)}) "
-    f"SELECT %s, %s, %s, %s, {', '.join(_WHOLE)}, "
-    + ", ".join(f"NULLIF({name}, 'NaN')" for name in schema.NUMBERS)
-    + f" FROM unnest({', '.join(['%b::int8[]'] * len(_WHOLE))}, "
-    f"{', '.join(['%b::float8[]'] * len(schema.NUMBERS))}) "
-    f"AS block ({', '.join(_WHOLE + schema.NUMBERS)}) ON CONFLICT DO NOTHING"
+    f"INSERT INTO results (instrument, run, setup, serial, {', '.join(_ARRAYS)}) "
+    "SELECT %s, %s, %s, %s, "
+    + ", ".join(n if kind == "BIGINT" else f"NULLIF({n}, 'NaN')" for n, kind in _ARRAYS.items())
+    + f" FROM unnest({', '.join(f'%b::{kind}[]' for kind in _ARRAYS.values())}) "
+    f"AS block ({', '.join(_ARRAYS)}) ON CONFLICT DO NOTHING"
 )
 
 
@@ -64,6 +66,8 @@ class _ColumnDumper(psycopg.adapt.Dumper):
 
 class PostgresDatabase:
     """The tables are in the schema `gammaline`. A reader connects again after a failure."""
+
+    dialect: Literal["sqlite", "postgres"] = "postgres"
 
     def __init__(self, url: str, password: Secret | None, *, writable: bool) -> None:
         self._url, self._password, self._writable = url, password, writable
@@ -89,8 +93,7 @@ class PostgresDatabase:
         if connection.info.parameter_status("server_encoding") not in ("UTF8", "SQL_ASCII"):
             raise InputError(f"{self._url}: create the database with ENCODING 'UTF8'")
         if self._writable and not self._version():
-            with connection.transaction():
-                self.execute("SELECT pg_advisory_xact_lock(?)", [_CREATION_LOCK])
+            with self.changing_schema():
                 if not self._version():
                     self._create()
         if not (version := self._version()):
@@ -98,6 +101,7 @@ class PostgresDatabase:
         if version > schema.VERSION:
             raise InputError(f"{self._url}: written by a newer release of Gammaline")
         if self._writable:
+            migrate(self)
             connection.autocommit = False
         else:
             self.execute("SET default_transaction_read_only = on")
@@ -117,6 +121,22 @@ class PostgresDatabase:
             self.execute("CREATE SCHEMA gammaline")
         for sql in postgres_schema.statements():
             self.execute(sql)
+
+    def columns(self, table: str) -> set[str]:
+        """From PostgreSQL's catalogue."""
+        sql = (
+            "SELECT attname FROM pg_attribute "
+            "WHERE attrelid = to_regclass(?) AND attnum > 0 AND NOT attisdropped"
+        )
+        return {name for (name,) in self.execute(sql, [f"gammaline.{table}"])}
+
+    @contextmanager
+    def changing_schema(self) -> Iterator[None]:
+        """Cells that start together take turns. Each gives up on a table that stays locked."""
+        with self._explained(), self._connection.transaction():
+            self.execute("SELECT pg_advisory_xact_lock(?)", [_SCHEMA_LOCK])
+            self.execute(f"SET LOCAL lock_timeout = '{_SCHEMA_WAIT}'")
+            yield
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         """Run one statement."""

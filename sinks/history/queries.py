@@ -68,7 +68,10 @@ class History:
     ) -> Iterator[Page]:
         """One instrument's results as columns."""
         one = replace(selection, instruments=[instrument])
-        columns = ", ".join(schema.RESULT_COLUMNS[4:])
+        # A reader migrates nothing, so the history may lack the newer columns.
+        present = self.database.columns("results")
+        names = [name for name in schema.VALUES if name in present]
+        columns = ", ".join(["setup", "serial", *names])
         verdicts = [int(verdict) for verdict in selection.verdicts]
         for span in self._spans(one, newest_first):
             for page in self._paged(
@@ -76,7 +79,8 @@ class History:
             ):
                 time_ns, run, sweep, setup, serial, *values = zip(*page, strict=True)
                 identities = list(zip(run, sweep, setup, serial, strict=True))
-                yield Page(schema.results_from(time_ns, values), identities)
+                stored = dict(zip(names, values, strict=True), time_ns=time_ns)
+                yield Page(schema.results_from(stored), identities)
 
     def records(self, selection: Selection) -> Iterator[Record]:
         """Results as JSON objects, in order of time, up to the newest that is there now."""

@@ -1,14 +1,13 @@
-"""The history's tables, and how a result's columns map onto a row."""
+"""The history's tables as first released, and how a result's columns map onto a row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ...core.arrays import Array
-from ...core.model.results import Results
+from ...core.model.results import COLUMNS, Results
 
 VERSION = 1
+"""A release refuses a history of a higher version, so `migrations` that only add leave it as is."""
 
 KEY = ("instrument", "time_ns", "run", "sweep")
 """A sweep's time is fixed at acquisition, so one index both finds periods and refuses repeats."""
@@ -17,7 +16,16 @@ NUMBERS = (
     *("frequency_hz", "re", "im", "var_re", "cov_re_im", "var_im", "dof", "residual"),
     *("amplitude_re", "amplitude_im", "phase_re", "phase_im"),
 )
-RESULT_COLUMNS = (*KEY, "setup", "serial", *CODES, *NUMBERS)
+"""CODES and NUMBERS are the values that `tables` creates. Migrations add the rest of VALUES."""
+
+VALUES = {
+    name: "BIGINT" if column.is_whole else "DOUBLE PRECISION"
+    for column in COLUMNS
+    for name in column.stored
+    if name not in KEY
+}
+"""The name and SQL type of each value in a result's row."""
+RESULT_COLUMNS = (*KEY, "setup", "serial", *VALUES)
 
 
 def tables(clustered: str = "") -> list[str]:
@@ -48,30 +56,17 @@ def tables(clustered: str = "") -> list[str]:
 
 
 def value_columns(results: Results) -> list[Array]:
-    """The columns CODES and NUMBERS, in that order."""
-    paper = results.paper
-    return [
-        *(getattr(results, name) for name in CODES),
-        *(results.frequency_hz, results.gamma.real, results.gamma.imag, *results.cov.T),
-        *(results.dof, results.residual),
-        *(paper[:, 0].real, paper[:, 0].imag, paper[:, 1].real, paper[:, 1].imag),
-    ]
+    """An array for each of VALUES, in that order."""
+    columns = (column for column in COLUMNS if column.name not in KEY)
+    return [array for column in columns for array in column.split(getattr(results, column.name))]
 
 
-def results_from(time_ns: Sequence[int], values: Sequence[Sequence[Any]]) -> Results:
-    """The inverse of `value_columns`, from columns as a database returns them."""
-    verdict, flags, calibration, sense = values[: len(CODES)]
-    numbers = np.array(values[len(CODES) :], float).T
-    return Results(
-        gamma=numbers[:, 1:3].copy().view(complex)[:, 0],
-        cov=numbers[:, 3:6],
-        dof=numbers[:, 6],
-        residual=numbers[:, 7],
-        paper=numbers[:, 8:12].copy().view(complex),
-        frequency_hz=numbers[:, 0],
-        time_ns=np.array(time_ns, np.int64),
-        flags=np.array(flags, np.uint32),
-        verdict=np.array(verdict, np.uint8),
-        calibration=np.array(calibration, np.uint8),
-        sense=np.array(sense, np.uint8),
+def results_from(stored: Mapping[str, Sequence[Any]]) -> Results:
+    """From `time_ns` and those of VALUES that a database has, as it returns them."""
+    return Results.from_arrays(
+        {
+            column.name: column.join([stored[name] for name in column.stored])
+            for column in COLUMNS
+            if all(name in stored for name in column.stored)
+        }
     )

@@ -59,15 +59,18 @@ class HistorySink(Sink):
         """Store the results, their setup, and the part if they are one."""
         setup = block.setup
         if self._described.get(block.instrument) != setup.id:
-            self._insert("instruments", block.instrument)
-            self._insert("setups", setup.id, setup.impedance_ohm, setup.text)
+            self._insert("instruments", name=block.instrument)
+            self._insert(
+                "setups", id=setup.id, impedance_ohm=setup.impedance_ohm, content=setup.text
+            )
             # Other cells have the same setup, and would wait for this row's lock.
             self.database.commit()
             self._described[block.instrument] = setup.id
         self.database.insert_results(block)
         if part := block.part():
-            key = (block.instrument, int(block.results.time_ns[-1]), block.run, block.first)
-            self._insert("parts", *key, part["serial"], part["verdict"], json.dumps(part))
+            row = {key: part[key] for key in ("instrument", "run", "sweep", "serial", "verdict")}
+            time_ns = int(block.results.time_ns[-1])
+            self._insert("parts", **row, time_ns=time_ns, content=json.dumps(part))
 
     def write_gap(self, gap: Gap) -> None:
         """Store the gap at the time where it lies, so that a query of that period finds it."""
@@ -78,17 +81,17 @@ class HistorySink(Sink):
             [gap.instrument, gap.run, gap.first],
         )
         time_ns = before[0][0] if before else gap.time_ns
-        self._insert("instruments", gap.instrument)
+        self._insert("instruments", name=gap.instrument)
         self.database.execute(
-            "INSERT INTO gaps VALUES (?, ?, ?, ?, ?) "
+            "INSERT INTO gaps (instrument, time_ns, run, sweep, count) VALUES (?, ?, ?, ?, ?) "
             "ON CONFLICT (instrument, run, sweep) DO UPDATE SET count = excluded.count",
             [gap.instrument, time_ns, gap.run, gap.first, gap.count],
         )
 
     def write_event(self, event: Record) -> None:
         """Store the event."""
-        key = (event.get("instrument"), event["time_ns"], event["run"], event["number"])
-        self._insert("events", *key, json.dumps(event))
+        row = {key: event.get(key) for key in ("instrument", "time_ns", "run", "number")}
+        self._insert("events", **row, content=json.dumps(event))
 
     def commit(self) -> None:
         """Commit, and now and then apply the retention."""
@@ -104,11 +107,11 @@ class HistorySink(Sink):
         if self._database:
             self._database.close()
 
-    def _insert(self, table: str, *values: object) -> None:
-        marks = ", ".join("?" * len(values))
-        self.database.execute(
-            f"INSERT INTO {table} VALUES ({marks}) ON CONFLICT DO NOTHING", values
-        )
+    def _insert(self, table: str, /, **row: object) -> None:
+        """Columns are named, since a later release may have added some."""
+        names, marks = ", ".join(row), ", ".join("?" * len(row))
+        sql = f"INSERT INTO {table} ({names}) VALUES ({marks}) ON CONFLICT DO NOTHING"
+        self.database.execute(sql, list(row.values()))
 
 
 def history_names(plant: Plant) -> list[str]:

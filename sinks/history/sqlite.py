@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...core.records import ResultBlock
 from ...core.settings import FilePath
 from . import schema, sqlite_rows
 from .database import Row
+from .migrations import migrate
 from .sink import HistorySink, Retention
 
 APPLICATION_ID = int.from_bytes(b"GAML")
@@ -20,6 +21,8 @@ APPLICATION_ID = int.from_bytes(b"GAML")
 
 class SqliteDatabase:
     """One file in WAL mode: one writer, and any number of readers on the same host."""
+
+    dialect: Literal["sqlite", "postgres"] = "sqlite"
 
     def __init__(self, path: Path, *, writable: bool) -> None:
         self._path = path
@@ -54,9 +57,21 @@ class SqliteDatabase:
             self.execute(f"PRAGMA {pragma}")
         if not tables:
             marks = (f"application_id = {APPLICATION_ID}", f"user_version = {schema.VERSION}")
-            for sql in ("BEGIN", *schema.tables("WITHOUT ROWID"), *(f"PRAGMA {m}" for m in marks)):
-                self.execute(sql)
-            self.commit()
+            with self.changing_schema():
+                for sql in (*schema.tables("WITHOUT ROWID"), *(f"PRAGMA {m}" for m in marks)):
+                    self.execute(sql)
+        migrate(self)
+
+    def columns(self, table: str) -> set[str]:
+        """From SQLite's catalogue."""
+        return {name for (name,) in self.execute("SELECT name FROM pragma_table_info(?)", [table])}
+
+    @contextmanager
+    def changing_schema(self) -> Iterator[None]:
+        """Takes the write lock at once. Readers go on meanwhile."""
+        self.execute("BEGIN IMMEDIATE")
+        with self._explained(), self._connection:
+            yield
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         """Run one statement."""

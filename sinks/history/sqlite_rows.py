@@ -8,16 +8,17 @@ from itertools import repeat
 import numpy as np
 
 from ...core.arrays import Array
+from .schema import RESULT_COLUMNS
 
 Column = Array | str | None
 """A value for each row, shape (rows,), or one for them all."""
 
-BATCH_ROWS = 32
+BATCH_ROWS = min(32, 999 // len(RESULT_COLUMNS))
 """Few enough for the 999 parameters that an old SQLite allows a statement."""
 
 
 def insert(connection: sqlite3.Connection, columns: Sequence[Column], count: int) -> None:
-    """Add the rows whose key is not in `results` yet. NaN is stored as NULL."""
+    """Add the rows of RESULT_COLUMNS whose key is not in `results` yet. NaN is stored as NULL."""
     if batched := count - count % BATCH_ROWS:
         _in_batches(connection, [c[:batched] if isinstance(c, np.ndarray) else c for c in columns])
     values = (c[batched:].tolist() if isinstance(c, np.ndarray) else repeat(c) for c in columns)
@@ -46,6 +47,5 @@ def _statement(varies: tuple[bool, ...]) -> str:
     own = iter(range(1, len(varies) + 1))
     selected = ", ".join(f"column{next(own)}" if each else "?" for each in varies)
     rows = ", ".join([f"({', '.join('?' * sum(varies))})"] * BATCH_ROWS)
-    return f"INSERT OR IGNORE INTO results SELECT {selected}" + f" FROM (VALUES {rows})" * any(
-        varies
-    )
+    sql = f"INSERT OR IGNORE INTO results ({', '.join(RESULT_COLUMNS)}) SELECT {selected}"
+    return f"{sql} FROM (VALUES {rows})" if any(varies) else sql

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.client import check_serial
 from ...core.errors import InputError
-from ...core.model.flags import Flag, Verdict
+from ...core.model.flags import Verdict, flag_bits
 from ...core.model.results import Record
 
 VERSION = 1
@@ -21,8 +21,6 @@ COUNT = 100
 
 WordOrder = Literal["big", "little"]
 _FLOATS = ("re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db", "frequency_hz")
-_FLAGS = {name.lower(): int(flag) for name, flag in Flag.__members__.items()}
-_FLAGS |= {"sweeps_disagree": 1 << 30, "incomplete": 1 << 31}
 
 
 class State(IntEnum):
@@ -52,7 +50,7 @@ def verdict_code(record: Record) -> int:
 
 def values(record: Record, counter: int, order: WordOrder) -> list[int]:
     """The counter, the flags and the floats: two registers each. A missing value is NaN."""
-    flags = sum(_FLAGS.get(name, 0) for name in set(record.get("flags", ())))
+    flags = flag_bits(record.get("flags", ()))
     with np.errstate(over="ignore"):
         floats = np.array([record.get(key) for key in _FLOATS], float).astype(">f4")
     data = np.array([counter % 2**32, flags], ">u4").tobytes() + floats.tobytes()

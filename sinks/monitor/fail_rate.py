@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Ints
-from ...core.model.flags import Flag, Verdict, flag_names
-from ...core.model.verdicts import FAULTS
+from ...core.model.flags import FAULTS, Flag, Verdict, flag_names
 from ...core.units import format_frequency
 from ..spc.subgroups import Steps
 

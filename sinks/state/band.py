@@ -8,7 +8,7 @@ from ...core.arrays import Bools
 from ...core.config.instrument import MAX_FREQUENCIES
 from ...core.model.flags import Flag
 from ...core.model.results import Record, Results
-from ...core.model.verdicts import incomplete, severity
+from ...core.model.verdicts import deciding_row, incomplete
 from ...core.records import ResultBlock
 
 _MAX_WAITING_SWEEPS = 64
@@ -49,17 +49,13 @@ class NewestSteps:
         return self._merged
 
     def deciding(self, newest: ResultBlock) -> Record:
-        """The result with the worst verdict; among those the least margin, or the greatest |Γ|.
+        """The result at the deciding frequency.
 
         The newest sweep alone would show a pass between the steps that fail.
         """
         if (results := self.results()) is None:
             return newest.newest()
-        keys = [-results.magnitude]
-        if (limits := newest.setup.limits) and (regions := limits.regions):
-            with np.errstate(invalid="ignore"):
-                keys.append(regions.margin(results.gamma, regions.rows(results.frequency_hz)))
-        row = int(np.lexsort([*keys, -severity(results.verdict)])[0])
+        row = deciding_row(results, newest.setup.limits)
         worst = replace(newest, results=results.take(slice(row, row + 1))).newest()
         worst["sweep"] = None
         missing = len(results) < len(set(newest.setup.frequencies_hz))

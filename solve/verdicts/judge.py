@@ -3,11 +3,10 @@
 import numpy as np
 
 from ...core.arrays import Bools, Ints, fast_all, fast_any
-from ...core.model.flags import Verdict
+from ...core.model.flags import FAULTS, Verdict
 from ...core.model.limits import Limits
 from ...core.model.regions import Regions, Rows
 from ...core.model.results import Results, coverage_factor
-from ...core.model.verdicts import FAULTS
 from .ellipse import Ellipses
 
 PASSIVE = 1.05

@@ -8,8 +8,8 @@ from ...core.arrays import Array, Bools, Floats, Ints
 from ...core.model.flags import Flag, SenseUsed, Verdict
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
-from ...core.model.verdicts import incomplete, severity
-from ..flagging import value_flags
+from ...core.model.verdicts import deciding_row, incomplete
+from ..flagging import bits, value_flags
 from ..maths.batched import squared
 from ..maths.noise import LARGER, covariance, z_score
 from .judge import judge
@@ -52,23 +52,18 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
         verdict[disagree | groups.reduce(np.logical_or, sweeps.verdict == Verdict.INVALID)] = (
             Verdict.INVALID
         )
-        regions = setup.limits.regions if setup.limits else None
-        margin = -means.magnitude
-        if regions:
-            margin = regions.margin(means.gamma, regions.rows(means.frequency_hz))
-    means = replace(means, verdict=verdict)
+    flags = means.flags | bits(disagree, Flag.SWEEPS_DISAGREE)
+    means = replace(means, verdict=verdict, flags=flags)
     records = [
-        {"verdict": label, **values, "flags": values["flags"] + ["sweeps_disagree"] * apart}
-        for label, values, apart in zip(
-            means.verdict_labels(),
-            means.records(setup.impedance_ohm),
-            disagree.tolist(),
-            strict=True,
+        {"verdict": label, **values}
+        for label, values in zip(
+            means.verdict_labels(), means.records(setup.impedance_ohm), strict=True
         )
     ]
-    deciding: Record = records[np.lexsort((margin, -severity(verdict)))[0]]
+    deciding: Record = records[deciding_row(means, setup.limits)]
+    limited = bool(setup.limits and setup.limits.regions)
     # A limit that was never applied must not look like one that was met.
-    if len(records) < len(set(setup.frequencies_hz)) or (regions and not verdict.any()):
+    if len(records) < len(set(setup.frequencies_hz)) or (limited and not verdict.any()):
         deciding = incomplete(deciding)
     return deciding | {"results": records}
 

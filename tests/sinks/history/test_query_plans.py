@@ -12,6 +12,7 @@ MINUTE = Selection(since_ns=START_NS - 60 * SECOND)
 
 class Recorder:
     def __init__(self, database):
+        self.columns = database.columns
         self.database, self.statements = database, []
 
     def execute(self, sql, parameters=()):

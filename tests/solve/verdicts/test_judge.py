@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from gammaline.core.model.flags import Flag, Verdict
+from gammaline.core.model.flags import NOTES, Flag, Verdict
 from gammaline.core.model.limits import Limits
 from gammaline.core.model.results import Results, coverage_factor
-from gammaline.core.model.verdicts import NOTES, stale
+from gammaline.core.model.verdicts import stale
 from gammaline.core.settings import SettingError, validate
 from gammaline.solve.verdicts.judge import judge
 from support.results import results_of, solved
