@@ -1,6 +1,5 @@
 """One-port data from and to Touchstone files."""
 
-import io
 import re
 from collections.abc import Iterable
 from os import PathLike
@@ -12,7 +11,7 @@ import numpy as np
 from ..arrays import Complexes, Floats
 from ..errors import InputError
 from ..units import format_frequency, tidy
-from .touchstone_text import SUFFIX, TouchstoneText
+from .touchstone_text import SUFFIX, Network, TouchstoneText
 
 
 class OnePortData(NamedTuple):
@@ -30,19 +29,28 @@ def is_touchstone(path: str | PathLike[str]) -> bool:
 
 def read_touchstone(path: str | PathLike[str]) -> OnePortData:
     """S11 of a file of S, Z or Y parameters, version 1 or 2, or InputError."""
-    from skrf.io.touchstone import Touchstone
-
     file = TouchstoneText(Path(path))
-    text = io.StringIO("\n".join(file.plain_lines()))
-    text.name = "plain.ts"
     try:
         with np.errstate(all="ignore"):
-            frequency_hz, s = Touchstone(text).get_sparameter_arrays()
+            network = file.network()
+            gamma = _s_parameters(network)[:, 0, 0]
     except np.linalg.LinAlgError:
         raise InputError(f"{path}: its values have no S-parameters") from None
-    if not (np.isfinite(s[:, 0, 0]).all() and np.isfinite(frequency_hz).all()):
+    if not (np.isfinite(gamma).all() and np.isfinite(network.frequency_hz).all()):
         raise InputError(f"{path}: a value is out of range")
-    return OnePortData(np.array([tidy(f) for f in frequency_hz]), s[:, 0, 0], file.impedance_ohm())
+    frequency_hz = np.array([tidy(f) for f in network.frequency_hz])
+    return OnePortData(frequency_hz, gamma, file.impedance_ohm())
+
+
+def _s_parameters(network: Network) -> Complexes:
+    if network.parameter == "s":
+        return network.matrices
+    # scikit-rf is slow to import, and few files hold Y or Z.
+    from skrf.network import y2s, z2s
+
+    convert = z2s if network.parameter == "z" else y2s
+    reference_ohm = np.tile(network.reference_ohm, (len(network.matrices), 1))
+    return np.asarray(convert(network.matrices, reference_ohm), np.complex128)
 
 
 def write_touchstone(

@@ -1,13 +1,17 @@
-"""A Touchstone file as instruments write it, checked and restated plainly for scikit-rf.
+"""The parser of Touchstone files, as instruments write them.
 
-Its parser takes the options by position, names no line in an error, drops the rest of a two-port
-file whose frequency steps back, and scales version 1 admittances as if they were impedances.
+scikit-rf's own parser takes the options by position, names no line in an error, drops the rest of
+a two-port file whose frequency steps back, and scales version 1 admittances like impedances.
 """
 
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from ..arrays import Complexes, Floats
 from ..errors import InputError
 from .encoding import read_text
 
@@ -15,6 +19,7 @@ MAX_BYTES = 32_000_000
 SUFFIX = re.compile(r"\.(?:[syz]([1-9]\d?)p|ts)", re.IGNORECASE)
 
 _OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z"), ("ma", "db", "ri"))
+_UNIT_HZ = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 # What surrounds a file fetched over SCPI, or copied from a page.
 _WRAPPING = re.compile(r"begin|end|#\d+|```\w*")
 _PORT_IMPEDANCE = re.compile(r" ?port impedance\s*(\d[\d.e+-]*)\s+([\d.e+-]+)")
@@ -22,8 +27,19 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _NOISE_NUMBERS = 5
 
 
+class Network(NamedTuple):
+    """A file's matrices against ascending frequency, of shape (frequencies, ports, ports)."""
+
+    frequency_hz: Floats
+    matrices: Complexes
+    parameter: str
+    """Which matrices they are: "s", "y" or "z"."""
+    reference_ohm: list[float]
+    """What Y and Z are to be compared with, at each port."""
+
+
 class TouchstoneText:
-    """The parts of one file."""
+    """One Touchstone file, split into its options, keywords and rows of numbers."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -55,20 +71,24 @@ class TouchstoneText:
         if "mixed-mode order" in self._keywords:
             raise InputError(f"{path}: holds mixed-mode data; save the port single-ended")
 
-    def plain_lines(self) -> list[str]:
-        """The same network in version 2, with one line a frequency, ascending."""
+    def network(self) -> Network:
+        """The file's numbers as arrays. One that overflows comes out as not finite."""
         assert self._options
+        unit, parameter, form = self._options[0]
+        ports = self._ports()
         # Version 1 divides Z and Y by the reference, which is to state them against 1 Ω.
-        reference = self._reference_ohm() if self._version_2() else [1.0] * self._ports()
-        return [
-            "[Version] 2.0",
-            f"# {' '.join(self._options[0])} R 1",
-            f"[Number of Ports] {self._ports()}",
-            f"[Reference] {' '.join(map(repr, reference))}",
-            f"[Matrix Format] {self._matrix()}",
-            "[Network Data]",
-            *(" ".join(map(repr, record)) for record in self._records()),
-        ]
+        reference = self._reference_ohm() if self._version_2() else [1.0] * ports
+        records = np.array(self._records())
+        values = _complex(form, records[:, 1::2], records[:, 2::2])
+        if (layout := self._matrix()) == "full":
+            matrices = values.reshape(-1, ports, ports)
+            if ports == 2 and self._keywords.get("two-port data order", (0, []))[1] != ["12_21"]:
+                matrices = matrices.transpose(0, 2, 1)
+        else:
+            rows, columns = (np.tril_indices if layout == "lower" else np.triu_indices)(ports)
+            matrices = np.empty((len(records), ports, ports), complex)
+            matrices[:, rows, columns] = matrices[:, columns, rows] = values
+        return Network(records[:, 0] * _UNIT_HZ[unit], matrices, parameter, reference)
 
     def impedance_ohm(self) -> float:
         """Of the first port. Field solvers state it in a comment at each frequency."""
@@ -175,3 +195,12 @@ class TouchstoneText:
 
     def _error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}:{line}: {cause}")
+
+
+def _complex(form: str, first: Floats, second: Floats) -> Complexes:
+    """Pairs of real and imaginary part (ri), or of modulus (ma) or decibels (db) and degrees."""
+    if form == "ri":
+        # Unlike first + 1j * second, this keeps the sign of a zero, and with it a phase of −180°.
+        return np.stack([first, second], axis=-1).view(np.complex128)[..., 0]
+    modulus = 10 ** (first / 20) if form == "db" else first
+    return np.asarray(modulus * np.exp(1j * second * np.pi / 180), np.complex128)

@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -95,6 +97,45 @@ def test_every_real_file_opens_and_equals_scikit_rf(tmp_path):
         np.testing.assert_allclose(ours.frequency_hz, theirs.f, rtol=1e-14)
         np.testing.assert_allclose(ours.gamma, theirs.s[:, 0, 0], atol=1e-12)
         assert ours.impedance_ohm == theirs.z0[0, 0]
+
+
+@pytest.mark.parametrize("parameter", ["S", "Y", "Z"])
+@pytest.mark.parametrize("form", ["RI", "MA", "DB"])
+@pytest.mark.parametrize(
+    ("ports", "layout"), [(1, "Full"), (2, "Full"), (3, "Full"), (3, "Lower"), (4, "Upper")]
+)
+def test_every_kind_of_matrix_equals_scikit_rf(tmp_path, parameter, form, ports, layout):
+    size = 2 * ports**2 if layout == "Full" else ports * (ports + 1)
+    rows = np.random.default_rng(ports).uniform(0.1, 60, (3, size)).tolist()
+    lines = [
+        "[Version] 2.0",
+        f"# kHz {parameter} {form} R 50",
+        f"[Number of Ports] {ports}",
+        f"[Reference] {' '.join(['75', '50', '30', '93'][:ports])}",
+        f"[Matrix Format] {layout}",
+        "[Network Data]",
+        *(" ".join(map(repr, [n, *row])) for n, row in enumerate(rows, 1)),
+    ]
+    path = save(tmp_path, "\n".join(lines), "a.ts")
+    theirs, ours = Touchstone(path), read_touchstone(path)
+    assert (ours.frequency_hz.tolist(), ours.impedance_ohm) == (theirs.f.tolist(), 75)
+    np.testing.assert_allclose(ours.gamma, theirs.s[:, 0, 0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("layout", ["Lower", "Upper"])
+def test_half_a_two_port_s_matrix_is_mirrored(tmp_path, layout):
+    head = f"[Version] 2.0\n# Hz Z RI R 50\n[Number of Ports] 2\n[Matrix Format] {layout}\n"
+    shunt_of_50_ohm = save(tmp_path, head + "1 50 0 50 0 50 0\n", "a.ts")
+    np.testing.assert_allclose(read_touchstone(shunt_of_50_ohm).gamma, [-1 / 3])
+
+
+def test_s_parameters_are_read_without_scikit_rf(tmp_path):
+    program = (
+        "import sys; sys.modules['skrf'] = None\n"
+        "from gammaline.core.formats.touchstone import read_touchstone\n"
+        "assert read_touchstone(sys.argv[1]).gamma.tolist() == [0.2, -0.5j]"
+    )
+    subprocess.run([sys.executable, "-Pc", program, save(tmp_path, PLAIN, "a.s1p")], check=True)
 
 
 def test_a_written_file_is_sorted_ascii_and_reads_back_equal(tmp_path):
