@@ -1,12 +1,14 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+JS := build/js
+LOWEST := build/lowest
 PACKAGES := core acquire process solve sinks api cli
 
 # Each test and benchmark starts many processes, and none should have to compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-system lint bench clean
+.PHONY: demo test test-system test-lowest lint constraints bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/gammaline demo $(ARGS)
@@ -17,10 +19,18 @@ test: $(VENV)/.dev
 test-system: $(VENV)/.dev
 	$(BIN)/pytest -n 3 --dist worksteal -m system $(ARGS)
 
-lint: $(VENV)/.dev build/typing/gammaline
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -n 3 --dist worksteal $$(sed 's/#.*//' .ci/lowest-tests.txt) $(ARGS)
+
+lint: $(VENV)/.dev build/typing/gammaline $(JS)/.installed
+	$(JS)/node_modules/.bin/tsc --project jsconfig.json
+	$(JS)/node_modules/.bin/biome lint --error-on-warnings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=build/typing $(BIN)/mypy $(PACKAGES:%=-p gammaline.%)
+
+constraints: $(VENV)/.dev
+	$(BIN)/python .ci/pins.py newest deploy/container/constraints.txt
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -39,6 +49,19 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.run
+
+$(LOWEST)/.installed: pyproject.toml .ci/pins.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/pins.py lowest $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt --editable '.[test]'
+	@touch $@
+
+$(JS)/.installed: package.json
+	@command -v npm >/dev/null || { echo "make lint needs Node.js and npm to check the JavaScript" >&2; exit 1; }
+	mkdir -p $(JS)
+	cp package.json $(JS)
+	npm install --prefix $(JS) --no-package-lock --ignore-scripts --no-audit --no-fund
+	@touch $@
 
 # mypy cannot follow the package-dir mapping, so it sees the root under the installed name.
 build/typing/gammaline:

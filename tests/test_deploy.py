@@ -3,9 +3,13 @@
 import json
 import re
 import subprocess
+import tomllib
+from importlib.metadata import distributions
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from gammaline.cli.plant_check import checked_plant
 from gammaline.core.bus import keys
@@ -54,3 +58,36 @@ def test_the_container_files_agree_with_each_other():
     port = plant.sink("display")[1].listen.port
     assert service["ports"] == [f"127.0.0.1:{port}:{port}"]
     assert plant.sinks["display"]["token"]["env"] in service["environment"]
+
+
+def test_the_container_pins_every_package_at_a_version_that_the_project_allows():
+    path = "deploy/container/constraints.txt"
+    dockerfile = (DEPLOY / "container/Dockerfile").read_text()
+    assert f'--constraint /source/{path} "/source[all]"' in dockerfile
+    lines = [line for line in (ROOT / path).read_text().splitlines() if not line.startswith("#")]
+    assert all(re.fullmatch(r"[a-z0-9-]+==[\w.]+", line) for line in lines)
+    pins = dict(line.split("==") for line in lines)
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    installed = {(canonicalize_name(d.name), d.version): d for d in distributions()}
+    container = {"python_version": "3.11", "python_full_version": "3.11.9", "sys_platform": "linux"}
+
+    def needs(name, extra):
+        if name == "gammaline":
+            return project["optional-dependencies"][extra] if extra else project["dependencies"]
+        # What a package needs is known here only if the pinned version is the installed one.
+        package = installed.get((name, pins[name]))
+        return (package and package.requires) or ()
+
+    waiting, seen = [("gammaline", ""), ("gammaline", "all")], set()
+    while waiting:
+        owner, extra = waiting.pop()
+        seen.add((owner, extra))
+        for need in map(Requirement, needs(owner, extra)):
+            if need.marker and not need.marker.evaluate(container | {"extra": extra}):
+                continue
+            name = canonicalize_name(need.name)
+            allowed = name == "gammaline" or (name in pins and pins[name] in need.specifier)
+            assert allowed, f"{owner} needs {need}: run make constraints"
+            waiting += {(name, each) for each in ("", *need.extras)} - seen
+    assert {("numpy", ""), ("psycopg", "binary")} <= seen

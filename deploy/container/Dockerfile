@@ -1,7 +1,8 @@
 # Build from the project's root: docker build --file deploy/container/Dockerfile --tag gammaline .
 FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/gammaline && /opt/gammaline/bin/pip install --no-cache-dir "/source[all]"
+RUN python -m venv /opt/gammaline && /opt/gammaline/bin/pip install --no-cache-dir \
+    --constraint /source/deploy/container/constraints.txt "/source[all]"
 
 FROM python:3.11-slim
 RUN useradd --system --uid 8570 --home-dir /var/lib/gammaline --create-home gammaline

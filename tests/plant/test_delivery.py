@@ -7,6 +7,8 @@ import signal
 import time
 from contextlib import closing
 
+import pytest
+
 from gammaline import api
 from gammaline.core.delivery.journal import Journal
 from support import ROOT, gammaline, wait_for
@@ -24,6 +26,7 @@ def journalled(plant):
     return sum(path.stat().st_size for path in plant.folder.glob("data/journal/line1/*/*.seg"))
 
 
+@pytest.mark.system
 def test_every_sweep_is_stored_once_while_every_stage_is_killed_again_and_again(plants):
     plant = plants(simulated(rate=250, count=6000), simulated("fast", count=20_000), HISTORY, JSONL)
     acquire = plant.start("acquire")
@@ -68,6 +71,7 @@ def test_what_a_killed_acquire_journalled_arrives_with_its_own_setup(plants):
     assert all(abs(r["re"] - 0.2) < 2e-3 and r["frequency_hz"] == 1.1e9 for r in new)
 
 
+@pytest.mark.system
 def test_a_sink_stopped_for_20_s_catches_up_while_the_others_stay_live(plants):
     # Enough to overflow every queue on the way to the stopped sink, so that it needs the journal.
     names = [f"line{n}" for n in range(1, 7)]

@@ -112,6 +112,7 @@ def test_only_allowed_keys_read_or_publish_and_a_new_key_needs_no_restart(plants
         assert bus.connected
 
 
+@pytest.mark.system
 def test_a_partition_between_hosts_heals_with_nothing_lost(plants, hosts, tmp_path):
     gammaline("keys", tmp_path / "keys", "server", "cell", "stranger")
     (tmp_path / "keys/allowed/stranger.key").unlink()

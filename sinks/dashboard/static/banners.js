@@ -22,7 +22,7 @@ export function showNotices(frame, connected) {
 }
 
 export function showAlarms(alarms, canAcknowledge) {
-  const ordered = [...alarms].reverse().sort((a, b) => Boolean(a.acknowledged) - Boolean(b.acknowledged));
+  const ordered = [...alarms].reverse().sort((a, b) => Number(Boolean(a.acknowledged)) - Number(Boolean(b.acknowledged)));
   $("#alarms").hidden = !alarms.length;
   const unseen = alarms.filter((alarm) => !alarm.acknowledged);
   $("#alarms header").hidden = alarms.length <= IN_SIGHT;

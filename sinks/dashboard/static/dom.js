@@ -63,9 +63,9 @@ export const preference = {
 };
 
 /** A modal question. Resolves to the answer, or to null if it is cancelled. */
-export function ask(text, { type, value = "" } = {}) {
+export function ask(text, { type = "", value = "" } = {}) {
   const dialog = $("#question");
-  const input = Object.assign($("input", dialog), { type: type ?? "text", hidden: !type, value });
+  const input = Object.assign($("input", dialog), { type: type || "text", hidden: !type, value });
   $("span", dialog).textContent = text;
   dialog.returnValue = "";
   dialog.showModal();

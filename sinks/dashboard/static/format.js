@@ -21,8 +21,11 @@ export function vswrText(result) {
   return fixed(result.vswr, places((2 * sigma) / (1 - result.magnitude) ** 2, result.vswr < 10 ? 3 : 2));
 }
 
+/** @type {[number, string][]} */
+const FREQUENCY_UNITS = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]];
+
 export function frequencyText(hertz) {
-  const [scale, unit] = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]].find(([least]) => hertz >= least) ?? [1, "Hz"];
+  const [scale, unit] = FREQUENCY_UNITS.find(([least]) => hertz >= least) ?? [1, "Hz"];
   return `${Number((hertz / scale).toPrecision(7))}\u00a0${unit}`;
 }
 
@@ -32,17 +35,20 @@ export const percent = (share) =>
 
 export const cpkText = (cpk) => (cpk > 99 ? "> 99" : fixed(cpk, Math.abs(cpk) < 10 ? 2 : 0));
 
+/** @type {[number, string][]} */
+const TIME_UNITS = [[86400, "d"], [3600, "h"], [60, "min"]];
+
 export function ageText(seconds) {
   if (!Number.isFinite(seconds)) return "";
   if (seconds < 1) return "now";
-  const [scale, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  const [scale, unit] = TIME_UNITS.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${Math.floor(seconds / scale)} ${unit} ago`;
 }
 
 /** As `2026-01-31 08:00:00.000`, which is also how Plotly takes a time. */
 export function localTime(instant) {
   const date = new Date(instant);
-  return new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 23).replace("T", " ");
+  return new Date(date.getTime() - date.getTimezoneOffset() * 60000).toISOString().slice(0, 23).replace("T", " ");
 }
 
 /** The time of day, with the date unless it is today's. */

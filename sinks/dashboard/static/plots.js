@@ -35,7 +35,7 @@ export const dots = (x, y, color, style = {}, more = {}) => ({
 export const verdictMarks = (x, y, has, colours, size = 8) =>
   Object.entries(SYMBOLS).map(([verdict, symbol]) => {
     const own = (_, index) => has(index, verdict);
-    return dots(x.filter(own), y.filter(own), colours[verdict], { symbol, size }, { cliponaxis: false, name: verdict });
+    return { ...dots(x.filter(own), y.filter(own), colours[verdict], { symbol, size }), cliponaxis: false, name: verdict };
   });
 
 export const axis = (colours, title, more = {}) => ({
@@ -59,7 +59,7 @@ export function plot(card, content, build) {
     paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: "system-ui, sans-serif", size: 11, color: colours.muted },
   };
-  Plotly.react(node, traces, { ...usual, ...layout }, CONFIG);
+  globalThis.Plotly.react(node, traces, { ...usual, ...layout }, CONFIG);
 }
 
 /** A sentence in place of a plot. */

@@ -3,6 +3,7 @@
 import { $ } from "./dom.js";
 
 // The bit of each verdict, the one that shows first.
+/** @type {[string, number][]} */
 const BAD = [["fail", 1 << 2], ["invalid", 1 << 4], ["marginal", 1 << 3]];
 const LEAST_RANGE = 0.002;
 
