@@ -70,9 +70,9 @@ def free_port():
     raise RuntimeError("no free port")
 
 
-def gammaline(*arguments, code=0, timeout=120, **options):
+def gammaline(*arguments, code=0, timeout=120, prefix=(), **options):
     """Run a command to its end, and check its exit code."""
-    command = [*GAMMALINE, *map(str, arguments)]
+    command = [*prefix, *GAMMALINE, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert code is None or done.returncode == code, done.stderr
