@@ -105,19 +105,27 @@ def test_every_real_file_opens_and_equals_scikit_rf(tmp_path):
     ("ports", "layout"), [(1, "Full"), (2, "Full"), (3, "Full"), (3, "Lower"), (4, "Upper")]
 )
 def test_every_kind_of_matrix_equals_scikit_rf(tmp_path, parameter, form, ports, layout):
-    size = 2 * ports**2 if layout == "Full" else ports * (ports + 1)
-    rows = np.random.default_rng(ports).uniform(0.1, 60, (3, size)).tolist()
-    lines = [
-        "[Version] 2.0",
-        f"# kHz {parameter} {form} R 50",
-        f"[Number of Ports] {ports}",
-        f"[Reference] {' '.join(['75', '50', '30', '93'][:ports])}",
-        f"[Matrix Format] {layout}",
-        "[Network Data]",
-        *(" ".join(map(repr, [n, *row])) for n, row in enumerate(rows, 1)),
-    ]
-    path = save(tmp_path, "\n".join(lines), "a.ts")
-    theirs, ours = Touchstone(path), read_touchstone(path)
+    pairs = np.random.default_rng(ports).uniform(0.1, 30, (3, ports, ports, 2))
+    if layout != "Full":
+        pairs = pairs + pairs.transpose(0, 2, 1, 3)
+
+    def saved(layout):
+        whole = np.ones((ports, ports), bool)
+        written = {"Full": whole, "Lower": np.tril(whole), "Upper": np.triu(whole)}[layout]
+        rows = pairs[:, written].reshape(3, -1).tolist()
+        lines = [
+            "[Version] 2.0",
+            f"# kHz {parameter} {form} R 50",
+            f"[Number of Ports] {ports}",
+            f"[Reference] {' '.join(['75', '50', '30', '93'][:ports])}",
+            f"[Matrix Format] {layout}",
+            "[Network Data]",
+            *(" ".join(map(repr, [n, *row])) for n, row in enumerate(rows, 1)),
+        ]
+        return save(tmp_path, "\n".join(lines), f"{layout}.ts")
+
+    # scikit-rf gets the full matrix: its early releases fill the other half from stray memory.
+    theirs, ours = Touchstone(saved("Full")), read_touchstone(saved(layout))
     assert (ours.frequency_hz.tolist(), ours.impedance_ohm) == (theirs.f.tolist(), 75)
     np.testing.assert_allclose(ours.gamma, theirs.s[:, 0, 0], rtol=1e-12)
 
