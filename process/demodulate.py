@@ -38,6 +38,13 @@ def _fit(tone: Tone, samples: Array) -> tuple[Complexes, Floats, float]:
     """Least squares on cos, sin and a constant, with the phase at each window's start.
 
     A plain correlation would leak DC and the tone's image unless the window held whole periods.
+
+    Each channel is fitted as u·cos ωk + v·sin ωk + c, with k the sample's number and ω the tone's
+    radians a sample. Its phasor is P = u − jv. One real signal gives the amplitude P. A complex
+    tone z·e^{jωk} has P_I = z and P_Q = −jz, so z = (P_I + j·P_Q)/2, in which the image cancels.
+
+    The residual gives the samples' variance s², with n − 3 degrees of freedom a channel. Re z and
+    Im z then have the mean variance s²·g/channels, where g is from `_design` and is about 2/n.
     """
     channels, count = samples.shape[-2:]
     basis, solver, gain = _design(tone.offset_hz / tone.sample_rate_hz, count)
@@ -77,7 +84,11 @@ def _turns(tone: Tone, sample_index: Ints) -> Floats:
 def _against(
     amplitude: Complexes, noise: Floats, reference: Complexes, reference_noise: Floats
 ) -> tuple[Complexes, Floats]:
-    """Divide out the reference's phase and its changes of level, keeping the samples' scale."""
+    """Divide out the reference's phase and its changes of level, keeping the samples' scale.
+
+    An amplitude z and its reference r give z·mean|r|/r. Where each position has a reference of its
+    own, the two relative noises add in quadrature: σ² = σ_z² + |z|²·σ_r²/|r|², before the scaling.
+    """
     level = np.abs(reference)
     factor = np.where(level > 0, level.mean(axis=1, keepdims=True) / reference, 0)
     if reference.shape == amplitude.shape:

@@ -38,7 +38,14 @@ def from_readings(values: Array, frequency_hz: Floats | float | None) -> Distrib
 
 
 def _average(samples: Array) -> tuple[Array, Floats, float]:
-    """Each position's mean, its standard deviation in one channel, and the degrees of freedom."""
+    """Each position's mean, its standard deviation in one channel, and the degrees of freedom.
+
+    The mean of n independent samples has the variance s²/n, with s² pooled over I and Q.
+
+    An ADC's rounding error is a sawtooth of the input, with a variance of 1/12 of a step squared.
+    Normal noise of variance s² shrinks the sawtooth's fundamental by e^{−2π²s²}. What is left does
+    not average down, and adds about e^{−4π²s²}/12.
+    """
     channels, count = samples.shape[2:]
     if count == 1:
         mean, noise = samples[..., 0].astype(float), np.full(samples.shape[:2], np.nan)
@@ -55,6 +62,7 @@ def _average(samples: Array) -> tuple[Array, Floats, float]:
 
 
 def _silent(values: Array, noise: Floats) -> Array:
+    """Whether Σ|reading|² is within MIN_SIGNAL_TO_NOISE² times what noise alone would give."""
     power = np.vecdot(values, values).real
     channels = 2 if values.dtype.kind == "c" else 1
     floor = channels * MIN_SIGNAL_TO_NOISE**2 * np.vecdot(noise, noise)

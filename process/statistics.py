@@ -15,6 +15,8 @@ def mean_and_variance(samples: Array) -> tuple[Floats, Floats]:
 
     Each row's first sample is taken off beforehand. What is left is the size of the noise, so
     single precision loses nothing to cancellation, and both sums are dot products.
+
+    With d = x − x₀, the mean is x₀ + mean(d) and the variance is (Σd² − n·mean(d)²)/(n − 1).
     """
     count = samples.shape[-1]
     rows, step = samples.reshape(-1, count), max(1, _CHUNK_SAMPLES // count)

@@ -70,16 +70,21 @@ def passes_for_noise(fit: Fit, model: Model, geometry: Geometry) -> Bools:
 
 
 def _stretched(fit: Fit, model: Model, geometry: Geometry) -> Bools:
-    """Whether a change of the wavelength by more than WAVELENGTH explains most of the residual."""
+    """Whether a change of the wavelength by more than WAVELENGTH explains most of the residual.
+
+    The waves depend on β through βl alone. A relative change ε of β therefore adds ε·l·dE/dl to
+    the readings. The fit absorbs some of that; let g be the rest. Regressing the residual r on g
+    gives ε = Re(gᴴr)/‖g‖², which explains ε·Re(gᴴr) of ‖r‖².
+    """
     distance_m = geometry.distance_m
-    run_m = np.gradient(distance_m)
-    lever = np.divide(distance_m - distance_m.mean(), run_m, out=0 * run_m, where=run_m != 0)
-    change = np.gradient(fit.fitted, axis=1) * lever
-    change -= row_matmul(row_matmul(change, model.inverse), model.basis)
-    along = np.vecdot(change, fit.residuals).real
-    stretch = along / np.vecdot(change, change).real
+    step_m = np.gradient(distance_m)
+    lever = np.divide(distance_m - distance_m.mean(), step_m, out=0 * step_m, where=step_m != 0)
+    sensitivity = np.gradient(fit.fitted, axis=1) * lever
+    sensitivity -= row_matmul(row_matmul(sensitivity, model.inverse), model.basis)
+    projection = np.vecdot(sensitivity, fit.residuals).real
+    stretch = projection / np.vecdot(sensitivity, sensitivity).real
     stretched: Bools = (np.abs(stretch) > WAVELENGTH) & (
-        stretch * along > 0.7 * np.vecdot(fit.residuals, fit.residuals).real
+        stretch * projection > 0.7 * np.vecdot(fit.residuals, fit.residuals).real
     )
     return stretched
 
@@ -90,6 +95,7 @@ def disagree(paper: Complexes, fit: Fit, model: Model, geometry: Geometry) -> Bo
     differs: Bools = gap > 0
     if differs.any():
         # The residual's roughness, since its size holds the very fault that is looked for.
+        # A second difference of white noise has 1 + 4 + 1 = 6 times its variance.
         noise = np.sqrt(squared(np.diff(fit.residuals, 2, axis=1)).mean(axis=1) / 6)
         # Both read a lossy line to first order only.
         differs &= gap > 12 * noise / fit.signal + model.propagation.real * geometry.span_m
@@ -97,7 +103,10 @@ def disagree(paper: Complexes, fit: Fit, model: Model, geometry: Geometry) -> Bo
 
 
 def value_flags(gamma: Complexes, cov: Floats, dof: Floats) -> Ints:
-    """OVER_UNITY, and PHASE_UNDEFINED where the 95 % region reaches around zero."""
+    """OVER_UNITY, and PHASE_UNDEFINED where the 95 % region reaches around zero.
+
+    The region is taken as a circle with the same E|δΓ|²: its radius is k·√(E|δΓ|²/2).
+    """
     modulus2 = squared(gamma)
     reach2 = np.fmax(coverage_factor(dof) ** 2 * (cov[:, 0] + cov[:, 2]) / 2, 1e-24)
     return bits(modulus2 >= 1 - 1e-12, Flag.OVER_UNITY) | bits(

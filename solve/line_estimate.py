@@ -1,4 +1,8 @@
-"""The wavelength and the loss of a line, from its scans."""
+"""The wavelength and the loss of a line, from its scans.
+
+For a given γ = α + jβ the fit is linear, so its residual is a function of γ alone. A search over
+a grid of β finds the right valley of that function, and Gauss–Newton finds the bottom.
+"""
 
 from dataclasses import dataclass
 
@@ -22,7 +26,10 @@ _DEEPEST = 0.99
 
 @dataclass(frozen=True)
 class Estimate:
-    """γ, and the variance of α and of β: zero for one that was stated."""
+    """An estimate of a line's propagation constant γ.
+
+    `variance` is that of α and of β, and is zero for one that was stated.
+    """
 
     propagation: complex
     variance: tuple[float, float] = (0.0, 0.0)
@@ -34,6 +41,9 @@ def line_spread(
     """E|δΓ|² and E[δΓ²] from the `variance` of α and β, shape (sweeps or 1, 2).
 
     `lever_arm_m` is how far along the line each of the two carries Γ to its plane, shape (2,).
+
+    Carrying Γ over a length L multiplies it by e^{2γL}, so δΓ = 2Γ·(L_α·δα + j·L_β·δβ). An error
+    of α is radial and one of β is tangential. The two are taken to be independent.
     """
     alpha, beta = (4 * variance * lever_arm_m**2).T
     return squared(gamma) * (alpha + beta), gamma * gamma * (alpha - beta)
@@ -107,7 +117,13 @@ def _check_shows_loss(geometry: Geometry, power: Floats, propagation: complex) -
 
 
 def _search(geometry: Geometry, values: Array) -> float:
-    """The β whose plain fit leaves the least, up to the limit that the step sets."""
+    """The β whose plain fit leaves the least, up to the limit that the step sets.
+
+    This is a least-squares periodogram. At each spatial rate k, the readings are fitted with a
+    constant, cos kl and sin kl, and the fit explains vᴴG⁻¹v of their energy. G is the Gram matrix
+    of the centred columns, and v their products with the readings. The field turns at k = β, and
+    the power at k = 2β. The grid's step turns the far end of the scan by 45°.
+    """
     distance_m = geometry.distance_m
     step_m = np.median(np.diff(np.unique(distance_m)))
     if len(distance_m) > _SEARCH_POINTS:
@@ -120,9 +136,9 @@ def _search(geometry: Geometry, values: Array) -> float:
     basis = np.stack([np.cos(x), np.sin(x)], axis=1)
     basis -= basis.mean(axis=2, keepdims=True)
     centred = (values - values.mean(axis=1, keepdims=True)).T
-    along = basis @ centred
+    projection = basis @ centred
     gram = basis @ basis.mT + 1e-9 * np.eye(2)
-    explained = (along.conj() * np.linalg.solve(gram, along)).real.sum(axis=(1, 2))
+    explained = (projection.conj() * np.linalg.solve(gram, projection)).real.sum(axis=(1, 2))
     if not explained.max() > max(0.5 * np.linalg.norm(centred) ** 2, 1e-20):
         raise InputError(
             "the scan shows no clear wave to take the wavelength from: "
@@ -132,7 +148,13 @@ def _search(geometry: Geometry, values: Array) -> float:
 
 
 def _refine(geometry: Geometry, values: Array, propagation: complex, free: Complexes) -> Estimate:
-    """Gauss–Newton along the `free` directions of γ, around the linear fit."""
+    """Gauss–Newton along the `free` directions of γ, around the linear fit.
+
+    The residuals r are those of the linear fit at each trial γ, and their Jacobian J is a forward
+    difference. A step is −J⁺·r, limited to 0.3 rad or Np over the span so that it stays in the
+    valley. The covariance is J⁺·J⁺ᵀ·‖r‖²/ν, with ν the residual's degrees of freedom. For a diode
+    it is at least the sandwich estimate, in which each rₖ² stands for its own reading's variance.
+    """
     unknown, nothing = np.full(values.shape, np.nan), np.zeros(len(values))
 
     def residuals(trial: complex) -> Floats:
@@ -142,22 +164,23 @@ def _refine(geometry: Geometry, values: Array, propagation: complex, free: Compl
         fit = fit_power(model, values, np.ones(values.shape), unknown, nothing)
         return np.asarray(fit.residuals, float).ravel()
 
-    nudge = 1e-6 / geometry.span_m
+    delta = 1e-6 / geometry.span_m
     for _ in range(20):
-        here = residuals(propagation)
-        slopes = np.stack(
-            [(residuals(propagation + nudge * way) - here) / nudge for way in free], 1
+        current = residuals(propagation)
+        jacobian = np.stack(
+            [(residuals(propagation + delta * direction) - current) / delta for direction in free],
+            1,
         )
-        if not np.isfinite(slopes).all():
+        if not np.isfinite(jacobian).all():
             raise InputError("the scan does not fit a line")
-        inverse = np.linalg.pinv(slopes)
-        step = np.clip(-inverse @ here, -0.3 / geometry.span_m, 0.3 / geometry.span_m)
+        inverse = np.linalg.pinv(jacobian)
+        step = np.clip(-inverse @ current, -0.3 / geometry.span_m, 0.3 / geometry.span_m)
         propagation += complex(step @ free)
-        dof = max(len(here) - len(values) * (6 if geometry.has_phase else 3) - len(free), 1)
-        variance = (inverse**2).sum(axis=1) * (here @ here) / dof
+        dof = max(len(current) - len(values) * (6 if geometry.has_phase else 3) - len(free), 1)
+        variance = (inverse**2).sum(axis=1) * (current @ current) / dof
         if not geometry.has_phase:
             # A diode's law makes some readings of |E|² far noisier than others.
-            variance = np.maximum(variance, inverse**2 @ here**2 * len(here) / dof)
-        if (step**2 < np.maximum(1e-4 * variance, (1e-4 * nudge) ** 2)).all():
+            variance = np.maximum(variance, inverse**2 @ current**2 * len(current) / dof)
+        if (step**2 < np.maximum(1e-4 * variance, (1e-4 * delta) ** 2)).all():
             break
     return Estimate(propagation, (float(variance @ free.real), float(variance @ free.imag)))

@@ -29,7 +29,7 @@ _MAX_KEPT = 1_000_000
 
 
 class SolverPlan:
-    """How to solve the sweeps of one setup. Raises InputError if they cannot be."""
+    """The models and choices that solve one setup's sweeps. Raises InputError if none can."""
 
     def __init__(
         self,

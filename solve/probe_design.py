@@ -32,7 +32,7 @@ def _listed(value: Any) -> Any:
 
 
 class Layout(Settings):
-    """The room that there is for probes, or the probes that there are."""
+    """A request for a probe design: the room that there is, or the probes that there are."""
 
     count: int = Field(4, ge=2, le=MAX_PROBES, description="How many probes; 4 by default.")
     spacing: Annotated[Length, Field(gt=0)] = Field(
@@ -123,6 +123,8 @@ def design(low_hz: float, high_hz: float, line: Line, layout: Layout) -> Design:
 
 @dataclass(frozen=True)
 class _Band:
+    """A band of frequencies on a line."""
+
     low_hz: float
     high_hz: float
     line: Line

@@ -117,6 +117,7 @@ def solve_sweeps(
     if plan.setup.method == "paper":
         gamma = estimates[:, 0].copy() if sense == "none" else polar_mean(estimates)
         budget[:, 4] = squared(gamma - fit.gamma)
+    # The shares are independent, so their variances add, as their pseudo-variances did above.
     variance = budget.sum(axis=1)
     cov, dof = covariance(variance, pseudo), effective_dof(variance, *shares)
     flags |= flagging.value_flags(gamma, cov, dof)

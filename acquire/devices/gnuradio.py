@@ -44,7 +44,10 @@ class GnuRadioOptions(RigOptions):
 
 
 class GnuRadioStream:
-    """Items of `channels` float32 values: a complex item is two."""
+    """A stream of samples from a GNU Radio flowgraph.
+
+    An item has `channels` float32 values: a complex item is two.
+    """
 
     def __init__(self, options: GnuRadioOptions, channels: int) -> None:
         self._options, self._channels = options, channels
@@ -116,7 +119,7 @@ class GnuRadioStream:
 
 
 class GnuRadioSource(Rig):
-    """Any radio that GNU Radio can open."""
+    """A source that reads any radio that GNU Radio can open."""
 
     Options = GnuRadioOptions
     options: GnuRadioOptions

@@ -45,7 +45,10 @@ class GrblOptions(Settings):
 
 
 class GrblCarriage:
-    """Works in machine coordinates and millimetres, which no stored offset or mode can shift."""
+    """A carriage that a GRBL controller drives.
+
+    It works in machine coordinates and millimetres, which no stored offset or mode can shift.
+    """
 
     def __init__(self, options: GrblOptions, positions_m: Sequence[float]) -> None:
         if options.home and options.origin is None:

@@ -38,7 +38,10 @@ class GrblAlarmError(DeviceLostError):
 
 
 class GrblLink:
-    """One command at a time. Alarms and resets, which come unasked, are raised."""
+    """A connection to a GRBL controller.
+
+    It sends one command at a time. Alarms and resets, which come unasked, are raised.
+    """
 
     def __init__(self, port: Port, stop: Event) -> None:
         self._port, self._stop = port, stop

@@ -51,7 +51,7 @@ class Operator:
 
 
 class HandCarriage:
-    """Asks for each position in turn."""
+    """A carriage that the operator moves by hand. It asks for each position in turn."""
 
     def __init__(self, options: HandOptions, positions_m: Sequence[float]) -> None:
         self._options, self._positions_m = options, positions_m

@@ -23,7 +23,7 @@ _OVERHEAD_BYTES = 500
 
 @dataclass(frozen=True)
 class Timing:
-    """What is known of a digitiser's pace."""
+    """A description of a digitiser's pace, as far as it is known."""
 
     sample_rate_hz: float | None
     latency_s: float
@@ -45,7 +45,10 @@ class Piece:
 
 
 class ReaderThread:
-    """Keeps reading while the rig moves, tunes or publishes, so the device never backs up."""
+    """A thread that reads a digitiser.
+
+    It keeps reading while the rig moves, tunes or publishes, so the device never backs up.
+    """
 
     def __init__(
         self, stream: Stream, timing: Timing, stop: threading.Event, status: dict[str, Any]

@@ -29,7 +29,7 @@ _SWEEP_ATTEMPTS = 3
 
 
 class Carriage(Protocol):
-    """Moves the probe. It outlives its connections."""
+    """The interface of a carriage, which moves the probe. It outlives its connections."""
 
     def connect(self, stop: Event) -> None:
         """Open the device and find out where the probe is."""
@@ -45,7 +45,7 @@ class Carriage(Protocol):
 
 
 class Rig(Source):
-    """A digitiser's source adds its options and `open`."""
+    """The base of the sources that read a digitiser. A subclass adds its options and `open`."""
 
     options: RigOptions
     sample_bytes = 4

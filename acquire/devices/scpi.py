@@ -35,7 +35,10 @@ class ScpiOptions(Settings):
 
 
 class ScpiGenerator:
-    """Reads every setting back: a generator that is asked for too much often clamps in silence."""
+    """A signal generator that is controlled over SCPI.
+
+    It reads every setting back: a generator that is asked for too much often clamps in silence.
+    """
 
     def __init__(self, options: ScpiOptions, stop: Event) -> None:
         self._options, self._stop = options, stop

@@ -58,7 +58,7 @@ class SerialStream:
 
 
 class SerialSource(Rig):
-    """Text lines or binary frames, for one probe or several."""
+    """A source that reads a serial ADC: text lines or binary frames, for one probe or several."""
 
     Options = SerialOptions
     options: SerialOptions

@@ -31,7 +31,10 @@ _LABEL = re.compile(rb"[A-Za-z_]\w*\s*[:=]")
 
 
 class TextLines:
-    """One sample of every channel a line. A line that cannot be read counts as one missed."""
+    """A decoder of the text format.
+
+    A line holds one sample of every channel. A line that cannot be read counts as one missed.
+    """
 
     def __init__(self, status: dict[str, Any]) -> None:
         self._status = status
@@ -81,7 +84,7 @@ def _numbers(line: bytes) -> list[float]:
 
 
 class BinaryFrames:
-    """Frames with a sample counter and a CRC-32, as docs/sources/serial.md lays out."""
+    """A decoder of frames with a sample counter and a CRC-32, as in docs/sources/serial.md."""
 
     def __init__(self, status: dict[str, Any]) -> None:
         self._status = status

@@ -12,7 +12,7 @@ _WRITE_TIMEOUT_S = 2.0
 
 
 class Port:
-    """Open for this process alone. Every failure is a DeviceLostError."""
+    """A serial port, open for this process alone. Every failure is a DeviceLostError."""
 
     def __init__(self, path: Path, baud: int, extra: str) -> None:
         serial = require("serial", extra)

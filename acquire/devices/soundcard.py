@@ -30,7 +30,7 @@ class SoundCardOptions(RigOptions):
 
 
 class SoundCardStream:
-    """The samples that the reading process passes on."""
+    """A sound card's stream: the samples that the reading process passes on."""
 
     def __init__(self, options: SoundCardOptions, channels: int) -> None:
         self._name, self._channels = options.device or "default", channels
@@ -86,7 +86,10 @@ class SoundCardStream:
 
 
 class SoundCardSource(Rig):
-    """Left and right are I and Q, unless the options wire them otherwise."""
+    """A source that reads a sound card.
+
+    Left and right are I and Q, unless the options wire them otherwise.
+    """
 
     Options = SoundCardOptions
     options: SoundCardOptions

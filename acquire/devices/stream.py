@@ -14,7 +14,7 @@ _RATE_TOLERANCE = 0.01
 
 
 class StoppedError(Exception):
-    """Unwinds a wait because the run is over."""
+    """The exception that unwinds a wait because the run is over."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Stream(Protocol):
 
 
 class SampleClock:
-    """Dates samples by their number, so that those held up in a buffer show their true age.
+    """A clock that dates samples by their number, so that buffered ones show their true age.
 
     No sample arrives before it is taken. So the chunk that came soonest, for its number, tells
     best when sample 0 was taken; only the delay that every chunk suffers stays unseen.

@@ -30,7 +30,10 @@ class Windows:
 
 
 class Cutter:
-    """A window never spans a loss: the samples before the loss are dropped."""
+    """A buffer that cuts a stream of samples into windows.
+
+    A window never spans a loss: the samples before the loss are dropped.
+    """
 
     def __init__(self, reader: ReaderThread, samples: int, timeout_s: float) -> None:
         self._reader, self._samples, self._timeout_s = reader, samples, timeout_s

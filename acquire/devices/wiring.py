@@ -68,7 +68,7 @@ class RigOptions(Settings):
 
 @dataclass(frozen=True)
 class Wiring:
-    """Each probe's channels in turn, then the reference's."""
+    """The order of a digitiser's channels: each probe's in turn, then the reference's."""
 
     probes: int
     width: int

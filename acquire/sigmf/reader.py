@@ -47,7 +47,7 @@ class _Body(BaseModel):
 
 @dataclass(frozen=True)
 class Recording:
-    """Checked metadata. The samples stay on the disk until they are asked for."""
+    """A SigMF recording with checked metadata. The samples stay on the disk until asked for."""
 
     data_path: Path
     datatype: str

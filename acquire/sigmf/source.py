@@ -27,7 +27,10 @@ class RecordingOptions(Settings):
 
 
 class RecordingSource(Source):
-    """The recorded sweeps under the recorded setups, changed by what the instrument states."""
+    """A source that replays a SigMF recording.
+
+    It gives the recorded sweeps under the recorded setups, changed by what the instrument states.
+    """
 
     Options = RecordingOptions
     options: RecordingOptions

@@ -18,7 +18,10 @@ _PENDING_BYTES = 8 << 20
 
 
 class RecordingWriter:
-    """The list of captures comes last in the metadata, so that it can grow in place."""
+    """A writer of one SigMF recording.
+
+    The list of captures comes last in the metadata, so that it can grow in place.
+    """
 
     def __init__(self, path: Path, instrument: str) -> None:
         self.meta_path, self._data_path = paths(path)

@@ -11,7 +11,7 @@ from ...core.settings import Gamma, Length, Settings
 
 
 class Impairments(Settings):
-    """How the bench departs from the ideal. The line's loss is the instrument's own key."""
+    """The simulated bench's departures from the ideal. The line's loss is the instrument's key."""
 
     sense: Literal["paper", "phasor"] = "paper"
     reference_phase_deg: float = 40.0

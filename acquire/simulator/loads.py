@@ -13,7 +13,7 @@ from ...core.units import parse_gamma
 
 
 class Drift(Settings):
-    """The load moves in a straight line to `to`, and with `back` to and fro."""
+    """A load's drift: it moves in a straight line to `to`, and with `back` to and fro."""
 
     to: Gamma
     over: Annotated[Duration, Field(gt=0)]
@@ -22,7 +22,10 @@ class Drift(Settings):
 
 
 class Parts(Settings):
-    """A new part comes at every trigger, and after every `sweeps` sweeps if that is given."""
+    """A simulated series of parts.
+
+    A new part comes at every trigger, and after every `sweeps` sweeps if that is given.
+    """
 
     sweeps: int | None = Field(None, ge=1)
     spread: float = Field(0.0, ge=0)
@@ -33,7 +36,7 @@ class Parts(Settings):
 
 
 class Loads:
-    """Γ of the load for each sweep."""
+    """The sequence of simulated loads: one Γ for each sweep."""
 
     def __init__(self, load: complex, drift: Drift | None, parts: Parts | None, seed: int) -> None:
         self._load, self._drift, self._parts, self._seed = load, drift, parts, seed

@@ -26,7 +26,7 @@ _SHORTEST_WAIT_S = 0.01
 
 
 class SimulatorOptions(Impairments):
-    """Ideal except for noise, unless impairments are named."""
+    """The simulator's keys. The bench is ideal except for noise, unless impairments are named."""
 
     load: Gamma = 0j
     drift: Drift | None = None
@@ -45,7 +45,7 @@ class SimulatorOptions(Impairments):
 
 
 class Simulator(Source):
-    """A carriage or fixed probes, stepping through the instrument's frequencies."""
+    """A simulated source: a carriage or fixed probes, stepping through the frequencies."""
 
     Options = SimulatorOptions
     options: SimulatorOptions

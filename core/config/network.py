@@ -48,7 +48,7 @@ Listen = Annotated[Address, BeforeValidator(_listen)]
 
 
 class BusSettings(Settings):
-    """Where the broker is, and how its clients prove who they are."""
+    """The bus's settings: where the broker is, and how its clients prove who they are."""
 
     publish: str = "tcp://127.0.0.1:5570"
     subscribe: str = "tcp://127.0.0.1:5571"

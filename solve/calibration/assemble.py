@@ -20,7 +20,7 @@ from .levels import Level
 
 @dataclass(frozen=True)
 class Request:
-    """What a calibration is asked to be, beyond its standards."""
+    """The options of a calibration: all that is asked of it beyond its standards."""
 
     setup: Setup
     """Its line, direction, sense, detector, impedance and kind of probes."""

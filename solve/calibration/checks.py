@@ -37,6 +37,7 @@ def check_distinct(readings: Readings, names: Sequence[str], frequency_hz: Float
             f"the standards {names[first]!r} and {names[second]!r} coincide"
             f"{at(frequency_hz, int(few.argmax()))}: three must differ in Γ"
         )
+    # `seen` is the sine of the angle between two standards' unit vectors of channels.
     overlap = directions @ directions.conj().mT
     seen = np.linalg.norm(
         directions[:, :, None] - overlap[..., None] * directions[:, None], axis=-1

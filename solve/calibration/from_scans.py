@@ -63,7 +63,7 @@ def calibrate_scans(
 
 
 class _Job:
-    """Solves each point in the right sense, and gathers the warnings."""
+    """A calibration in the making. It solves each point in its sense, and gathers warnings."""
 
     def __init__(
         self,
@@ -227,6 +227,7 @@ class _Job:
         """At its frequency, with the part of its residual that noise does not explain."""
         scans = point.scans
         noise = np.array([np.sqrt(np.mean(s.noise**2) / np.mean(s.amplitude**2)) for s in scans])
+        # Misfit and noise add in quadrature, and I and Q each bring the noise once.
         beyond = np.sqrt(np.maximum(residual**2 - 2 * np.nan_to_num(noise) ** 2, 0)).max()
         terms = replace(
             level.terms,

@@ -34,7 +34,9 @@ def calibrate_reflections(
     """From each standard's definition and its readings, by file name."""
     names, setup = [definition.name for definition, _ in standards], request.setup
     check_count(names)
-    files = [(index, data) for index, (_, own) in enumerate(standards) for data in own.values()]
+    files = [
+        (index, data) for index, (_, by_file) in enumerate(standards) for data in by_file.values()
+    ]
     frequency_hz = common_frequencies(
         [names[index] for index, _ in files], [data.frequency_hz for _, data in files]
     )
@@ -47,6 +49,8 @@ def calibrate_reflections(
         standard=np.array([index for index, _ in files]),
         defined=np.stack(defined, axis=1) * factor,
         uncertainty=np.abs(factor) * [each.uncertainty for each, _ in standards],
+        # Only m of the channels (1, m) is noisy. Of its error, 1/√(1 + |m|²) lies across
+        # that vector, and the drive takes up the rest.
         gain=1 / np.sqrt(1 + squared(raw)),
     )
     with np.errstate(all="ignore"):
@@ -62,7 +66,7 @@ def calibrate_reflections(
         "reflection",
         (),
         {"none": replace(level, terms=terms)},
-        [(definition, list(own), len(own)) for definition, own in standards],
+        [(definition, list(by_file), len(by_file)) for definition, by_file in standards],
         doubts(level, [definition for definition, _ in standards], detector_from_standards=False),
     )
 
@@ -89,11 +93,11 @@ def correct_reflections(
             gamma, slope = correct(terms.p, terms.q, raw)
             (by_noise, by_standards), pseudo = terms.one_port_spread(gamma)
             # A reading has no noise of its own: take it to be as noisy as the standards' were.
-            own = 2 * terms.noise**2 * squared(slope)
-            budget[:, 0], budget[:, 1], budget[:, 2] = own, by_noise, by_standards
-            noise = np.fmax(own, 0) + by_noise
+            by_reading = 2 * terms.noise**2 * squared(slope)
+            budget[:, 0], budget[:, 1], budget[:, 2] = by_reading, by_noise, by_standards
+            noise = np.fmax(by_reading, 0) + by_noise
             total = noise + by_standards
-            unknown = np.isnan(own) & (by_standards == 0)
+            unknown = np.isnan(by_reading) & (by_standards == 0)
             total[unknown], pseudo[unknown] = np.nan, COMPLEX_NAN
             dof = effective_dof(total, (noise * (terms.dof > 0), terms.dof))
             results = replace(results, cov=covariance(total, pseudo), dof=dof)

@@ -1,7 +1,24 @@
 """The least-squares adjustment behind every level of calibration.
 
-The complex unknowns are [p, q, imbalance, offset, each standard's Γ]. A level says along which
-directions they may move, and which of those moves are held by what is known beforehand.
+At each frequency, scan s of a standard gives a vector of channels. With the detector's imbalance
+κ and offset c taken out, the model of that vector is
+
+    yₛ = dₛ·(p + Γₛ·q) + noise
+
+    p, q   the channels' response to the incident and to the reflected wave
+    Γₛ     the standard's true reflection, which may differ a little from its definition
+    dₛ     the drive's level and phase, unknown and different in each scan
+
+The complex unknowns are u = [p, q, κ, c, each standard's Γ]. A level lets them move as
+u = start + M·x, with x real (`Parametrisation`). Some of x is free. The rest has a prior, and is
+scaled to a mean of zero and a variance of one. With σₛ a scan's noise, the adjustment minimises
+
+    χ² = Σₛ ‖yₛ − dₛ·(p + Γₛ·q)‖²/σₛ² + ‖x_prior‖²
+
+Each dₛ is linear, and is eliminated in closed form (variable projection). Gauss–Newton finds x.
+Let J be the Jacobian of the weighted residuals. Each of them has unit variance, so a column of
+M·J⁺ is the effect of one independent error on u, up to its sign. The covariance of u is the sum
+of those columns' outer products, and splits by cause: readings, rotation capture and standards.
 """
 
 from dataclasses import dataclass
@@ -15,11 +32,16 @@ from .readings import Readings
 _FINEST = 1e-9
 """No reading is weighted as better than this, relative to the signal."""
 _NEIGHBOURS = 5
+"""The noise is pooled over this many frequencies on either side."""
 
 
 @dataclass(frozen=True)
 class Parametrisation:
-    """unknowns = start + [free, measured, stated]·x, x real; shapes (frequencies, unknowns, …)."""
+    """The directions in which a level lets the unknowns move: the columns of M.
+
+    unknowns = start + [free, measured, stated]·x, with x real. `free` has no prior; `measured`
+    and `stated` have one. Shapes are (frequencies, unknowns, …).
+    """
 
     start: Complexes
     free: Complexes
@@ -31,12 +53,13 @@ class Parametrisation:
 
 @dataclass(frozen=True)
 class Adjustment:
-    """The solution. Every array starts with the frequency."""
+    """The solved unknowns, with their errors and residuals. The first axis is the frequency."""
 
     unknowns: Complexes
     noise_effects: Complexes
     """Independent unit errors of the readings on the unknowns, shape (…, unknowns, causes)."""
     standards_effects: Complexes
+    """The same for the errors of the standards' definitions."""
     channels: Complexes
     """With the detector corrected, shape (…, scans, channels)."""
     squares: Floats
@@ -57,72 +80,106 @@ def split(unknowns: Complexes, readings: Readings) -> list[Complexes]:
 
 
 def linearise(unknowns: Complexes, readings: Readings) -> tuple[Complexes, Complexes, Complexes]:
-    """The corrected channels, their residual with the best drive taken out, and its Jacobian."""
+    """The corrected channels, their residual with the best drive taken out, and its Jacobian.
+
+    With m = p + Γ·q and m⁺ = mᴴ/‖m‖², the best drive is d = m⁺·y and the residual is r = y − d·m.
+    S = −∂r/∂u at a fixed drive has the columns d·I for p, d·Γ·I for q, the detector's own for κ and
+    c, and d·q for the scan's Γ. The drive takes up whatever lies along m, so
+
+        ∂r/∂u = −(I − m·m⁺)·S
+
+    but for a term of the residual's own size, which is dropped. The first two results have shape
+    (frequencies, scans, channels), and the Jacobian has the unknowns as a further axis.
+    """
     p, q, imbalance, offset, gamma = split(unknowns, readings)
     y, gamma = readings.channels, gamma[:, readings.standard, None]
-    faults = np.zeros((*y.shape, 2), complex)
+    by_detector = np.zeros((*y.shape, 2), complex)
     if readings.detector_model and readings.image is not None:
         leak = np.broadcast_to(readings.detector_model.leak, readings.image.shape)
-        faults = np.concatenate([readings.image, leak], axis=-1)
-        y = y - (faults @ np.concatenate([imbalance, offset], axis=1)[:, None, :, None])[..., 0]
-    x = p[:, None] + gamma * q[:, None]
-    dual = x.conj() / np.vecdot(x, x)[..., None]
-    drive = (dual * y).sum(axis=-1)[..., None, None]
-    own = drive * np.eye(x.shape[2])
-    which = np.eye(readings.defined.shape[1])[readings.standard, None]
+        by_detector = np.concatenate([readings.image, leak], axis=-1)
+        y = (
+            y
+            - (by_detector @ np.concatenate([imbalance, offset], axis=1)[:, None, :, None])[..., 0]
+        )
+    response = p[:, None] + gamma * q[:, None]
+    response_inverse = response.conj() / np.vecdot(response, response)[..., None]
+    drive = (response_inverse * y).sum(axis=-1)[..., None, None]
+    by_p = drive * np.eye(response.shape[2])
+    by_standard = np.eye(readings.defined.shape[1])[readings.standard, None]
     slopes = np.concatenate(
-        [own, own * gamma[..., None], faults, drive * q[:, None, :, None] * which], axis=-1
+        [by_p, by_p * gamma[..., None], by_detector, drive * q[:, None, :, None] * by_standard],
+        axis=-1,
     )
-    return y, y - drive[..., 0] * x, x[..., None] * (dual[..., None, :] @ slopes) - slopes
+    return (
+        y,
+        y - drive[..., 0] * response,
+        response[..., None] * (response_inverse[..., None, :] @ slopes) - slopes,
+    )
 
 
 def adjust(readings: Readings, parametrisation: Parametrisation) -> Adjustment:
-    """Solve, weighting by the known noise unless the residuals are significantly larger."""
-    size = np.linalg.norm(readings.channels, axis=-1).mean(axis=1, keepdims=True)
+    """Solve, weighting by the known noise unless the residuals are significantly larger.
+
+    An F test of χ² against its degrees of freedom decides that. If it finds them larger, or no
+    noise is known, the noise is scaled by √(Σr²/ρ) and the problem is solved again. r are the
+    readings' weighted residuals. ρ is their redundancy: the number of equations, less the readings'
+    share of the trace of the hat matrix J·J⁺. The priors are never scaled.
+    """
+    signal = np.linalg.norm(readings.channels, axis=-1).mean(axis=1, keepdims=True)
     known = readings.noise is not None
-    noise = 1e-3 * size if readings.noise is None else readings.noise
-    sigma = np.maximum(noise * readings.gain, _FINEST * size)
+    # An unknown noise starts from a guess, which the residuals replace.
+    noise = 1e-3 * signal if readings.noise is None else readings.noise
+    sigma = np.maximum(noise * readings.gain, _FINEST * signal)
     moves = np.concatenate(
         [parametrisation.free, parametrisation.measured, parametrisation.stated], axis=-1
     )
     free, stated = parametrisation.free.shape[-1], parametrisation.stated.shape[-1]
-    x: Floats = np.zeros((len(size), moves.shape[-1]))
+    x: Floats = np.zeros((len(signal), moves.shape[-1]))
+    # Each complex channel gives two real equations, and each scan spends one channel on its drive.
     equations = 2 * readings.channels.shape[1] * (readings.channels.shape[2] - 1)
     scale, dof = np.ones(len(x)), np.full(len(x), readings.dof)
-    deviate = np.full(len(x), np.nan)
+    misfit_z = np.full(len(x), np.nan)
     # The weights against what is known beforehand depend on the noise, so they settle together.
     for attempt in range(4):
-        weight = 1 / np.maximum(sigma * scale[:, None], _FINEST * size)
+        weight = 1 / np.maximum(sigma * scale[:, None], _FINEST * signal)
         x, residuals, jacobian, inverse = _descend(
             readings, parametrisation.start, moves, free, x, weight
         )
-        data = residuals.shape[1] - (x.shape[1] - free)
-        redundancy = equations - np.einsum("frc,fcr->f", jacobian[:, :data], inverse[..., :data])
-        pooled = _with_neighbours(redundancy)
-        variance = _with_neighbours((residuals[:, :data] ** 2).sum(axis=1) * scale**2) / pooled
+        data_rows = residuals.shape[1] - (x.shape[1] - free)
+        redundancy = equations - np.einsum(
+            "frc,fcr->f", jacobian[:, :data_rows], inverse[..., :data_rows]
+        )
+        pooled_dof = _with_neighbours(redundancy)
+        variance = (
+            _with_neighbours((residuals[:, :data_rows] ** 2).sum(axis=1) * scale**2) / pooled_dof
+        )
         if known and not attempt and equations > free:
-            spare = np.full(len(x), equations - free)
-            deviate = z_score((residuals**2).sum(axis=1) / spare, spare, dof)
-        rescale = (redundancy > 0.9) & (not known or deviate > LARGER)
+            residual_dof = np.full(len(x), equations - free)
+            misfit_z = z_score((residuals**2).sum(axis=1) / residual_dof, residual_dof, dof)
+        # A noise cannot be estimated from less than about one spare equation.
+        rescale = (redundancy > 0.9) & (not known or misfit_z > LARGER)
         if attempt == 3 or not rescale.any():
             break
         scale = np.where(rescale, np.maximum(np.sqrt(variance), 1e-12), scale)
-        dof = np.where(rescale, pooled, dof)
+        dof = np.where(rescale, pooled_dof, dof)
     unknowns = parametrisation.start + (moves @ x[..., None])[..., 0]
     channels, residual, _ = linearise(unknowns, readings)
-    by_data, by_rotation, by_standards = np.split(inverse, [data, inverse.shape[-1] - stated], -1)
+    # The columns of J⁺ follow the residuals: the readings, then the two kinds of prior.
+    by_data, by_rotation, by_standards = np.split(
+        inverse, [data_rows, inverse.shape[-1] - stated], -1
+    )
     # The triangular factor has the same covariance, from far fewer causes.
     by_data = np.asarray(np.linalg.qr(by_data.mT, mode="r")).mT * (dof > 0)[:, None, None]
-    level = np.sqrt(np.mean((weight * readings.gain) ** -2, axis=1))
+    reading_noise = np.sqrt(np.mean((weight * readings.gain) ** -2, axis=1))
     return Adjustment(
         unknowns=unknowns,
         noise_effects=moves @ np.concatenate([by_data, by_rotation], axis=-1),
         standards_effects=moves @ by_standards,
         channels=channels,
         squares=np.vecdot(residual, residual).real,
-        noise=np.where(dof > 0, level, np.nan),
+        noise=np.where(dof > 0, reading_noise, np.nan),
         dof=dof,
-        z_score=deviate,
+        z_score=misfit_z,
     )
 
 
@@ -140,17 +197,23 @@ def as_real(values: Complexes) -> Floats:
 def _descend(
     readings: Readings, start: Complexes, moves: Complexes, free: int, x: Floats, weight: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Gauss–Newton: x, the weighted residuals, their Jacobian and its pseudo-inverse."""
-    held = np.broadcast_to(np.eye(x.shape[1])[free:], (len(x), x.shape[1] - free, x.shape[1]))
+    """Gauss–Newton: x, the weighted residuals, their Jacobian and its pseudo-inverse.
+
+    Each step is x ← x − J⁺·r. Below the readings' rows, r has x_prior itself and J the matching
+    rows of the identity. The search ends when a step changes r by less than 1e-4 of the noise, or
+    of the largest residual if that is more.
+    """
+    prior_rows = np.broadcast_to(np.eye(x.shape[1])[free:], (len(x), x.shape[1] - free, x.shape[1]))
     weight = weight[..., None, None]
     for _ in range(30):
         _, residual, slopes = linearise(start + (moves @ x[..., None])[..., 0], readings)
         residuals = np.concatenate(
             [as_real(residual[..., None] * weight)[..., 0], x[:, free:]], axis=1
         )
-        jacobian = np.concatenate([as_real(slopes @ moves[:, None] * weight), held], axis=1)
-        size = np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
-        inverse = np.linalg.pinv(jacobian / size, rcond=1e-13) / size.mT
+        jacobian = np.concatenate([as_real(slopes @ moves[:, None] * weight), prior_rows], axis=1)
+        # Columns of one size keep the cut-off of small singular values independent of units.
+        column_norm = np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
+        inverse = np.linalg.pinv(jacobian / column_norm, rcond=1e-13) / column_norm.mT
         step = inverse @ residuals[..., None]
         x = x - step[..., 0]
         if np.abs(jacobian @ step).max() < 1e-4 * max(1, np.abs(residuals).max()):

@@ -14,7 +14,7 @@ MAX_DETECTOR_GAIN = 60.0
 """The readings must show a detector's fault at least this well, against a direct look at it."""
 _USUAL_FAULT = 0.004
 """To find a fault less well than this would add more error than it takes out."""
-_HONEST = 0.4
+_KNOWN_NOISE_WEIGHT = 0.4
 """Known noise counts for less against that, because the covariance holds its effect."""
 
 
@@ -32,7 +32,12 @@ class Level:
 
 
 def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Level:
-    """Terms scaled so that p is one on the channel `unit`."""
+    """Terms scaled so that p is one on the channel `unit`.
+
+    The drive is unknown, so p and q have a common factor that only this choice fixes. A rotation
+    capture enters as a prior on the detectors' faults. Without one, the fullest set of faults that
+    the standards can show is freed, and the others stay at zero.
+    """
     base = _parametrisation(readings, unit)
     channels, width = readings.channels.shape[2], base.start.shape[1]
     detectors = readings.detector_model.wiring.shape[1] if readings.detector_model else 1
@@ -95,26 +100,39 @@ def _restart(base: Parametrisation, solved: Adjustment, faults: slice) -> Comple
 
 
 def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) -> bool:
-    """Whether the readings determine the moves from `first` on, and not just through noise."""
+    """Whether the readings determine the moves from `first` on, and not just through noise.
+
+    Let J = U·S·Vᵀ be the Jacobian of the fuller model, scaled to the signal and to one scan. A unit
+    noise gives move i the standard deviation √(Σₖ (Vᵢₖ/Sₖ)²), its noise gain. The largest gain must
+    be below MAX_DETECTOR_GAIN, and the error that it causes below `_USUAL_FAULT`.
+    """
     scans, channels = readings.channels.shape[1:]
-    spare = 2 * scans * (channels - 1) - free.shape[-1]
-    if spare < 0:
+    residual_dof = 2 * scans * (channels - 1) - free.shape[-1]
+    if residual_dof < 0:
         return False
-    size = np.sqrt(np.mean(np.abs(readings.channels) ** 2))
+    signal = np.sqrt(np.mean(np.abs(readings.channels) ** 2))
     jacobian = as_real(linearise(solved.unknowns, readings)[2] @ free[:, None])[0]
     # An offset counts relative to the signal, as an imbalance does.
     is_offset = np.abs(split(free, readings)[3]).any(axis=(0, 1))
-    jacobian /= np.where(is_offset, 1, size) * np.sqrt(scans)
-    _, values, axes = np.linalg.svd(jacobian, full_matrices=False)
-    gain = np.linalg.norm(axes[:, first:] / np.maximum(values, 1e-30)[:, None], axis=0).max()
+    jacobian /= np.where(is_offset, 1, signal) * np.sqrt(scans)
+    _, singular_values, axes = np.linalg.svd(jacobian, full_matrices=False)
+    noise_gain = np.linalg.norm(
+        axes[:, first:] / np.maximum(singular_values, 1e-30)[:, None], axis=0
+    ).max()
     noise = 0.0 if readings.noise is None else float(np.mean(readings.noise * readings.gain))
-    doubt = _HONEST * noise
-    if spare:
+    reading_error = _KNOWN_NOISE_WEIGHT * noise
+    if residual_dof:
         # What the fuller model would leave: a fault that it lacks would mislead it.
         residuals = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
         residuals -= jacobian @ np.linalg.lstsq(jacobian, residuals)[0]
-        doubt = max(doubt, float(np.sqrt(max(residuals @ residuals / spare - 4 * noise**2, 0))))
-    return bool(gain < MAX_DETECTOR_GAIN and gain * doubt / size / np.sqrt(scans) < _USUAL_FAULT)
+        reading_error = max(
+            reading_error,
+            float(np.sqrt(max(residuals @ residuals / residual_dof - 4 * noise**2, 0))),
+        )
+    return bool(
+        noise_gain < MAX_DETECTOR_GAIN
+        and noise_gain * reading_error / signal / np.sqrt(scans) < _USUAL_FAULT
+    )
 
 
 def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> Level:
@@ -140,6 +158,7 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
         misfit=np.zeros(count),
         paper=np.ones((count, 2), complex),
     )
+    # Each standard's mean Γ, weighted by the drive's power, since var Γ falls as 1/|drive|².
     miss = (gamma * power) @ member / (power @ member) - readings.defined
     return Level(
         terms, corrects, miss, np.sqrt(solved.squares @ member / (energy @ member)), solved.z_score
@@ -149,7 +168,15 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
 def _effects(
     readings: Readings, p: Complexes, q: Complexes, causes: Complexes
 ) -> tuple[Complexes, Complexes]:
-    """Errors of the unknowns as weights of `terms.features`: in Γ, and in the residual."""
+    """Errors of the unknowns as weights of `error_terms.features`: in Γ, and in the residual.
+
+    An error of the terms changes the modelled channels, per unit of drive d, by
+
+        e = δp + Γ·δq + (conj(d)/d)·(image(p) + conj(Γ)·image(q))·δκ + leak·δc/d
+
+    where κ is the imbalance and c the offset. The share of e in the plane of p and q moves Γ
+    (`weights`). The share off that plane stays in the residual; two channels have none.
+    """
     error_p, error_q, error_imbalance, error_offset, _ = split(causes, readings)
     pairs = [(error_p, error_q)]
     if detector_model := readings.detector_model:

@@ -20,8 +20,8 @@ def probe_readings(
     """From each standard's sweeps at one frequency."""
     iq = np.concatenate([sweeps.iq for sweeps in scans])
     field, counts = iq.conj() if sense == "paper" else iq, [len(sweeps) for sweeps in scans]
-    same = np.eye(field.shape[1])
-    detector_model = DetectorModel(same.astype(complex), same.astype(complex), same)
+    identity = np.eye(field.shape[1])
+    detector_model = DetectorModel(identity.astype(complex), identity.astype(complex), identity)
     noise = np.repeat([np.sqrt(np.mean(sweeps.noise**2)) for sweeps in scans], counts)
     dof = sum(float(sweeps.noise_dof.sum()) for sweeps in scans) * field.shape[1]
     known = bool((noise > 0).all() and dof > 0)
@@ -44,6 +44,9 @@ def likeness(
     """How well q/p follows e^{−2γl} along the probes, up to one, and with what factor.
 
     A probe's own gain and phase cancel in q/p. `round_trip` is e^{2γl}, (frequencies, probes).
+
+    On an ideal line, r = (q/p)·e^{2γl} is the same at every probe. The factor is mean(r), and the
+    score is |mean(r)|/√mean|r|², which is one only if all the r are equal.
     """
     p, q, _ = first_solution(directions, defined)
     ratio = q / p * round_trip
@@ -53,7 +56,11 @@ def likeness(
 
 
 def find_sense(phasor: Complexes, defined: Complexes, round_trip: Complexes) -> str:
-    """From the standards' directions as the detector gave them, or InputError."""
+    """From the standards' directions as the detector gave them, or InputError.
+
+    In the wrong sense q/p does not follow the line (`likeness`). If that does not decide, the sense
+    is the one in which the standards can be corrected onto their definitions.
+    """
     senses = {"paper": phasor.conj(), "phasor": phasor}
     gaps = {name: 1 - likeness(seen, defined, round_trip)[0] for name, seen in senses.items()}
     best, other = sorted(gaps, key=gaps.__getitem__)
@@ -93,6 +100,7 @@ def check_order(
 def check_separate(level: Level, geometry: Geometry, propagation: complex, where: str) -> None:
     """Refuse probes that barely tell loads apart, and standards that do not lie in one plane."""
     p, q = level.terms.p[0], level.terms.q[0]
+    # The correlation of p and q raises the noise of Γ by 1/√(1 − overlap²).
     overlap = abs(np.vdot(p, q)) / (np.linalg.norm(p) * np.linalg.norm(q))
     if not 1 - overlap**2 > MAX_NOISE_GAIN**-2:
         cause = "the probes all see nearly the same thing"

@@ -9,7 +9,7 @@ from ...core.arrays import Complexes, Floats, Ints
 
 @dataclass(frozen=True)
 class DetectorModel:
-    """How the detectors' faults reach the channels."""
+    """The linear maps by which the detectors' faults reach the channels."""
 
     reduce: Complexes
     """Positions to channels, shape (channels, positions)."""
@@ -51,7 +51,10 @@ class Readings:
     """`detector_model.image` of each scan, shape (frequencies, scans, channels, detectors)."""
 
     def directions(self) -> Complexes:
-        """Each standard's channels, whatever the drive: (frequencies, standards, channels)."""
+        """Each standard's channels, whatever the drive: (frequencies, standards, channels).
+
+        Its scans differ by a complex factor alone, so their first singular vector stands for all.
+        """
         scans = (self.channels[:, self.standard == s] for s in range(self.defined.shape[1]))
         return np.stack([np.linalg.svd(y, full_matrices=False)[2][:, 0] for y in scans], axis=1)
 
@@ -62,6 +65,10 @@ def first_solution(
     """p and q by linear least squares, and how far each standard then is from its definition.
 
     The standards span a plane. In it each gives x₀·(p₁ + Γq₁) = x₁·(p₀ + Γq₀).
+
+    Here x are a standard's two coordinates in that plane, which the first two singular vectors
+    span. The equation says that x is parallel to p + Γ·q, and is linear in (p₀, p₁, q₀, q₁). The
+    solution of unit length is the last singular vector of those equations.
     """
     plane = np.linalg.svd(directions, full_matrices=False)[2][:, :2]
     x = directions @ plane.conj().mT

@@ -1,4 +1,8 @@
-"""A rotation capture: as the reference phase turns, each detector draws an ellipse."""
+"""A rotation capture: as the reference phase turns, each detector draws an ellipse.
+
+A steady field whose phase turns draws a circle about zero. A detector with an imbalance κ and an
+offset c reads it as z, such that w = z − κ·conj(z) − c lies on a circle again.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,10 @@ _MAX_MISFIT = 0.05
 
 @dataclass(frozen=True)
 class Detectors:
-    """Each detector's imbalance and then each one's offset, shape (2·detectors,)."""
+    """The detectors' faults that a rotation capture measured, with their errors.
+
+    `values` is each detector's imbalance and then each one's offset, shape (2·detectors,).
+    """
 
     values: Complexes
     effects: Complexes
@@ -32,20 +39,28 @@ def fit_rotation(circles: dict[str, Complexes], *, shared: bool) -> Detectors:
     if failures and not (shared and fits):
         raise InputError(failures[0])
     if shared:
+        # The weighted mean (ΣNᵢ)⁻¹·ΣNᵢxᵢ, where an information matrix N is an inverse covariance.
         information = sum(info for _, info in fits)
         mean = np.linalg.solve(information, sum(info @ values for values, info in fits))
         fits = [(mean, np.asarray(information))]
     count = len(fits)
     values, effects = np.empty(2 * count, complex), np.zeros((2 * count, 4 * count), complex)
-    for index, (parts, info) in enumerate(fits):
+    for index, (components, info) in enumerate(fits):
+        # With N = L·Lᵀ, the columns of L⁻ᵀ are independent errors whose covariance is N⁻¹.
         factor = np.linalg.inv(np.linalg.cholesky(info)).T
-        values[index::count] = parts[::2] + 1j * parts[1::2]
+        values[index::count] = components[::2] + 1j * components[1::2]
         effects[index::count, 4 * index : 4 * index + 4] = factor[::2] + 1j * factor[1::2]
     return Detectors(values, effects)
 
 
 def _ellipse(z: Complexes) -> tuple[Floats, Floats]:
-    """Re and Im of κ and c that make |z − κ·conj(z) − c| constant, and their information matrix."""
+    """Re and Im of κ and c that make |z − κ·conj(z) − c| constant, and their information matrix.
+
+    Gauss–Newton minimises Σ(|w| − R)² over x = (Re κ, Im κ, Re c, Im c, R). It starts from the
+    circle |z|² = 2·Re(z·conj(c)) + const, which is linear in c. With J the Jacobian and s² the
+    residual's variance, x has the covariance s²·(JᵀJ)⁻¹. The information matrix is the inverse of
+    its first four rows and columns, which allows for the unknown radius R.
+    """
     if len(z) < _MIN_READINGS:
         raise InputError(f"a rotation needs {_MIN_READINGS} readings or more, not {len(z)}")
     ones = np.ones(len(z))

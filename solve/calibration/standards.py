@@ -47,7 +47,7 @@ class ScanSet:
 
 @dataclass(frozen=True)
 class Standard:
-    """What a standard is, and what it read."""
+    """A calibration standard: its definition and its scans."""
 
     definition: Definition
     captures: tuple[ScanSet, ...]

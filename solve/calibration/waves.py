@@ -73,13 +73,16 @@ def wave_readings(
         drive, image = field @ detector_model.reduce[0], detector_model.image(field)[None]
     elif len(fits) == 1:
         # Near one, a power scan's modulus is poor: such a short sets the phase alone.
-        along = raw / np.abs(raw)
+        # E|δΓ|² − Re(E[δΓ²]·conj(direction)²) is twice the variance across the radius.
+        direction = raw / np.abs(raw)
         variance, raw = (
-            variance - (fits[0].pseudo * along.conj() ** 2).real,
-            along * abs(defined[0]),
+            variance - (fits[0].pseudo * direction.conj() ** 2).real,
+            direction * abs(defined[0]),
         )
-    own = np.concatenate([fit.noise.variance for fit in fits])
-    gain = np.abs(drive) * np.sqrt(variance / own / 2 / (1 + np.abs(raw) ** 2))
+    reading_variance = np.concatenate([fit.noise.variance for fit in fits])
+    # A noise σ in each part of both channels gives E|δΓ|² = 2σ²·(1 + |Γ|²)/|drive|².
+    # The gain is the σ that matches the fit's variance, over the noise of one reading.
+    gain = np.abs(drive) * np.sqrt(variance / reading_variance / 2 / (1 + np.abs(raw) ** 2))
     noise, dof = _pooled_noise(fits)
     readings = Readings(
         channels=np.stack([drive, drive * raw], axis=-1)[None],

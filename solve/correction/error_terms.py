@@ -1,4 +1,14 @@
-"""A calibration's error terms over frequency, and how they correct a reading."""
+"""A calibration's error terms over frequency, and how they correct a reading.
+
+With two channels, the raw reflection is their ratio, m = (p₁ + Γ·q₁)/(p₀ + Γ·q₀). That is the
+three-term model of a one-port analyser, m = e₀₀ + e₁₀e₀₁·Γ/(1 − e₁₁·Γ), with
+
+    directivity e₀₀ = p₁/p₀,   source match e₁₁ = −q₀/p₀,   tracking e₁₀e₀₁ = (p₀q₁ − p₁q₀)/p₀²
+
+A small error of the terms moves a result by δΓ = Σ wᵢ·fᵢ. The fᵢ are known functions of Γ and
+the drive (`features`), and the weights wᵢ do not depend on the load. A calibration stores the
+covariance of the weights, from which `spread` gives the uncertainty at any Γ.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +22,7 @@ from ..maths.batched import row_matmul, squared
 
 @dataclass(frozen=True)
 class ErrorTerms:
-    """The front end at each frequency: a load Γ reads as drive·(p + Γ·q) on its channels.
+    """The error model at each frequency: a load Γ reads as drive·(p + Γ·q) on its channels.
 
     The channels are fixed probes, or the incident and reflected waves of a fit, or (1, m) for a
     raw reflection m. Before that, a reading v becomes v − imbalance·conj(v) − offset.
@@ -47,7 +57,13 @@ class ErrorTerms:
 
     @cached_property
     def forms(self) -> Complexes:
-        """`covariance` as `spread` reads it, shape (frequencies, n, 4n)."""
+        """`covariance` as `spread` reads it, shape (frequencies, n, 4n).
+
+        For weights w = x + jy, it holds H = E[w·wᴴ] of each of the three shares, and then
+        P = E[w·wᵀ] of the first two together. With xy for E[x·yᵀ], and so on:
+
+            H = xx + yy + j·(yx − xy),   P = xx − yy + j·(yx + xy)
+        """
         n = self.covariance.shape[-1] // 2
         xx, xy = self.covariance[..., :n, :n], self.covariance[..., :n, n:]
         yy = self.covariance[..., n:, n:]
@@ -57,7 +73,13 @@ class ErrorTerms:
 
     @cached_property
     def _polynomials(self) -> tuple[Floats, Complexes, Complexes]:
-        """`forms` of 1, Γ and Γ² multiplied out, with the frequency last."""
+        """`forms` of 1, Γ and Γ² multiplied out, with the frequency last.
+
+        With f = (1, Γ, Γ²), the quadratic forms of `spread` are
+
+            E|δΓ|² = H₀₀ + H₁₁·|Γ|² + H₂₂·|Γ|⁴ + 2·Re(H₁₀·Γ + H₂₁·Γ·|Γ|² + H₂₀·Γ²)
+            E[δΓ²] = P₂₂·Γ⁴ + 2P₁₂·Γ³ + (P₁₁ + 2P₀₂)·Γ² + 2P₀₁·Γ + P₀₀
+        """
         forms = self.forms.reshape(len(self.p), -1, 4, self.forms.shape[1]).transpose(1, 3, 2, 0)
         h, p = forms[:, :, :2], forms[:, :, 3]
         return (
@@ -92,7 +114,10 @@ class ErrorTerms:
 
 
 def correct(p: Complexes, q: Complexes, raw: Complexes) -> tuple[Complexes, Complexes]:
-    """Γ behind a raw reflection, and dΓ/d(raw); `p` and `q` have shape (rows or 1, 2)."""
+    """Γ behind a raw reflection, and dΓ/d(raw); `p` and `q` have shape (rows or 1, 2).
+
+    Solving m = (p₁ + Γ·q₁)/(p₀ + Γ·q₀) gives Γ = (m·p₀ − p₁)/(q₁ − m·q₀).
+    """
     scale = 1 / (q[:, 1] - raw * q[:, 0])
     gamma = (raw * p[:, 0] - p[:, 1]) * scale
     return gamma, (p[:, 0] + gamma * q[:, 0]) * scale
@@ -117,7 +142,10 @@ def features(gamma: Complexes, drive: Complexes | None, count: int) -> Complexes
 
 
 def spread(forms: Complexes, gamma: Complexes, drive: Complexes | None) -> tuple[Floats, Complexes]:
-    """The three variances of `ErrorTerms.covariance`, shape (sweeps, 3), and E[δΓ²], (sweeps,)."""
+    """The three variances of `ErrorTerms.covariance`, shape (sweeps, 3), and E[δΓ²], (sweeps,).
+
+    With f the `features` and H and P the `forms`, E|δΓ|² = fᵀ·H·conj(f) and E[δΓ²] = fᵀ·P·f.
+    """
     count = forms.shape[1]
     values = features(gamma, drive, count)
     halves = row_matmul(values, forms).reshape(len(gamma), 4, count)
@@ -136,7 +164,10 @@ def weights(p: Complexes, q: Complexes, error_p: Complexes, error_q: Complexes) 
 
 
 def real_covariance(effects: Complexes) -> Floats:
-    """Of real parts then imaginary parts, given each unit cause's effect: (…, n, causes)."""
+    """Of real parts then imaginary parts, given each unit cause's effect: (…, n, causes).
+
+    The causes are independent and have unit variance, so effects E give the covariance E·Eᵀ.
+    """
     parts = np.concatenate([effects.real, effects.imag], axis=-2)
     covariance: Floats = parts @ parts.mT
     return covariance

@@ -24,7 +24,7 @@ class StandardRecord(BaseModel):
 
 
 class Header(BaseModel):
-    """What a calibration is for, and how it was made."""
+    """A calibration's description: what it is for, and how it was made."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 

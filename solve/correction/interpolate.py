@@ -1,4 +1,13 @@
-"""A calibration's terms between its frequencies."""
+"""A calibration's terms between its frequencies.
+
+The line's own phase is taken out of p and q, and what is left is interpolated between the two
+neighbouring frequencies f₁ and f₂. A straight line misses a smooth term t by about
+
+    (f − f₁)·(f₂ − f)·t″/2
+
+The curvature t″/2 is estimated from the calibration's own points (`_curvature`), and the miss is
+added to the covariance (`_own_error`).
+"""
 
 from dataclasses import replace
 
@@ -37,7 +46,10 @@ def interpolate(
 def _between(
     terms: ErrorTerms, below: Ints, above: Ints, frequency_hz: Floats, paths_m: Floats
 ) -> dict[str, Array]:
-    """`paths_m`, shape (2, channels or 1): the length of line in p and in q."""
+    """The terms at frequencies between the rows `below` and `above`, by name.
+
+    `paths_m`, shape (2, channels or 1), is the length of line in p and in q.
+    """
     low, high = take(terms, below), take(terms, above)
     share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
     rows = {
@@ -92,6 +104,7 @@ def _own_error(terms: ErrorTerms, above: Ints, frequency_hz: Floats, paths_m: Fl
     misses = [_curvature(terms, row, paths_m) for row in (above - 1, above)]
     # Its size is known better than its direction.
     effects = np.concatenate([miss * turn for miss in misses for turn in (1, 1j)], axis=-1)
+    # Four causes of half the size give a circular error with the two misses' mean square.
     effects *= reach[:, None, None] / 2
     return real_covariance(np.pad(effects, ((0, 0), (0, count - 3), (0, 0))))
 
@@ -102,7 +115,10 @@ def _linear(low: Array, high: Array, share: Floats) -> Array:
 
 
 def _polar(low: Complexes, high: Complexes, share: Floats) -> Complexes:
-    """Along an arc for the large terms, which a delay turns; straight for those near zero."""
+    """Along an arc for the large terms, which a delay turns; straight for those near zero.
+
+    The arc is low·(high/low)^share: its phase and its logarithmic modulus are both linear.
+    """
     size = np.minimum(np.abs(low), np.abs(high))
     large = size > 0.3 * size.max(axis=1, keepdims=True)
     ratio = np.divide(high, low, out=np.ones_like(low), where=large)

@@ -1,4 +1,9 @@
-"""The linear fit of I and Q: E(l) = a·e^{+γl} + b·e^{−γl} + c, and Γ = b/a."""
+"""The linear fit of I and Q: E(l) = a·e^{+γl} + b·e^{−γl} + c, and Γ = b/a.
+
+a and b are the incident and reflected waves, c is the detector's offset, l is the distance from
+the load and γ = α + jβ (Gimpilevich and Zebek, eq. 1, with loss and offset added). A calibration
+replaces the two waves' columns by its own p and q, so that b/a is the corrected Γ.
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +23,7 @@ DETECTED = 25.0
 
 @dataclass(slots=True)
 class Fit:
-    """What a fit found in each sweep. Shape (sweeps,), unless stated."""
+    """The outcome of fitting each sweep. Shape (sweeps,), unless stated."""
 
     gamma: Complexes
     drive: Complexes | None
@@ -44,14 +49,25 @@ class Fit:
 
 
 def is_conjugate(model: Model, iq: Complexes) -> Floats:
-    """From −1, surely the phasor, to +1, surely its conjugate: the load is passive."""
+    """From −1, surely the phasor, to +1, surely its conjugate: the load is passive.
+
+    Conjugating the readings exchanges the two waves, and a passive load has |b| ≤ |a|. The evidence
+    is (|b|² − |a|²)/(|b|² + |a|²), with both waves taken at mid-scan.
+    """
     power = squared(row_matmul(iq, model.waves))
     evidence: Floats = (power[:, 1] - power[:, 0]) / (power[:, 1] + power[:, 0])
     return evidence
 
 
 def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) -> Fit:
-    """Fit readings in the phasor's sense, shape (sweeps, positions), as is `noise`."""
+    """Fit readings in the phasor's sense, shape (sweeps, positions), as is `noise`.
+
+    `noise` is σ, the standard deviation of I or of Q. To first order δΓ = (δb − Γ·δa)/a, so
+
+        E|δΓ|² = (E|δb|² + |Γ|²·E|δa|² − 2·Re(Γ·E[δa·conj(δb)]))/|a|²
+
+    The noise is taken to be circular: equal in I and Q and uncorrelated. Then E[δΓ²] = 0.
+    """
     terms, positions = model.terms, field.shape[1]
     if terms is not None:
         field = field - terms.imbalance * field.conj()
@@ -62,6 +78,7 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
     drive: Complexes = coefficients[:, 0]
     gamma: Complexes = coefficients[:, 1] / drive
     power, modulus2, gram = squared(drive), squared(gamma), model.gram
+    # The mean of |a·(p + Γ·q)|² over the positions.
     signal2 = power * (gram[:, 0] + modulus2 * gram[:, 1] + 2 * gamma * gram[:, 2]).real
     rounding = ROUNDING * positions * np.vecdot(coefficients, coefficients).real
     squares = np.vecdot(residuals, residuals).real + rounding
@@ -77,6 +94,7 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
     )
     moments = chosen.moments
     aa, bb, ab_re, ab_im = moments[:, 0], moments[:, 1], moments[:, 2], moments[:, 3]
+    # The moments are those of one channel, and I and Q each add as much.
     variance = 2 * (bb + modulus2 * aa - 2 * (gamma.real * ab_re - gamma.imag * ab_im)) / power
     return Fit(
         gamma=gamma,

@@ -1,4 +1,15 @@
-"""The linear model of a geometry at each frequency, inverted once for any number of sweeps."""
+"""The linear model of a geometry at each frequency, inverted once for any number of sweeps.
+
+A sweep's readings are y = X·θ + noise. X holds the columns of `Geometry.basis`, and θ their
+coefficients. Ordinary least squares gives θ = X⁺·y, with X⁺ the pseudo-inverse. If reading k has
+independent noise of variance σₖ² in each channel (I, Q or a diode), then for each channel
+
+    cov(θᵢ, θⱼ) = Σₖ X⁺ᵢₖ·conj(X⁺ⱼₖ)·σₖ²
+    E‖y − X·θ‖² = Σₖ (1 − Hₖₖ)·σₖ²,   with the hat matrix H = X·X⁺
+
+Both are linear in the σₖ². `Model.moments` holds their factors, so that one matrix product gives
+a sweep's covariance and the residual that its noise should leave.
+"""
 
 from dataclasses import dataclass
 
@@ -13,7 +24,7 @@ from .two_distribution import stencil_stride
 
 @dataclass(frozen=True)
 class Model:
-    """One row a frequency. Shapes omit that first axis."""
+    """A linear model and its inverse, one row a frequency. Shapes omit that first axis."""
 
     propagation: Complexes
     solvable: Bools
@@ -22,13 +33,17 @@ class Model:
     basis: Array
     """Coefficients to readings, shape (columns, positions)."""
     moments: Floats
-    """Each reading's variance to the coefficients' covariance, and last to the squared residual."""
+    """Each reading's variance to the coefficients' covariance, and last to the squared residual.
+
+    With I and Q the columns are var a, var b, and Re and Im of cov(a, b): shape (positions, 5).
+    Without, they are the 3×3 covariance row by row: shape (positions, 10).
+    """
     unit: Floats
     """`moments` summed over the positions: those of a unit noise."""
     dof: Floats
     """Of the residual."""
     effective: Floats
-    """The number of positions whose noise counts."""
+    """The number of positions whose noise counts: (Σw)²/Σw², w being each one's weight in θ."""
     waves: Array
     """With I and Q: readings to the incident and reflected waves at mid-scan, (positions, 2).
 
@@ -37,7 +52,7 @@ class Model:
     gram: Array
     """With I and Q: the mean of |p|², |q|² and conj(p)·q. Without: `waves[:, 0]` fitted."""
     stride: Ints
-    """Of the paper's fork. Zero where the scan does not allow its estimators."""
+    """Of the paper's three-stop stencil. Zero where the scan does not allow its estimators."""
     calibrated: Ints
     """A Calibrated. NONE together with `terms` is out of band."""
     terms: ErrorTerms | None
@@ -62,20 +77,23 @@ def build_model(
             if per_probe:
                 basis, solvable = plane, np.ones(len(plane), bool)
             else:
+                # The calibration's channels are the two waves, so p and q mix their columns.
                 basis[..., :2] = basis[..., :2] @ plane
             inverse = _invert(basis)
         p, q, a, b = basis[..., 0], basis[..., 1], inverse[:, 0], inverse[:, 1]
         gram = np.stack([p.conj() * p, q.conj() * q, p.conj() * q], axis=-1).mean(axis=1)
         products = [np.abs(a) ** 2, np.abs(b) ** 2, (a * b.conj()).real, (a * b.conj()).imag]
     else:
+        # The reflected power's column, e^{−2αl}, is not fitted: see `amplitude_fit`.
         reflected = 1 / basis[..., :1]
         gram = (inverse @ reflected)[..., 0]
         waves = np.concatenate([reflected, reflected - basis @ gram[..., None]], axis=-1)
         products = [inverse[:, i] * inverse[:, j] for i in range(3) for j in range(3)]
     channels = 2 if geometry.has_phase else 1
-    free = channels * np.maximum(1 - np.einsum("fpc,fcp->fp", basis, inverse).real, 0)
+    # 1 − Hₖₖ in each channel. Its sum is the residual's degrees of freedom.
+    redundancy = channels * np.maximum(1 - np.einsum("fpc,fcp->fp", basis, inverse).real, 0)
     weight = (np.abs(inverse[:, :2]) ** 2).sum(axis=1)
-    moments = np.stack([*products, free], axis=-1)
+    moments = np.stack([*products, redundancy], axis=-1)
     return Model(
         propagation=propagation,
         solvable=solvable,
@@ -83,7 +101,7 @@ def build_model(
         basis=np.ascontiguousarray(basis.mT),
         moments=moments,
         unit=moments.sum(axis=1),
-        dof=free.sum(axis=1).round(),
+        dof=redundancy.sum(axis=1).round(),
         effective=weight.sum(axis=1) ** 2 / (weight**2).sum(axis=1),
         waves=np.ascontiguousarray(waves),
         gram=gram,

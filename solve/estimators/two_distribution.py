@@ -6,6 +6,7 @@ from ...core.arrays import Complexes, Floats, Ints
 from ..maths.geometry import Geometry
 
 _STENCIL_RAD = 0.7
+"""How far from an extreme its two neighbours are read, as an angle 2βl."""
 _MAX_STEP_RAD = 0.9
 
 
@@ -71,6 +72,7 @@ def estimates(
     determinant = fall[0] * sin[1] - fall[1] * sin[0]
     even = (rise[0] * sin[1] - rise[1] * sin[0]) / determinant
     odd = (fall[0] * rise[1] - fall[1] * rise[0]) / determinant
+    # The x of the minimum, and that of the maximum.
     shift = np.arctan2(odd * (-1, 1), even * (-1, 1))
     # At an end of the scan the stops lie on one side, and noise would carry the extreme far off.
     reach = np.where(x[0] * x[1] > 0, rate * np.abs(np.diff(distance_m)).max(), np.pi)
@@ -78,11 +80,13 @@ def estimates(
     extremes = power[0] + even * (np.cos(shift) - 1) + odd * np.sin(shift)
     low, high = np.sqrt(np.maximum(extremes, 0)).T
     modulus, argument = np.full((2, count, 2), np.nan)
+    # Loss shrinks the reflection by e^{−2αl}, taken midway between the two extremes.
     modulus[:, 0] = (high - low) / (high + low) * np.exp(alpha[:, 0] * where_m[0].sum(axis=1))
     argument[:, 0] = shift[:, 0] + np.pi
 
     if ripple_rad is not None:
         top, bottom = ripple_rad.argmax(axis=1), ripple_rad.argmin(axis=1)
+        # Half the peak-to-peak swing stands for Δψmax, so that an error of the constant cancels.
         swing = np.minimum(ripple_rad[rows, top] - ripple_rad[rows, bottom], np.pi)
         decay = np.exp(alpha[:, 0] * (distance_m[top] + distance_m[bottom]))
         modulus[:, 1] = np.sin(swing / 2) * decay

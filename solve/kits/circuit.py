@@ -16,7 +16,11 @@ _LOSS_STATED_AT_HZ = 1e9
 
 @dataclass(frozen=True)
 class Circuit:
-    """The model that kits' data sheets give their coefficients for."""
+    """A standard's circuit model, as kits' data sheets give their coefficients for.
+
+    A termination Z behind an offset of impedance Zc, propagation constant γ and length l reflects
+    e^{−2γl}·(Z − Zc)/(Z + Zc). That is then renormalised from Zc to the measurement's reference.
+    """
 
     type: Literal["short", "open", "load"]
     polynomial: tuple[float, ...] = ()
@@ -74,6 +78,7 @@ class Circuit:
 
     def _end(self, frequency_hz: Floats, offset_ohm: Array, impedance_ohm: float) -> Array:
         """The termination's Γ against the offset's own impedance."""
+        # A short's impedance jωL(f), or an open's admittance jωC(f).
         stored = 2j * np.pi * frequency_hz * polyval(frequency_hz, self.polynomial or (0.0,))
         if self.type == "open":
             return np.asarray((1 - stored * offset_ohm) / (1 + stored * offset_ohm))

@@ -22,7 +22,7 @@ class StandardModel(Protocol):
 
 @dataclass(frozen=True)
 class Definition:
-    """What a standard is taken to be."""
+    """The definition of a standard: what it is taken to be."""
 
     name: str
     model: StandardModel
@@ -52,7 +52,7 @@ class Definition:
 
 @dataclass(frozen=True)
 class Stated:
-    """The same Γ at every frequency."""
+    """A standard's model with the same Γ at every frequency."""
 
     value: complex
     impedance_ohm: float | None = None

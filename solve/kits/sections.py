@@ -127,7 +127,7 @@ class KitStandard(Settings):
 
 
 class KitFile(Settings):
-    """The whole file."""
+    """The contents of a kit file."""
 
     version: int = VERSION
     name: str = ""

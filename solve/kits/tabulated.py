@@ -19,7 +19,7 @@ _NEAR_MATCH = 0.1
 
 @dataclass(frozen=True)
 class Tabulated:
-    """Γ at the file's frequencies, and between them."""
+    """A standard's model from a file: Γ at the file's frequencies, and between them."""
 
     path: Path
     data: OnePortData

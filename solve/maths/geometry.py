@@ -20,7 +20,7 @@ _MAX_INFLATION = 8.0
 
 @dataclass(frozen=True)
 class Geometry:
-    """Where the readings are taken, and by what kind of detector."""
+    """A set of positions on the line, and the kind of detector that reads them."""
 
     distance_m: Floats
     """From the scale's zero toward the generator, in the scale's order; shape (positions,)."""
@@ -97,7 +97,13 @@ class Geometry:
         return enough
 
     def _noise_gain(self, propagation: Complexes) -> Floats:
-        """The noise of Γ over that of as many well-spread positions."""
+        """The noise of Γ over that of as many well-spread positions.
+
+        Each position is a point t = e^{2jβl} on the unit circle. The two waves' columns have the
+        correlation m = mean(t), which raises the coefficients' variance by 1/(1 − |m|²). A diode's
+        fit needs the points to spread along both axes. Twice their variance along the narrower one
+        is 1 − |m|² − |mean(t²) − m²|, which then takes the place of 1 − |m|².
+        """
         turn = np.exp(2j * np.nan_to_num(propagation.imag)[:, None] * self.distance_m)
         once, twice = turn.mean(axis=1), (turn**2).mean(axis=1)
         spread = 1 - np.abs(once) ** 2
@@ -109,7 +115,10 @@ class Geometry:
 
 
 def _wave_variance(basis: Array) -> Floats:
-    """How noisy the first two coefficients are when all the columns are fitted."""
+    """How noisy the first two coefficients are when all the columns are fitted.
+
+    It is the sum of their variance inflation factors: the diagonal of (XᴴX)⁻¹ for unit columns.
+    """
     unit = basis / np.linalg.norm(basis, axis=1, keepdims=True)
     inverse = np.linalg.inv(unit.conj().mT @ unit + 1e-12 * np.eye(basis.shape[-1]))
     variance: Floats = (inverse[:, 0, 0] + inverse[:, 1, 1]).real

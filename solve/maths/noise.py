@@ -28,9 +28,17 @@ class Noise:
 
 
 def z_score(ratio: Floats, dof: Floats, reference_dof: Floats) -> Floats:
-    """A ratio of two variances as a normal deviate, by Paulson's approximation to F."""
-    ours, theirs, root = (2 / 9) / dof, (2 / 9) / reference_dof, np.cbrt(ratio)
-    deviate: Floats = ((1 - theirs) * root - (1 - ours)) / np.sqrt(ours + theirs * root * root)
+    """A ratio of two variances as a normal deviate, by Paulson's approximation to F.
+
+    The cube root of a variance estimate with ν degrees of freedom, over its true value, is nearly
+    normal, with mean 1 − v and variance v = 2/(9ν) (Wilson and Hilferty). For a ratio F of two,
+
+        z = ((1 − v₂)·∛F − (1 − v₁))/√(v₁ + v₂·∛F²)
+
+    where v₁ is from the numerator's `dof` and v₂ from `reference_dof`.
+    """
+    v1, v2, root = (2 / 9) / dof, (2 / 9) / reference_dof, np.cbrt(ratio)
+    deviate: Floats = ((1 - v2) * root - (1 - v1)) / np.sqrt(v1 + v2 * root * root)
     return deviate
 
 
@@ -49,6 +57,9 @@ def choose_noise(
     `squares` is the residual's sum of squares, of which `scatter` is due to the calibration.
     `sampled` and `unit` are the moments of the samples' noise and of a unit noise. `usual` is
     the noise that the standards had, with its degrees of freedom: the last resort.
+
+    The test is an F test of `squares` against what the noise and `scatter` should leave. The
+    residual's own estimate is σ² = (squares − scatter)/ν, with ν what a unit noise would leave.
     """
     known = (sampled[:, 0] > 0) & (sampled_dof > 0)
     moments, moments_dof = sampled, sampled_dof
@@ -66,16 +77,24 @@ def choose_noise(
 
 
 def looks_white(residuals: Array, dof: Floats) -> Bools:
-    """Whether neighbouring residuals are unrelated, as noise is and a wrong model is not."""
-    likeness = (
+    """Whether neighbouring residuals are unrelated, as noise is and a wrong model is not.
+
+    The lag-one autocorrelation of white noise is near zero, with a standard deviation of 1/√dof.
+    """
+    autocorrelation = (
         np.vecdot(residuals[:, 1:], residuals[:, :-1]).real / np.vecdot(residuals, residuals).real
     )
-    white: Bools = likeness < np.minimum(CERTAIN / np.sqrt(dof), 0.5)
+    white: Bools = autocorrelation < np.minimum(CERTAIN / np.sqrt(dof), 0.5)
     return white
 
 
 def covariance(variance: Floats, pseudo: Complexes) -> Floats:
-    """[var re, covariance, var im] from E|δ|² and E[δ²], (sweeps,) -> (sweeps, 3)."""
+    """[var re, covariance, var im] from E|δ|² and E[δ²], (sweeps,) -> (sweeps, 3).
+
+    For δ = x + jy, the variance is E|δ|² = var x + var y, and the pseudo-variance is
+    E[δ²] = var x − var y + 2j·cov(x, y). Both add over independent errors. A complex factor g
+    multiplies them by |g|² and g², which is why errors are carried in this form.
+    """
     cov = np.empty((len(variance), 3))
     cov[:, 0], cov[:, 1], cov[:, 2] = variance + pseudo.real, pseudo.imag, variance - pseudo.real
     cov *= 0.5
@@ -83,8 +102,11 @@ def covariance(variance: Floats, pseudo: Complexes) -> Floats:
 
 
 def effective_dof(total: Floats, *shares: tuple[Floats, Floats]) -> Floats:
-    """Welch–Satterthwaite, from variances and their degrees of freedom. The rest is exact."""
+    """Welch–Satterthwaite, from variances and their degrees of freedom. The rest is exact.
+
+    1/ν = Σ (Vᵢ/V)²/νᵢ, for shares Vᵢ of the `total` V (JCGM 100, the GUM, annex G.4).
+    """
     inverse = np.zeros(len(total))
-    for part, dof in shares:
-        inverse += (share := part / total) * share / np.fmax(dof, 1e-30)
+    for variance, dof in shares:
+        inverse += (share := variance / total) * share / np.fmax(dof, 1e-30)
     return 1.0 / inverse

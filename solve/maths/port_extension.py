@@ -35,7 +35,10 @@ class Extension:
         return f"{self.delay_s * 1e12:g} ps" if self.delay_s else f"{self.length_m * 1e3:g} mm"
 
     def factor(self, frequency_hz: Floats, propagation: Complexes) -> Complexes:
-        """What multiplies Γ, shape (frequencies,)."""
+        """What multiplies Γ, shape (frequencies,).
+
+        The wave goes there and back: e^{2γd} for a length d, and e^{2jωτ} for a delay τ.
+        """
         if not self:
             return np.ones(len(frequency_hz), complex)
         path = (

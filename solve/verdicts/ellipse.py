@@ -13,7 +13,11 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class Ellipses:
-    """Their squared half-axes, and the direction of the major one as a number of modulus one."""
+    """Uncertainty ellipses in the plane of Γ, one a sweep.
+
+    `major2` and `minor2` are the squared half-axes. `direction` is that of the major axis, as a
+    number of modulus one.
+    """
 
     centre: Complexes
     major2: Floats
@@ -22,7 +26,11 @@ class Ellipses:
 
     @classmethod
     def of(cls, centre: Complexes, cov: Floats, k: Floats) -> "Ellipses":
-        """From a covariance of shape (sweeps, 3) and its coverage factor."""
+        """From a covariance of shape (sweeps, 3) and its coverage factor.
+
+        With V = E|δΓ|² and P = E[δΓ²], the covariance has the eigenvalues (V ± |P|)/2, and its
+        major axis lies at the angle arg(P)/2. A squared half-axis is k² times an eigenvalue.
+        """
         total, pseudo = cov[:, 0] + cov[:, 2], cov[:, 0] - cov[:, 2] + 2j * cov[:, 1]
         major2, minor2 = (
             np.maximum(k * k * (total + sign * np.abs(pseudo)) / 2, _TINY) for sign in (1, -1)
@@ -35,6 +43,9 @@ class Ellipses:
         With p the point on the ellipse's axes and s = ±1, the distance squared is the extreme of
         Σ pᵢ²λ/(λ + s·aᵢ²) − sλ (the Lagrange dual). Any other λ errs toward a larger ellipse.
         Newton's method finds λ from below, as in a trust-region step (Moré and Sorensen).
+
+        aᵢ are the half-axes, and s is +1 for the nearest place. The extreme is where
+        S(λ) = Σ pᵢ²aᵢ²/(λ + s·aᵢ²)² is one. The steps solve 1/√S = 1, which is nearly linear in λ.
         """
         offset = (point - self.centre) * self.direction.conj()
         p2 = np.array([offset.real, offset.imag]) ** 2 + _TINY
@@ -52,7 +63,13 @@ class Ellipses:
         return distance
 
     def meets_ray(self, ray: Complexes) -> Bools:
-        """Whether it touches the half-line from zero through `ray`, which has modulus one."""
+        """Whether it touches the half-line from zero through `ray`, which has modulus one.
+
+        Turn the ray onto the positive real axis, and let the ellipse have the centre (x, y) and the
+        matrix C = k²·covariance. It cuts the real axis if y² ≤ C_yy. The chord's middle is then at
+        x − y·C_xy/C_yy, and its half-length is √((1 − y²/C_yy)·det C/C_yy). The ray is met if the
+        chord's right end is not negative.
+        """
         centre, axis = self.centre * ray.conj(), self.direction * ray.conj()
         across2 = self.major2 * axis.imag**2 + self.minor2 * axis.real**2
         shear = (self.major2 - self.minor2) * axis.real * axis.imag / across2

@@ -1,4 +1,16 @@
-"""A part: the mean of its sweeps at each frequency, and one verdict for them all."""
+"""A part: the mean of its sweeps at each frequency, and one verdict for them all.
+
+The mean of n sweeps is Γ̄ = ΣΓᵢ/n. Only the noise averages down: the errors of the calibration,
+the standards and the line are the same in every sweep. The mean's covariance is
+
+    C̄ = C_shared + (C − C_shared)/n + C_excess
+
+    C          the mean of the sweeps' covariances
+    C_shared   the share of C that is not noise
+    C_excess   the sweeps' scatter beyond their noise, where that is significant
+
+A covariance is stored as [var Re Γ, covariance, var Im Γ], and its trace is E|δΓ|².
+"""
 
 from dataclasses import replace
 
@@ -20,7 +32,10 @@ _CHANCE = 1e-6
 
 
 class _Groups:
-    """The sweeps of each frequency, in ascending order of frequency."""
+    """A grouping of sweeps by frequency, in ascending order of frequency.
+
+    `of` is each sweep's group, `size` each group's count, and `last` each group's last sweep.
+    """
 
     def __init__(self, frequency_hz: Floats) -> None:
         _, self.of, self.size = np.unique(frequency_hz, return_inverse=True, return_counts=True)
@@ -68,59 +83,76 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
     return deciding | {"results": records}
 
 
-def _means(sweeps: Results, noise: Floats, groups: _Groups) -> Results:
-    gamma, count = groups.mean(sweeps.gamma), groups.size
-    cov, dof = groups.mean(sweeps.cov), 1 / groups.mean(1 / sweeps.dof)
-    total, own = cov[:, 0] + cov[:, 2], groups.mean(noise)
-    departure = sweeps.gamma - gamma[groups.of]
-    unbiased = count / np.maximum(count - 1, 1)
-    scatter = groups.mean(squared(departure)) * unbiased
-    deviate = z_score(scatter / own, 2.0 * (count - 1), dof * count)
+def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
+    """One result a frequency: Γ̄, C̄ and its degrees of freedom.
+
+    The scatter s² = Σ|Γᵢ − Γ̄|²/(n − 1) has 2(n − 1) degrees of freedom. An F test holds it against
+    the noise σ² that the sweeps state. If s² is significantly smaller, it replaces σ². If it is
+    significantly larger, C_excess is the share 1 − σ²/s² of the sweeps' sample covariance.
+    """
+    gamma, count = groups.mean(results.gamma), groups.size
+    cov, dof = groups.mean(results.cov), 1 / groups.mean(1 / results.dof)
+    total, noise_variance = cov[:, 0] + cov[:, 2], groups.mean(noise)
+    departure = results.gamma - gamma[groups.of]
+    bessel = count / np.maximum(count - 1, 1)
+    scatter = groups.mean(squared(departure)) * bessel
+    scatter_z = z_score(scatter / noise_variance, 2.0 * (count - 1), dof * count)
     # A misfit that the covariance took for noise repeats in every sweep, and so does not scatter.
-    own = np.where(deviate < -LARGER, scatter, own)
-    circular = sweeps.sense[groups.last] != SenseUsed.NONE
-    shared = _shared(cov, np.maximum(total - own, 0), circular)
+    noise_variance = np.where(scatter_z < -LARGER, scatter, noise_variance)
+    circular = results.sense[groups.last] != SenseUsed.NONE
+    shared = _shared(cov, np.maximum(total - noise_variance, 0), circular)
     cov = shared + (cov - shared) / count[:, None]
     # Scatter beyond the noise may be a trend, which no mean is safe from: it stays whole.
-    beyond = np.where(deviate > LARGER, unbiased * (1 - own / scatter), 0)
-    cov += beyond[:, None] * groups.mean(covariance(squared(departure), departure**2))
-    pooled = own / count / np.fmax(cov[:, 0] + cov[:, 2], 1e-300)
-    dof = dof / (1 - pooled * (1 - 1 / count))
-    flags: Ints = groups.reduce(np.bitwise_or, sweeps.flags)
+    excess_share = np.where(scatter_z > LARGER, bessel * (1 - noise_variance / scatter), 0)
+    cov += excess_share[:, None] * groups.mean(covariance(squared(departure), departure**2))
+    # The n sweeps estimate the noise with n·ν degrees of freedom, and the rest keeps one sweep's ν.
+    # With f the noise's share of the mean's variance, 1/ν̄ = f/(n·ν) + (1 − f)/ν.
+    noise_share = noise_variance / count / np.fmax(cov[:, 0] + cov[:, 2], 1e-300)
+    dof = dof / (1 - noise_share * (1 - 1 / count))
+    flags: Ints = groups.reduce(np.bitwise_or, results.flags)
+    # These two flags describe a value, so the mean gets its own.
     flags &= ~np.uint32(Flag.PHASE_UNDEFINED | Flag.OVER_UNITY)
     return replace(
-        sweeps.take(groups.last),
+        results.take(groups.last),
         gamma=gamma,
         cov=cov,
         dof=dof,
-        residual=np.sqrt(groups.mean(sweeps.residual**2)),
-        paper=groups.mean(sweeps.paper),
+        residual=np.sqrt(groups.mean(results.residual**2)),
+        paper=groups.mean(results.paper),
         flags=flags | value_flags(gamma, cov, dof),
     )
 
 
 def _shared(cov: Floats, variance: Floats, circular: Bools) -> Floats:
-    """The part of `cov` that is not noise, given its E|δΓ|²; shape (frequencies, 3).
+    """C_shared: the share of `cov` that is not noise, given its E|δΓ|²; shape (frequencies, 3).
 
     An I/Q detector's noise is `circular`, so all of the ellipse's shape is shared. Otherwise
     the shared error may lie along either axis, and each axis gets as much as it can hold.
+
+    With V = E|δΓ|² and P = E[δΓ²], an ellipse's axes have the variances (V ± |P|)/2, and the
+    major one lies at the angle arg(P)/2. Circular noise adds to V and not to P.
     """
     total, pseudo = cov[:, 0] + cov[:, 2], cov[:, 0] - cov[:, 2] + 2j * cov[:, 1]
-    skew = np.abs(pseudo)
-    major, minor = (np.minimum((total + sign * skew) / 2, variance) for sign in (1, -1))
-    size = np.where(circular, variance, major + minor)
-    shape = np.where(circular, np.minimum(skew, variance), major - minor)
-    return covariance(size, shape * np.exp(1j * np.angle(pseudo)))
+    elongation = np.abs(pseudo)
+    major, minor = (np.minimum((total + sign * elongation) / 2, variance) for sign in (1, -1))
+    shared_variance = np.where(circular, variance, major + minor)
+    shared_elongation = np.where(circular, np.minimum(elongation, variance), major - minor)
+    return covariance(shared_variance, shared_elongation * np.exp(1j * np.angle(pseudo)))
 
 
-def _disagree(sweeps: Results, means: Results, groups: _Groups) -> Bools:
-    """Whether a sweep departs from the mean beyond chance, and by enough to matter."""
-    departure2 = squared(sweeps.gamma - means.gamma[groups.of])
-    variance = groups.mean(sweeps.cov[:, 0] + sweeps.cov[:, 2])
-    dof = np.clip(groups.size / groups.mean(1 / sweeps.dof), 1, 1e9)
-    chance2 = variance * dof * np.expm1(-2 * np.log(_CHANCE / len(sweeps)) / dof)
-    fails_alone = (sweeps.verdict == Verdict.FAIL) & groups.reduce(
-        np.logical_or, sweeps.verdict == Verdict.PASS
+def _disagree(results: Results, means: Results, groups: _Groups) -> Bools:
+    """Whether a sweep departs from the mean beyond chance, and by enough to matter.
+
+    For a variance V with ν degrees of freedom, |δΓ|²/V of a circular error follows F(2, ν). It
+    exceeds (ν/2)·(p^(−2/ν) − 1) with probability p. The threshold is twice that, which also covers
+    an error that lies along one axis. p is `_CHANCE` divided among the sweeps (Bonferroni).
+    """
+    departure2 = squared(results.gamma - means.gamma[groups.of])
+    variance = groups.mean(results.cov[:, 0] + results.cov[:, 2])
+    dof = np.clip(groups.size / groups.mean(1 / results.dof), 1, 1e9)
+    threshold2 = variance * dof * np.expm1(-2 * np.log(_CHANCE / len(results)) / dof)
+    fails_alone = (results.verdict == Verdict.FAIL) & groups.reduce(
+        np.logical_or, results.verdict == Verdict.PASS
     )[groups.of]
     matters = (departure2 > DISAGREEMENT**2) | fails_alone
-    return groups.reduce(np.logical_or, matters & (departure2 > chance2[groups.of]))
+    return groups.reduce(np.logical_or, matters & (departure2 > threshold2[groups.of]))

@@ -38,7 +38,7 @@ Name = Annotated[
 
 
 class TableFormat(Settings):
-    """How to read a scan table. Anything left out is taken from the table itself."""
+    """The options for reading a scan table. Anything left out is taken from the table itself."""
 
     detector: Annotated[Literal["linear", "square", "db"] | None, BeforeValidator(_keyword)] = (
         Field(None, description="Law of the amplitude column: linear (default), square or db.")

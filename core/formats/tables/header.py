@@ -16,7 +16,10 @@ Places = dict[Role, list[int]]
 
 @dataclass(frozen=True)
 class TableHeader:
-    """Where a table starts. With no header, `cells` are empty and `line` is above the data."""
+    """A table's header and its place.
+
+    With no header, `cells` are empty and `line` is above the data.
+    """
 
     grid: Grid
     line: int

@@ -51,7 +51,10 @@ def is_number(cell: str) -> bool:
 
 @dataclass
 class Numbers:
-    """Converts a table's columns. `1,234` is judged last, by what the rest of the file shows."""
+    """A converter of a table's columns to numbers.
+
+    `1,234` is judged last, by what the rest of the file shows.
+    """
 
     grid: Grid
     decimal: str | None
