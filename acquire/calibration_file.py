@@ -19,7 +19,7 @@ Validator = Callable[[Setup], None]
 
 
 class CalibrationFile:
-    """The file that the plant names, or else `calibrations/NAME.json` in the data folder."""
+    """An instrument's calibration: the file that the plant names, or `calibrations/NAME.json`."""
 
     def __init__(self, plant: Plant, instrument: str, validate_setup: Validator) -> None:
         named = plant.instrument(instrument).calibration

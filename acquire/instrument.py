@@ -36,7 +36,10 @@ def prepare(plant: Plant, name: str, validate_setup: Validator) -> tuple[Source,
 
 
 class RunningInstrument:
-    """Belongs to the thread of the bus."""
+    """One instrument at work: its source, its commands, and the outbox of its sweeps.
+
+    Belongs to the thread of the bus.
+    """
 
     def __init__(
         self, plant: Plant, name: str, bus: Bus, validate_setup: Validator, wake: Callable[[], None]

@@ -12,7 +12,10 @@ _ROUND_S = 1.0
 
 
 class Scheduler:
-    """Belongs to the thread of the bus. `wake` is for the sources' threads."""
+    """The timetable that says which instrument of a process is to be served next.
+
+    Belongs to the thread of the bus. `wake` is for the sources' threads.
+    """
 
     def __init__(self, names: Iterable[str], wake_bus: Callable[[], None]) -> None:
         self._names, self._wake_bus = list(names), wake_bus

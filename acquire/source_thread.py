@@ -44,7 +44,10 @@ class RawSweeps:
 
 
 class SourceThread:
-    """Calls the source again after every failure, until it ends or is stopped."""
+    """The thread that runs one source, and the queue of its captures.
+
+    Calls the source again after every failure, until it ends or is stopped.
+    """
 
     def __init__(self, name: str, source: Source, wake: Callable[[], None]) -> None:
         self.fault: str | None = None

@@ -9,10 +9,11 @@ from threading import Event
 
 from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import DuplicateCheck, Heartbeat, Ticker
-from ..core.bus.wire import Message, WireError, topic
+from ..core.bus.wire import Message, WireError, required, topic
 from ..core.config.plant import Plant
 from ..core.errors import GammalineError
 from ..core.logs import log
+from ..core.model.status import InstrumentStatus
 from .calibration_file import Validator
 from .instrument import RunningInstrument
 from .scheduler import Scheduler
@@ -53,6 +54,8 @@ class LostSweepsError(GammalineError):
 
 
 class _Host:
+    """The loop that serves every instrument of one `acquire` process."""
+
     def __init__(
         self,
         plant: Plant,
@@ -138,9 +141,10 @@ class _Host:
         for name, instrument in self._instruments.items():
             self._bus.publish(Message("status", name, common | instrument.status()))
 
-    def _check_duplicate(self, instrument: RunningInstrument, status: Message) -> None:
-        if (run := status.get("run", str)) != instrument.outbox.run:
-            self._duplicates.check(status, run, f"an acquire for instrument {status.name!r}")
+    def _check_duplicate(self, instrument: RunningInstrument, message: Message) -> None:
+        status = InstrumentStatus.parse(message.header)
+        if (run := required(status.run, "run")) != instrument.outbox.run:
+            self._duplicates.check(status, run, f"an acquire for instrument {message.name!r}")
 
     def _remind(self) -> None:
         unheard = {sink for i in self._instruments.values() for sink in i.outbox.unheard}

@@ -12,7 +12,10 @@ UNKNOWN_STALE_S = 60.0
 
 
 class StaleTimeout:
-    """A value is stale after three of the usual intervals, unless the plant file says when."""
+    """The age at which an instrument's value is stale, learnt from its pace.
+
+    A value is stale after three of the usual intervals, unless the plant file says when.
+    """
 
     def __init__(self, stale_after_s: float | None) -> None:
         self._stated_s = stale_after_s

@@ -38,7 +38,10 @@ class TableOptions(TableFormat):
 
 
 class TableSource(Source):
-    """The table's sweeps in the file's order, with the table's positions and frequencies."""
+    """A source that plays a scan table.
+
+    The table's sweeps in the file's order, with the table's positions and frequencies.
+    """
 
     Options = TableOptions
     options: TableOptions

@@ -25,6 +25,8 @@ Marked = tuple[RawSweeps, Mapping[str, Any]]
 
 @dataclass
 class _Part:
+    """A part that has been triggered and is not yet complete."""
+
     mark: dict[str, Any]
     wanted: int
     deadline: float
@@ -32,7 +34,10 @@ class _Part:
 
 
 class SweepTagger:
-    """A mark applies only to sweeps begun after its command."""
+    """The step that marks sweeps as those of a part or of a standard.
+
+    A mark applies only to sweeps begun after its command.
+    """
 
     def __init__(self, source: Source, part_sweeps: int) -> None:
         self._source, self._part_sweeps = source, part_sweeps
@@ -134,6 +139,6 @@ class SweepTagger:
             yield self._part.taken.pop(0), {}
 
 
-def _alike(one: RawSweeps, other: RawSweeps) -> bool:
-    shapes = [{name: a.shape[1:] for name, a in s.arrays.items()} for s in (one, other)]
-    return one.setup.id == other.setup.id and shapes[0] == shapes[1]
+def _alike(first: RawSweeps, other: RawSweeps) -> bool:
+    shapes = [{name: a.shape[1:] for name, a in s.arrays.items()} for s in (first, other)]
+    return first.setup.id == other.setup.id and shapes[0] == shapes[1]

@@ -113,7 +113,7 @@ def _calibrate(plant: Plant, name: str) -> None:
 
 def _feed_parts(plant: Plant, over: threading.Event) -> None:
     """Play the handler of the line that works part by part."""
-    (name,) = (name for name, one in plant.instruments.items() if one.mode == "parts")
+    (name,) = (name for name, section in plant.instruments.items() if section.mode == "parts")
     for number in itertools.count(1):
         # A refusal means that somebody is measuring a part by hand, or that the plant is stopping.
         with suppress(GammalineError), Bus(plant.bus) as bus:
@@ -141,4 +141,4 @@ def _say(text: str) -> None:
 def _free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [one.getsockname()[1] for one in held]
+        return [sock.getsockname()[1] for sock in held]

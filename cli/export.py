@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import reduce
 from operator import or_
@@ -17,7 +17,7 @@ from ..core.errors import InputError
 from ..core.files import replacing
 from ..core.formats.touchstone import write_touchstone
 from ..core.model.flags import FAULTS, Flag, Verdict, flag_names
-from ..core.model.results import Record
+from ..core.model.record_types import AnyRecord
 from ..core.settings import nearest
 from ..sinks.files.columns import COLUMNS, csv_lines
 from ..sinks.files.parquet import write_parquet
@@ -92,10 +92,14 @@ def _check(selection: Selection, what: str, format_: str, output: Path | None) -
         raise InputError(f"{what} have no --verdict and no --serial")
 
 
-def _records(history: History, selection: Selection, what: str) -> Iterator[Record]:
+def _records(history: History, selection: Selection, what: str) -> Iterator[AnyRecord]:
     if what == "gaps":
         return (gap.record() for gap in history.gaps_reaching(selection))
-    queries = {"results": history.records, "parts": history.parts, "events": history.events}
+    queries: dict[str, Callable[[Selection], Iterator[AnyRecord]]] = {
+        "results": history.records,
+        "parts": history.parts,
+        "events": history.events,
+    }
     return queries[what](selection)
 
 

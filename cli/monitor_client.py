@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from ..core.bus.commands import request
 from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import SILENT_AFTER_S
-from ..core.bus.wire import topic
+from ..core.bus.wire import required, topic
 from ..core.errors import GammalineError, InputError
-from ..core.formatting import decimals, printable, result_line
+from ..core.formatting import places, printable, result_line
 from ..core.model.alarms import MONITOR
 from ..core.model.results import Record
+from ..core.model.status import MonitorStatus
 from ..core.units import format_frequency
 
 
@@ -45,7 +46,7 @@ def open_alarms(bus: Bus) -> list[Record]:
         if (left := deadline - time.monotonic()) <= 0:
             raise GammalineError("the monitor does not answer: is it running?")
         messages = bus.receive(left)
-    return statuses[-1].get("alarms", list)
+    return list(required(MonitorStatus.parse(statuses[-1].header).alarms, "alarms"))
 
 
 def alarm_line(alarm: Record) -> str:
@@ -66,10 +67,10 @@ def baseline_line(chart: Record) -> str:
         return f"{name}: learning, {learning['have']} of {learning['need']} {basis}"
     baseline = chart["baseline"]
     phase_deg = math.degrees(cmath.phase(complex(baseline["re"], baseline["im"])))
-    places = decimals(baseline["sigma"], 7) + 1
+    digits = places(baseline["sigma"], 6)
     return (
-        f"{name}: |Γ| {baseline['magnitude']:.{places}f} ∠ {phase_deg:.2f}°, "
-        f"σ {baseline['sigma']:.{places}f}, from {baseline['points']} {basis} "
+        f"{name}: |Γ| {baseline['magnitude']:.{digits}f} ∠ {phase_deg:.2f}°, "
+        f"σ {baseline['sigma']:.{digits}f}, from {baseline['points']} {basis} "
         f"up to {baseline['time'][:19]}Z"
     )
 

@@ -3,22 +3,26 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import HEARTBEAT_S
 from ..core.bus.wire import Message, topic
 from ..core.config.plant import Plant
 from ..core.formatting import ABSENT, table
+from ..core.model.status import InstrumentStatus, ProcessHealth
+from ..sinks.state.freshness import LastHeartbeat, is_idle
 
 MAX_LAG_S = 10.0
 """A process, or the history, is unhealthy when it is this far behind."""
-_PATIENCE_S = 3.5 * HEARTBEAT_S
+_TIMEOUT_S = 3.5 * HEARTBEAT_S
 
 
 @dataclass(frozen=True)
 class Row:
-    """A process or an instrument. `age_s` is since its last heartbeat, or its last sweep."""
+    """One line of `gammaline status`: a process or an instrument.
+
+    `age_s` is since its last heartbeat, or its last sweep.
+    """
 
     kind: str
     name: str = ""
@@ -32,21 +36,21 @@ class Row:
 
 
 class Overview:
-    """Listens until everything in the plant file has spoken, or should have."""
+    """A plant's heartbeats, gathered until everything in its file has spoken or should have."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._health: dict[tuple[str, str, str], tuple[float, Mapping[str, Any]]] = {}
-        self._status: dict[str, Mapping[str, Any]] = {}
+        self._health: dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]] = {}
+        self._status: dict[str, InstrumentStatus] = {}
         self._lag_s: dict[str, float] = {}
 
     def listen(self) -> list[Row]:
         """One row for the broker, then each process, then each instrument."""
         with Bus(self._plant.bus, map(topic, ("health", "status", "result"))) as bus:
-            for message in bus.wait_until_connected(_PATIENCE_S):
+            for message in bus.wait_until_connected(_TIMEOUT_S):
                 self._note(message)
             began = time.monotonic()
-            while (waited_s := time.monotonic() - began) < _PATIENCE_S:
+            while (waited_s := time.monotonic() - began) < _TIMEOUT_S:
                 for message in bus.receive(0.1):
                     self._note(message)
                 if waited_s > 1.2 * HEARTBEAT_S and not any(row.problem for row in self._rows()):
@@ -56,30 +60,29 @@ class Overview:
     def _note(self, message: Message) -> None:
         header = message.header
         if message.kind == "health":
-            key = (
-                message.name,
-                str(header.get("name")),
-                f"{header.get('host')} {header.get('pid')}",
-            )
-            self._health[key] = (time.monotonic(), header)
+            health = ProcessHealth.parse(header)
+            key = (message.name, str(health.name), health.process)
+            self._health.setdefault(key, LastHeartbeat(ProcessHealth)).note(health)
         elif message.kind == "status" and not message.name.startswith("_"):
-            self._status[message.name] = header
+            self._status[message.name] = InstrumentStatus.parse(header)
         elif (times := message.arrays.get("time_ns")) is not None and not header.get("replay"):
             self._lag_s[message.name] = (time.time_ns() - int(times.max(initial=0))) / 1e9
 
     def _rows(self) -> Iterator[Row]:
-        heard = {(role, name) for role, name, _ in self._health}
+        running = {(role, name) for role, name, _ in self._health}
         for role in ("process", "solve", "monitor"):
-            if not any(role == other for other, _ in heard):
+            if not any(role == other for other, _ in running):
                 yield Row(role, problem="not running")
         for name in self._plant.sinks:
-            if ("sink", name) not in heard:
+            if ("sink", name) not in running:
                 yield Row("sink", name, problem="not running")
         # One that has just been replaced falls out of this count while `listen` waits.
-        since = time.monotonic() - 2 * HEARTBEAT_S
-        monitors = sum(key[0] == "monitor" and at > since for key, (at, _) in self._health.items())
-        for (role, name, _), (at, header) in sorted(self._health.items(), key=lambda item: item[0]):
-            row = _process_row(role, name, time.monotonic() - at, header)
+        monitors = sum(
+            role == "monitor" and heartbeat.age_s < 2 * HEARTBEAT_S
+            for (role, _, _), heartbeat in self._health.items()
+        )
+        for (role, name, _), heartbeat in sorted(self._health.items(), key=lambda item: item[0]):
+            row = _process_row(role, name, heartbeat.age_s, heartbeat.last)
             if role == "monitor" and monitors > 1:
                 row = replace(row, problem="a bus takes one monitor")
             yield row
@@ -112,44 +115,29 @@ def overview_table(rows: Sequence[Row]) -> str:
     return table(columns, left=["", "host", "state"])
 
 
-def _number(header: Mapping[str, Any], key: str) -> float | None:
-    value = header.get(key)
-    return value if isinstance(value, int | float) else None
+def _facts(values: Mapping[str, object]) -> list[str]:
+    return [f"{key}: {value}" for key, value in values.items() if value]
 
 
-def _facts(values: object) -> list[str]:
-    return (
-        [f"{key}: {value}" for key, value in values.items() if value]
-        if isinstance(values, dict)
-        else []
-    )
-
-
-def _process_row(role: str, name: str, age_s: float, header: Mapping[str, Any]) -> Row:
-    rate, lag_s = _number(header, "rate"), _number(header, "lag_s")
-    problem = header.get("fault")
+def _process_row(role: str, name: str, age_s: float, health: ProcessHealth) -> Row:
+    rate, lag_s, problem = health.rate, health.lag_s, health.fault
     if not problem and rate and lag_s and lag_s > MAX_LAG_S:
         problem = f"{lag_s:.0f} s behind"
-    note = "; ".join(_facts(header.get("troubles")) + _facts({"dropped": header.get("dropped")}))
-    backlog, host = _number(header, "backlog"), str(header.get("host"))
-    return Row(
-        role, name, host, rate, lag_s, backlog, age_s, problem and str(problem), note or None
-    )
+    note = "; ".join(_facts(health.troubles) + _facts({"dropped": health.dropped}))
+    return Row(role, name, health.host, rate, lag_s, health.backlog, age_s, problem, note or None)
 
 
-def _instrument_row(name: str, status: Mapping[str, Any], lag_s: float | None) -> Row:
-    rate, age_s = _number(status, "rate") or 0.0, _number(status, "age_s") or 0.0
-    waiting_s = _number(status, "waiting_s") or 0.0
+def _instrument_row(name: str, status: InstrumentStatus, lag_s: float | None) -> Row:
+    rate, age_s, waiting_s = status.rate or 0.0, status.age_s or 0.0, status.waiting_s or 0.0
     problem = None
-    if status.get("fault"):
-        problem = str(status["fault"])
+    if status.fault:
+        problem = status.fault
     elif waiting_s > MAX_LAG_S:
         problem = f"sweeps have waited {waiting_s:.0f} s to be stored"
-    elif not status.get("finished") and age_s > (_number(status, "stale_after_s") or age_s):
+    elif not status.finished and is_idle(status):
         problem = f"no sweep for {age_s:.0f} s"
     elif lag_s is None and age_s < HEARTBEAT_S / 2 and rate >= 2:
         problem = "its sweeps yield no results"
-    facts = {key: status.get(key) for key in ("finished", "standard", "replayed", "lost")}
-    note = "; ".join(_facts(facts) + _facts(status.get("source")))
-    backlog, host = _number(status, "backlog"), str(status.get("host"))
-    return Row("instrument", name, host, rate, lag_s, backlog, age_s, problem, note or None)
+    facts = {key: getattr(status, key) for key in ("finished", "standard", "replayed", "lost")}
+    note = "; ".join(_facts(facts) + _facts(status.source)) or None
+    return Row("instrument", name, status.host, rate, lag_s, status.backlog, age_s, problem, note)

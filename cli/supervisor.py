@@ -15,6 +15,7 @@ from ..core.bus.wire import topic
 from ..core.config.plant import Plant
 from ..core.errors import GammalineError, InputError
 from ..core.logs import log
+from ..core.model.status import ProcessHealth
 from ..core.retry import Backoff
 from .lifecycle import LIFELINE
 
@@ -67,7 +68,10 @@ def children_of(plant: Plant) -> list[Child]:
 
 
 class Supervisor:
-    """Instruments start once everything else listens, and stop while it still does."""
+    """The parent that starts, restarts and stops the processes of a plant.
+
+    Instruments start once everything else listens, and stop while it still does.
+    """
 
     def __init__(self, plant: Plant, stop: Event) -> None:
         self._plant, self._stop = plant, stop
@@ -112,7 +116,8 @@ class Supervisor:
                     self._spawn(child)
             next_start = min((c.start_at for c in self._children if c.start_at), default=end)
             pids = [
-                message.header.get("pid") for message in bus.receive(min(end, next_start) - now)
+                ProcessHealth.parse(message.header).pid
+                for message in bus.receive(min(end, next_start) - now)
             ]
             for child in self._children:
                 if child.process is None:

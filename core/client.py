@@ -1,8 +1,7 @@
 """Following a running plant, and triggering its parts, from any program."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from .bus.commands import request
 from .bus.connection import Bus
@@ -11,7 +10,8 @@ from .bus.wire import Message, WireError, topic
 from .config.plant import check_name
 from .delivery.deduplicate import Deduplicator
 from .errors import GammalineError, InputError
-from .model.results import Record
+from .model.record_types import PartRecord
+from .model.status import InstrumentStatus
 from .records import ResultBlock, check_results
 
 MAX_SERIAL_CHARACTERS = 128
@@ -26,12 +26,12 @@ def check_serial(serial: str) -> str:
 
 
 class ResultReader:
-    """Turns the messages of some instruments, or of all, into results."""
+    """A subscriber that turns the messages of some instruments, or of all, into results."""
 
     def __init__(self, bus: Bus, instruments: Iterable[str] = ()) -> None:
         self._bus = bus
         self._setups = SetupCache(bus)
-        self._newest = Deduplicator()
+        self._deduplicator = Deduplicator()
         names = [check_name(name) for name in instruments] or [""]
         self.topics = [topic(kind, name) for name in names for kind in ("setup", "result")]
         for prefix in self.topics:
@@ -45,7 +45,7 @@ class ResultReader:
             try:
                 for block, setup in self._setups.feed(message):
                     check_results(block)
-                    if fresh := block if replays else self._newest.of(block):
+                    if fresh := block if replays else self._deduplicator.of(block):
                         yield ResultBlock.of(fresh, setup)
             except WireError as error:
                 self._bus.refuse(message, error)
@@ -53,7 +53,7 @@ class ResultReader:
 
 def trigger(
     bus: Bus, instrument: str, serial: str, sweeps: int | None = None, timeout_s: float = 30.0
-) -> Record:
+) -> PartRecord:
     """Measure the next sweeps as a part, and return that part's record."""
     if not 0 < timeout_s <= MAX_TIMEOUT_S:
         raise InputError(f"a trigger's timeout is above 0 and at most {MAX_TIMEOUT_S:g} s")
@@ -63,7 +63,7 @@ def trigger(
     bus.subscribe(statuses)
     try:
         messages: list[Message] = []
-        status: Mapping[str, Any] = {}
+        status = InstrumentStatus()
         wait_s = min(timeout_s, 5.0)
         reply = request(
             bus, instrument, "trigger", arguments, timeout_s=wait_s, other=messages.append
@@ -74,7 +74,7 @@ def trigger(
                     return part
             for message in messages:
                 if (message.kind, message.name) == ("status", instrument):
-                    status = message.header
+                    status = InstrumentStatus.parse(message.header)
             if (left := deadline - time.monotonic()) <= 0:
                 raise GammalineError(
                     f"{instrument}: no result for the part in {timeout_s:g} s{_cause(status)}"
@@ -85,11 +85,11 @@ def trigger(
             bus.unsubscribe(prefix)
 
 
-def _cause(status: Mapping[str, Any]) -> str:
-    if status.get("fault"):
-        return f": {status['fault']}"
-    if status.get("finished"):
+def _cause(status: InstrumentStatus) -> str:
+    if status.fault:
+        return f": {status.fault}"
+    if status.finished:
         return ": its source has ended"
-    if isinstance(age_s := status.get("age_s"), float) and age_s >= 1:
-        return f": it has taken no sweep for {age_s:.0f} s"
+    if status.age_s and status.age_s >= 1:
+        return f": it has taken no sweep for {status.age_s:.0f} s"
     return ""

@@ -4,7 +4,10 @@ import cmath
 import math
 from collections.abc import Mapping, Sequence
 
-from .model.results import Record
+import numpy as np
+
+from .model.record_types import AnyRecord
+from .model.uncertainty import uncertainties
 from .units import format_frequency
 
 ABSENT = "-"
@@ -49,10 +52,8 @@ def polar(value: complex, decimals: int) -> str:
 
 
 def decimals(uncertainty: float | None, most: int) -> int:
-    """Enough places to show the uncertainty's first digit."""
-    if not uncertainty or not math.isfinite(uncertainty):
-        return most - 2
-    return min(most, max(0, -math.floor(math.log10(uncertainty))))
+    """`places` for a caller that wants only the uncertainty's first digit, and at most `most`."""
+    return places(3 * (uncertainty or 0.0), most - 2)
 
 
 def printable(text: str) -> str:
@@ -60,7 +61,7 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
-def result_line(record: Record) -> str:
+def result_line(record: AnyRecord) -> str:
     """Time, instrument, Γ, VSWR, verdict and flags."""
     words = [record["time"][11:23], f"{record['instrument']:<12}", f"#{record['sweep']:<7}"]
     if record.get("frequency_hz"):
@@ -68,15 +69,14 @@ def result_line(record: Record) -> str:
     if (magnitude := record.get("magnitude")) is None:
         words.append("no Γ")
     else:
-        cov = record["cov"]
-        sigma = math.sqrt(max(0, cov[0] + cov[2]) / 2) if cov else 0.0
-        words.append(f"Γ {magnitude:.{decimals(sigma, 6)}f}")
+        gamma = np.array([complex(record["re"], record["im"])])
+        u = uncertainties(gamma, np.array([record["cov"] or [math.nan] * 3]))
+        words.append(f"Γ {rounded(magnitude, u.magnitude[0], 4)}")
         if record["phase_deg"] is not None:
-            places = decimals(math.degrees(sigma / magnitude) if magnitude else None, 3)
-            words[-1] += f" ∠ {record['phase_deg']:{5 + places}.{places}f}°"
+            digits = places(u.phase_deg[0], 1)
+            words[-1] += f" ∠ {record['phase_deg']:{5 + digits}.{digits}f}°"
         if record["vswr"] is not None:
-            places = decimals(2 * sigma / (1 - magnitude) ** 2, 5)
-            words.append(f"VSWR {record['vswr']:.{places}f}")
+            words.append(f"VSWR {rounded(record['vswr'], u.vswr[0], 3)}")
     words += [
         (record["verdict"] or "").upper(),
         record.get("serial"),

@@ -14,7 +14,10 @@ log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
 class _StandardError:
-    """A log on a full disk, or on a terminal that has closed, loses lines and stops nothing."""
+    """The log's way to standard error.
+
+    A log on a full disk, or on a terminal that has closed, loses lines and stops nothing.
+    """
 
     def __init__(self, *_: Any) -> None:
         pass
@@ -55,7 +58,7 @@ def configure(process: str) -> None:
 
 
 class FaultCounter:
-    """Counts faults that may come in floods, and logs each kind every few seconds at most."""
+    """A count of faults that may come in floods. It logs each kind every few seconds at most."""
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()

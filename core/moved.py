@@ -210,7 +210,7 @@ NAMES = {
     "sinks.prometheus.PrometheusOptions": "sinks.prometheus.sink.PrometheusOptions",
     "sinks.prometheus.PrometheusSink": "sinks.prometheus.sink.PrometheusSink",
     "sinks.spc.charts.Control": "sinks.spc.charts.ControlCharts",
-    "sinks.state.instrument.Heard": "sinks.state.instrument.LastHeartbeat",
+    "sinks.state.instrument.Heard": "sinks.state.freshness.LastHeartbeat",
     "sinks.state.instrument.Watch": "sinks.state.instrument.InstrumentState",
     "sinks.state.instrument.Watches": "sinks.state.instrument.PlantState",
     "solve.calibration.assemble.record": "solve.calibration.assemble.assemble",

@@ -35,7 +35,7 @@ def _old_name(module: str, name: str) -> Any:
 
 
 class _OldPathLoader(SourceFileLoader):
-    """Gives the module at its present path, so that both paths name the same object."""
+    """A loader that gives the module at its present path, so that both paths name one object."""
 
     def exec_module(self, module: ModuleType) -> None:
         old = self.name.removeprefix(_ROOT)
@@ -44,7 +44,7 @@ class _OldPathLoader(SourceFileLoader):
 
 
 class _OldNamesLoader(SourceFileLoader):
-    """Loads a module as usual, and lets it answer to the names that it used to have."""
+    """A loader that lets a module answer to its released names too."""
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
@@ -52,7 +52,10 @@ class _OldNamesLoader(SourceFileLoader):
 
 
 class _Finder:
-    """Stands first in `sys.meta_path`, and leaves alone whatever the table does not list."""
+    """The import hook for moved modules and renamed names.
+
+    Stands first in `sys.meta_path`, and leaves alone whatever the table does not list.
+    """
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from .arrays import Floats
 from .bus.blocks import Block
 from .bus.wire import WireError, expect
 from .clock import iso, iso_many
-from .model.results import COLUMNS, Record, Results
+from .model.record_types import GapRecord, PartRecord, ResultRecord
+from .model.results import COLUMNS, Results
+from .model.results import Record as Record  # Plug-ins import it from here.
 from .model.setup import Setup
 
 Identity = tuple[str, int, str, str | None]
@@ -17,7 +19,7 @@ Identity = tuple[str, int, str, str | None]
 
 def plant_records(
     instrument: str, identities: Iterable[Identity], results: Results, reference_ohm: float | Floats
-) -> list[Record]:
+) -> list[ResultRecord]:
     """The JSON object of each result."""
     columns = (iso_many(results.time_ns), results.verdict_labels(), results.records(reference_ohm))
     return [
@@ -58,26 +60,31 @@ class ResultBlock:
         return cls(block.instrument, block.run, block.first, setup, results, block.meta)
 
     @property
+    def stop(self) -> int:
+        """The sweep after the last."""
+        return self.first + len(self)
+
+    @property
     def serial(self) -> str | None:
         """The serial number, if these sweeps are of a part."""
         return self.meta.get("part", {}).get("serial")  # type: ignore[no-any-return]
 
-    def records(self, rows: slice = slice(None)) -> list[Record]:
+    def records(self, rows: slice = slice(None)) -> list[ResultRecord]:
         """The JSON object of each result, or of some."""
-        sweeps = range(self.first, self.first + len(self))[rows]
+        sweeps = range(self.first, self.stop)[rows]
         identities = ((self.run, sweep, self.setup.id, self.serial) for sweep in sweeps)
         results = self.results.take(rows)
         return plant_records(self.instrument, identities, results, self.setup.impedance_ohm)
 
-    def newest(self) -> Record:
+    def newest(self) -> ResultRecord:
         """The JSON object of the last result."""
         return self.records(slice(-1, None))[0]
 
-    def part(self) -> Record | None:
+    def part(self) -> PartRecord | None:
         """The part's JSON object, if these are its sweeps: what `solve` found, and its identity."""
         if (part := self.meta.get("part")) is None:
             return None
-        return {
+        record = {
             "instrument": self.instrument,
             "serial": part["serial"],
             "id": part["id"],
@@ -89,6 +96,7 @@ class ResultBlock:
             "sweeps": len(self),
             "setup": self.setup.id,
         }
+        return cast(PartRecord, record)
 
 
 @dataclass(frozen=True)
@@ -101,10 +109,15 @@ class Gap:
     count: int
     time_ns: int
 
-    def record(self) -> Record:
+    def record(self) -> GapRecord:
         """The JSON object."""
-        identity = {"instrument": self.instrument, "run": self.run}
-        return identity | {"first": self.first, "count": self.count, "time": iso(self.time_ns)}
+        return {
+            "instrument": self.instrument,
+            "run": self.run,
+            "first": self.first,
+            "count": self.count,
+            "time": iso(self.time_ns),
+        }
 
 
 def check_results(block: Block) -> None:

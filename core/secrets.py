@@ -16,7 +16,10 @@ _HOW = '{ env = "NAME" } or { file = "path" }'
 
 
 class Secret(Settings):
-    """Written as `{ env = "NAME" }` or `{ file = "path" }`. It never holds the value."""
+    """A reference to a password or a token.
+
+    Written as `{ env = "NAME" }` or `{ file = "path" }`. It never holds the value.
+    """
 
     model_config = ConfigDict(hide_input_in_errors=True)
 

@@ -3,24 +3,28 @@
 import json
 import sys
 import time
+from collections.abc import Sequence
 from typing import Literal
 
 from ..core.formatting import printable, result_line
-from ..core.model.results import Record
+from ..core.model.record_types import AnyRecord, EventRecord
 from ..core.records import ResultBlock
 from ..core.settings import Duration, Settings
 from .sink import Sink
 
 
 class ConsoleOptions(Settings):
-    """With `every`, an instrument prints each part, and its newest sweep at most that often."""
+    """The keys of a `console` sink.
+
+    With `every`, an instrument prints each part, and its newest sweep at most that often.
+    """
 
     every: Duration = 0.0
     format: Literal["text", "json"] = "text"
 
 
 class ConsoleSink(Sink):
-    """A live sink: a terminal that is paused holds nothing up."""
+    """A sink that prints results. It is live, so a terminal that is paused holds nothing up."""
 
     Options = ConsoleOptions
     options: ConsoleOptions
@@ -33,6 +37,7 @@ class ConsoleSink(Sink):
 
     def write(self, block: ResultBlock) -> None:
         """Print the results, or the newest if one is due."""
+        records: Sequence[AnyRecord]
         if not self.options.every:
             records = block.records()
         elif part := block.part():
@@ -47,7 +52,7 @@ class ConsoleSink(Sink):
         show = json.dumps if self.options.format == "json" else result_line
         sys.stdout.write("".join(show(record) + "\n" for record in records))
 
-    def write_event(self, event: Record) -> None:
+    def write_event(self, event: EventRecord) -> None:
         """Print the event's message, among text only: JSON output is results and nothing else."""
         if self.options.format == "text":
             words = (event.get(key) for key in ("instrument", "type", "state", "message"))

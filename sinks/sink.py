@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from ..core.bus.wire import Message
 from ..core.config.plant import Plant
-from ..core.model.results import Record
+from ..core.model.record_types import EventRecord
 from ..core.records import Gap, ResultBlock
 from ..core.settings import Settings
 
@@ -64,7 +64,7 @@ class Sink(ABC):
     def write_gap(self, gap: Gap) -> None:  # noqa: B027
         """Take note of sweeps that will never come. Only durable sinks get these."""
 
-    def write_event(self, event: Record) -> None:  # noqa: B027
+    def write_event(self, event: EventRecord) -> None:  # noqa: B027
         """Take an event, such as an alarm. Its `run` and `number` identify it."""
 
     def observe(self, message: Message) -> None:  # noqa: B027

@@ -7,7 +7,7 @@ from os import PathLike
 from ...core import client
 from ...core.bus.connection import Bus
 from ...core.config.plant import Plant
-from ...core.model.results import Record
+from ...core.model.record_types import PartRecord, ResultRecord
 
 
 def subscribe(
@@ -15,7 +15,7 @@ def subscribe(
     instruments: str | Iterable[str] = (),
     *,
     timeout_s: float | None = None,
-) -> Generator[Record, None, None]:
+) -> Generator[ResultRecord, None, None]:
     """Follow the live results of some instruments, or all, each as its JSON object.
 
     Like a live sink it slows nobody: a reader that falls far behind misses results, and sees that
@@ -40,7 +40,7 @@ def trigger(
     *,
     sweeps: int | None = None,
     timeout_s: float = 30.0,
-) -> Record:
+) -> PartRecord:
     """Measure the next `sweeps` sweeps as the part `serial`, and return its record and verdict."""
     with Bus(Plant.load(plant).bus) as bus:
         return client.trigger(bus, instrument, serial, sweeps, timeout_s)

@@ -8,18 +8,21 @@ from dataclasses import dataclass, field, replace
 from ...core.bus.blocks import Block
 from ...core.bus.connection import Bus
 from ...core.bus.setup_cache import SetupCache
-from ...core.bus.wire import Message, WireError, topic
+from ...core.bus.wire import Message, WireError, required, topic
 from ...core.delivery.reorder import ReorderBuffer
 from ...core.model.setup import Setup
+from ...core.model.status import InstrumentStatus
 
-_PATIENCE_S = 15.0
+_TIMEOUT_S = 15.0
 """How long missing sweeps may take to come again."""
-_UNASKED_PATIENCE_S = 1.0
+_UNASKED_TIMEOUT_S = 1.0
 _MAX_HELD_BYTES = 256 << 20
 
 
 @dataclass
 class _Run:
+    """How far one run has been received."""
+
     tracker: ReorderBuffer
     head: int
     """How many sweeps it is known to have published."""
@@ -27,7 +30,10 @@ class _Run:
 
 
 class RawStream:
-    """Acknowledges as a durable sink does, if `ask`, so that the journal makes good its losses."""
+    """One instrument's raw blocks, in order.
+
+    With `ask` it acknowledges as a durable sink does, so that the journal makes good its losses.
+    """
 
     def __init__(self, bus: Bus, instrument: str, *, ask: bool) -> None:
         self.setups: dict[str, Setup] = {}
@@ -66,7 +72,7 @@ class RawStream:
         for name, run in self._runs.items():
             if name in advanced or run.tracker.next >= run.head:
                 run.progress_at = now
-            elif now - run.progress_at > (_PATIENCE_S if self._ask else _UNASKED_PATIENCE_S):
+            elif now - run.progress_at > (_TIMEOUT_S if self._ask else _UNASKED_TIMEOUT_S):
                 ready += self._give_up(name, run)
             if messages and self._ask:
                 run.tracker.stored = run.tracker.next
@@ -86,7 +92,7 @@ class RawStream:
 
     def _take(self, message: Message) -> Iterator[Block]:
         if message.kind == "status":
-            self._announced(message)
+            self._announced(InstrumentStatus.parse(message.header))
         elif message.kind == "gap":
             gap = Block.read(message)
             if gap.meta.get("sink") == self._name and gap.run in self._runs:
@@ -100,10 +106,10 @@ class RawStream:
                     may_hold = run.tracker.held_bytes < _MAX_HELD_BYTES
                     yield from run.tracker.offer(replace(block, replay=False), may_hold=may_hold)
 
-    def _announced(self, status: Message) -> None:
-        self._run(status.get("run", str), status.get("sweeps", int))
-        self.finished = status.header.get("finished") is True
-        for name, head in status.get("runs", dict).items():
+    def _announced(self, status: InstrumentStatus) -> None:
+        self._run(required(status.run, "run"), required(status.sweeps, "sweeps"))
+        self.finished = status.finished
+        for name, head in required(status.runs, "runs").items():
             if name in self._runs and isinstance(head, int):
                 self._runs[name].head = max(self._runs[name].head, head)
 

@@ -61,6 +61,8 @@ def record(plant: Plant, instrument: str, path: Path, extent: Extent, stop: Even
 
 
 class _Recorder:
+    """The writer of a raw stream into a SigMF recording."""
+
     def __init__(self, stream: RawStream, writer: RecordingWriter, extent: Extent) -> None:
         self.sweeps = self.lost = 0
         self._stream, self._writer, self._extent = stream, writer, extent

@@ -20,12 +20,16 @@ from ...core.config.plant import Plant, check_name
 from ...core.errors import GammalineError
 from ...core.model.distributions import Distributions
 from ...core.model.setup import Setup
+from ...core.model.status import InstrumentStatus
 from ...process.distributions import distributions
 from ...solve.maths.batched import join
 
 
 class StandardSession:
-    """While it is open every sweep of the instrument is marked as a standard's, and none passes."""
+    """A session that takes fresh sweeps of standards from a running instrument.
+
+    While it is open every sweep of the instrument is marked as a standard's, and none passes.
+    """
 
     setup: Setup
     """The instrument's setup when the session began."""
@@ -70,10 +74,10 @@ class StandardSession:
         setup = Setup.parse(reply.get("setup", str))
         counts: Counter[str] = Counter()
         taken: list[Distributions] = []
-        heard = time.monotonic()
+        last_message_at = time.monotonic()
         while counts.total() < each * max(1, len(setup.frequencies_hz)):
             for message in messages:
-                heard = time.monotonic()
+                last_message_at = time.monotonic()
                 if block := self._fresh(message, reply):
                     sweeps = distributions(setup, block.arrays)
                     wanted = []
@@ -81,19 +85,19 @@ class StandardSession:
                         wanted.append(counts[frequency] < each)
                         counts[frequency] += wanted[-1]
                     taken.append(sweeps.take(np.array(wanted)))
-            if time.monotonic() - heard > SILENT_AFTER_S:
+            if time.monotonic() - last_message_at > SILENT_AFTER_S:
                 raise GammalineError(f"{self._instrument} has gone silent")
             messages = bus.receive(0.1)
         return join(taken)
 
     def _fresh(self, message: Message, reply: Message) -> Block | None:
         if message.kind == "status":
-            status = message.header
-            if status.get("run") != reply.header["run"] or status.get("finished"):
+            status = InstrumentStatus.parse(message.header)
+            if status.run != reply.header["run"] or status.finished:
                 raise GammalineError(
                     f"{self._instrument} ended or restarted during the calibration"
                 )
-            if fault := status.get("fault"):
+            if fault := status.fault:
                 raise GammalineError(f"{self._instrument}: {fault}")
         elif message.kind == "raw":
             with suppress(WireError):

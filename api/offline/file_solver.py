@@ -38,7 +38,7 @@ class _Piece:
 
 
 class FileSolver:
-    """Solves a file's scans. Raises InputError if none of them can be."""
+    """The solver of one file's scans. It raises InputError if none of them can be solved."""
 
     def __init__(
         self, loaded: Loaded, setup: Setup, plan_of: Callable[[Setup], SolverPlan], time_ns: int

@@ -28,7 +28,10 @@ _SHOWN = 20
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Measurement:
-    """One result a sweep, in the order of the source. In an array, NaN is a missing value."""
+    """The results of measuring a file or arrays.
+
+    One result a sweep, in the order of the source. In an array, NaN is a missing value.
+    """
 
     summary: str
     """What was measured, and with which line, sense and calibration."""
@@ -166,7 +169,8 @@ class Measurement:
         write_atomically(Path(path), text.getvalue())
 
     def _records(self, rows: Ints, *, budget: bool) -> list[Record]:
-        records = self._results.take(rows).records(self.reference_ohm)
+        values = self._results.take(rows).records(self.reference_ohm)
+        records: list[Record] = [dict(result) for result in values]
         line = np.stack([self.wavelength_m[rows], self.loss_db_m[rows]], axis=1).tolist()
         for row, record, (wavelength_m, loss_db_m) in zip(
             rows.tolist(), records, line, strict=True

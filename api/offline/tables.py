@@ -8,6 +8,7 @@ from ...core.arrays import Complexes, Floats
 from ...core.formatting import ABSENT, places, polar, rounded, table, with_uncertainty
 from ...core.model.flags import flag_names
 from ...core.model.results import Results
+from ...core.model.uncertainty import uncertainties
 from ...core.units import format_frequency
 from ...solve.sweeps import BUDGET_TERMS
 
@@ -18,22 +19,18 @@ def results_table(
     """The first `rows` results, each value rounded to its standard uncertainty."""
     results = results.take(slice(rows))
     magnitude, impedance = results.magnitude, results.impedance_ohm(reference_ohm)
-    with np.errstate(all="ignore"):
-        rr, ri, ii = results.cov.T
-        turned = ((rr - ii) / 2 + 1j * ri) * np.exp(-2j * np.angle(results.gamma))
-        radial, across = (np.sqrt(np.abs((rr + ii) / 2 + sign * turned.real)) for sign in (1, -1))
-        angle = np.degrees(across / magnitude)
-        vswr, loss = 2 * radial / (1 - magnitude) ** 2, 20 / np.log(10) * radial / magnitude
-        ohms = 2 * reference_ohm * np.fmax(radial, across) / np.abs(1 - results.gamma) ** 2
+    u = uncertainties(results.gamma, results.cov, reference_ohm)
     columns = {
         **row_names(results, labels),
-        "|Γ|": [with_uncertainty(*pair, 4) for pair in zip(magnitude, radial, strict=True)],
+        "|Γ|": [with_uncertainty(*pair, 4) for pair in zip(magnitude, u.magnitude, strict=True)],
         "phase, °": [
-            with_uncertainty(*pair, 2) for pair in zip(results.phase_deg, angle, strict=True)
+            with_uncertainty(*pair, 2) for pair in zip(results.phase_deg, u.phase_deg, strict=True)
         ],
-        "VSWR": [rounded(*pair, 2) for pair in zip(results.vswr, vswr, strict=True)],
-        "RL, dB": [rounded(*pair, 1) for pair in zip(results.return_loss_db, loss, strict=True)],
-        "Z, Ω": [_impedance(*pair) for pair in zip(impedance, ohms, strict=True)],
+        "VSWR": [rounded(*pair, 2) for pair in zip(results.vswr, u.vswr, strict=True)],
+        "RL, dB": [
+            rounded(*pair, 1) for pair in zip(results.return_loss_db, u.return_loss_db, strict=True)
+        ],
+        "Z, Ω": [_impedance(*pair) for pair in zip(impedance, u.impedance_ohm, strict=True)],
         "paper: amplitude": _polar(results.paper[:, 0]),
         "phase": _polar(results.paper[:, 1]),
         "mean": _polar(results.paper_mean),
@@ -46,10 +43,10 @@ def budget_table(results: Results, labels: Sequence[str] | None, budget: Floats)
     """The RMS error that each source gives, and its share of the variance."""
     total = np.nansum(budget, axis=1)
     columns = {**row_names(results, labels), "RMS error": [_rms(value) for value in total]}
-    for name, parts in zip(BUDGET_TERMS, budget.T, strict=True):
+    for name, variances in zip(BUDGET_TERMS, budget.T, strict=True):
         columns[name] = [
-            "unknown" if np.isnan(part) else f"{_rms(part)} {part / whole:4.0%}" if part else ABSENT
-            for part, whole in zip(parts, total, strict=True)
+            "unknown" if np.isnan(term) else f"{_rms(term)} {term / whole:4.0%}" if term else ABSENT
+            for term, whole in zip(variances, total, strict=True)
         ]
     return table(columns, left=["scan"])
 

@@ -27,7 +27,10 @@ FALSE_ALARM = 0.01
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Verification:
-    """True if every result passed. Each array has shape (sweeps,)."""
+    """The comparison of a measurement with a known load.
+
+    True if every result passed. Each array has shape (sweeps,).
+    """
 
     measurement: Measurement
     name: str

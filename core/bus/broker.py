@@ -23,6 +23,8 @@ MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES
 
 
 class _AllowList:
+    """The check of a client's public key against those that the broker admits."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._troubles = FaultCounter()

@@ -52,7 +52,7 @@ def request(
 
 
 class CommandServer:
-    """Answers `command.NAME.` with the handler of each action.
+    """The server of `command.NAME.`, which answers each action with its handler.
 
     `queries` change nothing, so their replies, which can be large, are not remembered.
     """

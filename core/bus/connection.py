@@ -74,7 +74,9 @@ def _is_trickle(messages: list[Message]) -> bool:
 
 
 class Bus:
-    """Belongs to one thread, which calls `receive` at least every second. `wake` is for others.
+    """A connection to the broker, for publishing and subscribing.
+
+    It belongs to one thread, which calls `receive` at least every second. `wake` is for others.
 
     ZeroMQ's own heartbeats abort a subscriber whose queue is full, so a connection checks itself:
     it hears its own pings through the broker, and connects afresh when they stop coming back.

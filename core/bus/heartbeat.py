@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..errors import InputError
+from ..model.status import Status
 from .connection import Bus
-from .wire import Message
+from .wire import Message, required
 
 HEARTBEAT_S = 1.0
 SILENT_AFTER_S = 5.0
@@ -17,7 +18,7 @@ _SECOND_BEAT_S = 0.25
 
 
 class Ticker:
-    """Says when a period has passed. The first tick is due at once."""
+    """A timer that says when a period has passed. The first tick is due at once."""
 
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
@@ -56,7 +57,7 @@ class Rate:
 
 
 class Heartbeat:
-    """Publishes `health.ROLE.` for this process."""
+    """The publisher of this process's `health.ROLE.`."""
 
     def __init__(
         self, bus: Bus, role: str, name: str = "", more: Callable[[], Mapping[str, Any]] = dict
@@ -105,18 +106,21 @@ class Heartbeat:
 
 
 class DuplicateCheck:
-    """A lock covers one data folder. Of two that share a name on a bus, the later gives way."""
+    """The check that no older process on the bus has this one's name.
+
+    A lock covers one data folder. Of two that share a name on a bus, the later gives way.
+    """
 
     def __init__(self, heartbeat: Heartbeat) -> None:
         self._heartbeat = heartbeat
-        self._heard: Counter[str] = Counter()
+        self._heartbeats: Counter[str] = Counter()
 
-    def check(self, message: Message, identity: str, what: str) -> None:
+    def check(self, status: Status, identity: str, what: str) -> None:
         """Take a heartbeat that bears this process's name.
 
         Raises InputError at the second: the first may be the last word of a predecessor.
         """
-        if message.get("uptime_s", float) > self._heartbeat.uptime_s:
-            self._heard[identity] += 1
-            if self._heard[identity] >= 2:
-                raise InputError(f"{what} is already running, on {message.get('host', str)}")
+        if required(status.uptime_s, "uptime_s") > self._heartbeat.uptime_s:
+            self._heartbeats[identity] += 1
+            if self._heartbeats[identity] >= 2:
+                raise InputError(f"{what} is already running, on {status.host}")

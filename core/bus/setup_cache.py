@@ -21,7 +21,7 @@ def setup_message(instrument: str, text: str) -> Message:
 
 
 class SetupCache:
-    """Pairs blocks with their setups. Its bus subscribes to `setup.`."""
+    """The known setups, with which blocks are paired. Its bus subscribes to `setup.`."""
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus

@@ -31,20 +31,20 @@ class WireError(ValueError):
 
 
 class OversizedError(WireError):
-    """Past MAX_MESSAGE_BYTES."""
+    """A message that is larger than MAX_MESSAGE_BYTES."""
 
     kind = "oversized message"
 
 
 class NewerVersionError(WireError):
-    """From a later, incompatible version of the protocol."""
+    """A message from a later, incompatible version of the protocol."""
 
     kind = "message of a newer version"
 
 
 @dataclass(slots=True)
 class Message:
-    """The topic is `kind.name.`."""
+    """One message on the bus: a header and arrays, under the topic `kind.name.`."""
 
     kind: str
     name: str
@@ -64,6 +64,13 @@ def expect(values: Any, key: str, expected: type[Value]) -> Value:
         value = None
     if not isinstance(value, expected) or (isinstance(value, int) and not 0 <= value < 1 << 62):
         raise WireError(f"{key} is missing or not a valid {expected.__name__}")
+    return value
+
+
+def required(value: Value | None, key: str) -> Value:
+    """A field of a parsed heartbeat that its reader cannot do without. Raises WireError."""
+    if value is None:
+        raise WireError(f"{key} is missing or not valid")
     return value
 
 

@@ -9,7 +9,10 @@ MAX_HOLES = 64
 
 @dataclass(frozen=True)
 class Ack:
-    """The sink lacks the sweeps in `holes`, and all from `received` on."""
+    """A sink's acknowledgement: how much of one run it has received and stored.
+
+    The sink lacks the sweeps in `holes`, and all from `received` on.
+    """
 
     sink: str
     run: str

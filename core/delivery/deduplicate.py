@@ -8,19 +8,28 @@ MAX_RUNS = 10_000
 
 
 class Deduplicator:
-    """Repeats come from replays, and from two workers that both serve an instrument."""
+    """A record of how far each run has been seen, which tells new sweeps from repeats.
 
-    def __init__(self) -> None:
+    Repeats come from replays, and from two workers that both serve an instrument.
+    """
+
+    def __init__(self, max_runs: int = MAX_RUNS) -> None:
+        self._max_runs = max_runs
         self._stops: OrderedDict[tuple[str, str], int] = OrderedDict()
 
+    def advance(self, instrument: str, run: str, stop: int) -> int:
+        """Count the sweeps before `stop` as seen. Returns the first that was not seen until now."""
+        key = (instrument, run)
+        if stop > (seen := self._stops.get(key, 0)):
+            self._stops[key] = stop
+            self._stops.move_to_end(key)
+            if len(self._stops) > self._max_runs:
+                self._stops.popitem(last=False)
+        return seen
+
     def of(self, block: Block) -> Block | None:
-        """Its sweeps that are newer than any seen of its run."""
-        key = (block.instrument, block.run)
-        seen, stop = self._stops.get(key, 0), block.stop
-        if block.replay or stop <= seen:
+        """The block's sweeps that are newer than any seen of its run."""
+        stop = block.stop
+        if block.replay or (seen := self.advance(block.instrument, block.run, stop)) >= stop:
             return None
-        self._stops[key] = stop
-        self._stops.move_to_end(key)
-        if len(self._stops) > MAX_RUNS:
-            self._stops.popitem(last=False)
         return block if block.first >= seen else block.between(seen, stop)

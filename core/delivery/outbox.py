@@ -30,7 +30,10 @@ _SOUND_AFTER_S = 5.0
 
 
 class Outbox:
-    """One run of an instrument, or of the monitor's events, and what earlier runs left over."""
+    """The sending end of delivery: it numbers, journals, publishes and sends again.
+
+    It serves one run of an instrument or of the monitor's events, and what earlier runs left over.
+    """
 
     def __init__(self, bus: Bus, plant: Plant, name: str, max_bytes: int, holder: str) -> None:
         self.name = name
@@ -45,7 +48,7 @@ class Outbox:
         self._declared = plant.durable_sinks()
         # A file with no sinks describes a cell whose sinks are elsewhere: wait for one to appear.
         self._needs_undeclared_sink = not plant.sinks
-        self._heard: dict[str, float] = {}
+        self._acked_at: dict[str, float] = {}
         self._journal = Journal(plant.data_dir / "journal" / name, max_bytes, holder)
         self._journal.begin(self.run)
         self._windows: dict[str, dict[str, RetransmitWindow]] = {
@@ -161,7 +164,7 @@ class Outbox:
 
     def _present(self) -> set[str]:
         since = time.monotonic() - UNDECLARED_SINK_TIMEOUT_S
-        return {sink for sink, heard in self._heard.items() if heard > since}
+        return {sink for sink, acked_at in self._acked_at.items() if acked_at > since}
 
     def _awaited(self) -> set[str] | frozenset[str]:
         return self._declared or self._present()
@@ -173,9 +176,9 @@ class Outbox:
 
     def _acknowledged(self, ack: Ack) -> None:
         now = time.monotonic()
-        if ack.sink not in self._heard and len(self._present()) >= MAX_UNDECLARED_SINKS:
+        if ack.sink not in self._acked_at and len(self._present()) >= MAX_UNDECLARED_SINKS:
             return
-        self._heard[ack.sink] = now
+        self._acked_at[ack.sink] = now
         if (run := self._journal.runs.get(ack.run)) is None:
             return
         window = self._windows[ack.run].setdefault(ack.sink, RetransmitWindow(now))

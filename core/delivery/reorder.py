@@ -7,7 +7,10 @@ from .acks import MAX_HOLES, Ack
 
 
 class ReorderBuffer:
-    """Sweeps before `next` have been passed on, and those before `stored` are committed."""
+    """The receiving end of one run, which puts its blocks in order.
+
+    Sweeps before `next` have been passed on, and those before `stored` are committed.
+    """
 
     def __init__(self, stored: int = 0) -> None:
         self.stored = self.next = stored

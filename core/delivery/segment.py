@@ -42,7 +42,7 @@ def encode_entry(block: Block, frames: list[Frame]) -> list[Frame]:
 
 @dataclass
 class JournalFile:
-    """Holds sweeps from `first`, which is also its name, to `stop` − 1."""
+    """One file of a journal: the sweeps from `first`, which is also its name, to `stop` − 1."""
 
     path: Path
     first: int

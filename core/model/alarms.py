@@ -15,7 +15,7 @@ State = Literal["raised", "acknowledged", "cleared"]
 
 @dataclass(frozen=True)
 class Alarm:
-    """Times are ISO 8601, and None until it has happened."""
+    """An alarm of one instrument. Each time is ISO 8601, and None until it has happened."""
 
     id: str
     instrument: str

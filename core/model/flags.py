@@ -51,7 +51,10 @@ _BITS = {name.lower(): flag.value for name, flag in Flag.__members__.items()}
 
 
 class Verdict(IntEnum):
-    """NONE: the sweep is sound and there are no limits to hold it against."""
+    """How a result stands against its limits.
+
+    NONE: the sweep is sound and there are no limits to hold it against.
+    """
 
     NONE = 0
     PASS = 1

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 
 from ..arrays import COMPLEX_NAN, Array, Complexes, Floats, Ints
 from .columns import ABSENT, Column, Key, columns_of, nulls
 from .flags import Calibrated, Flag, SenseUsed, Verdict, flag_names
+from .record_types import ResultValues
 
 Record = dict[str, Any]
 
@@ -47,8 +48,8 @@ class Results:
     """The results of many sweeps, as one array for each column and one row for each sweep.
 
     These fields are the one table of result columns: the wire, the history, JSON, CSV and Parquet
-    all follow from it. A new column goes last, with the default ABSENT. A value that does not
-    exist is NaN.
+    all follow from it. A new column goes last, with the default ABSENT, and its JSON key goes into
+    `ResultValues`. A value that does not exist is NaN.
     """
 
     gamma: Annotated[
@@ -148,10 +149,11 @@ class Results:
         bounded = (self.magnitude < 1) & (self.flags & Flag.OVER_UNITY == 0)
         return np.where(bounded, self.gamma, COMPLEX_NAN)
 
-    def records(self, reference_ohm: float | Floats = 50.0) -> list[Record]:
+    def records(self, reference_ohm: float | Floats = 50.0) -> list[ResultValues]:
         """The JSON object of each result, without the keys that only a plant adds."""
         columns = {key.name: key.values(self, reference_ohm) for key in KEYS}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        rows = zip(*columns.values(), strict=True)
+        return cast(list[ResultValues], [dict(zip(columns, row, strict=True)) for row in rows])
 
     def verdict_labels(self) -> list[str | None]:
         """The JSON value of each verdict. One from a newer version reads as invalid."""

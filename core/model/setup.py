@@ -17,7 +17,7 @@ Method = Literal["fit", "paper"]
 
 
 class Tone(BaseModel):
-    """The signal sits at `offset_hz` in the samples, not at DC."""
+    """A signal that sits at `offset_hz` in the samples, not at DC."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -26,7 +26,10 @@ class Tone(BaseModel):
 
 
 class Setup(BaseModel):
-    """Geometry, frequency, calibration and limits, in SI units. Unknown keys are ignored."""
+    """All that is needed to turn an instrument's sweeps into results.
+
+    Geometry, frequency, calibration and limits, in SI units. Unknown keys are ignored.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 

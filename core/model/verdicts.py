@@ -1,11 +1,17 @@
 """Verdicts that are already given: which of several decides, and what a stale one shows."""
 
+from typing import TypeVar, cast
+
 import numpy as np
 
 from ..arrays import Ints
 from .flags import Verdict
 from .limits import Limits
-from .results import Record, Results
+from .record_types import AnyRecord
+from .results import Results
+
+Judged = TypeVar("Judged", bound=AnyRecord)
+"""Any kind of record that has a verdict."""
 
 _SEVERITY = np.argsort(
     [Verdict.NONE, Verdict.PASS, Verdict.MARGINAL, Verdict.FAIL, Verdict.INVALID]
@@ -30,16 +36,16 @@ def deciding_row(results: Results, limits: Limits | None) -> int:
     return int(np.lexsort([*keys, -severity(results.verdict)])[0])
 
 
-def stale(record: Record) -> Record:
+def stale(record: Judged) -> Judged:
     """A result or a part as it must be shown once it is out of date."""
     return _invalid(record, "stale")
 
 
-def incomplete(record: Record) -> Record:
+def incomplete(record: Judged) -> Judged:
     """The same, when it stands for a band of which a frequency has not been judged."""
     return _invalid(record, "incomplete")
 
 
-def _invalid(record: Record, cause: str) -> Record:
+def _invalid(record: Judged, cause: str) -> Judged:
     flags = [flag for flag in record.get("flags", ()) if flag != cause]
-    return {**record, "verdict": "invalid", "flags": [*flags, cause]}
+    return cast(Judged, {**record, "verdict": "invalid", "flags": [*flags, cause]})

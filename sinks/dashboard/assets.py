@@ -27,6 +27,8 @@ _MAP_STYLE = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
 
 @dataclass(frozen=True)
 class _Asset:
+    """One static file of the display, ready to serve."""
+
     plain: bytes
     packed: bytes
     tag: str

@@ -7,7 +7,7 @@ from itertools import islice
 from ...core.bus.heartbeat import Ticker
 from ...core.clock import NS, parse_time
 from ...core.errors import describe
-from ...core.model.results import Record
+from ...core.model.record_types import EventRecord
 from ..history.queries import History, Selection
 from .backfill_range import RECALLED_ROWS
 from .history_reader import HistoryReader, Reader
@@ -20,7 +20,10 @@ _PARTS_AT_ONCE = 256
 
 
 class Backfill:
-    """Reads only as far back as somebody has looked, each row once, and within a budget."""
+    """The task that fills the plant view from the history.
+
+    It reads only as far back as somebody has looked, each row once, and within a budget.
+    """
 
     def __init__(self, plant_view: PlantView, history_reader: HistoryReader) -> None:
         self.fault: str | None = None
@@ -39,8 +42,10 @@ class Backfill:
         """Start on what is left to do, unless that is under way."""
         if not self._history_reader.exists or (self._task and not self._task.done()):
             return
-        coverages = (view.backfill_range for view in self._plant_view.instruments.values())
-        has_work = not self._has_events or any(one.behind or one.holes for one in coverages)
+        has_work = not self._has_events or any(
+            view.backfill_range.behind or view.backfill_range.holes or view.state.resumption
+            for view in self._plant_view.instruments.values()
+        )
         if has_work and self._retry.due():
             self._task = asyncio.create_task(self._run())
 
@@ -53,13 +58,14 @@ class Backfill:
                 for view in list(self._plant_view.instruments.values()):
                     await _extend(read, view)
                     await _mend(read, view)
+                    await _recall_part(read, view)
         except Exception as error:
             self.fault = describe(error)
         else:
             self.fault = None
 
 
-def _recent_events(history: History) -> list[Record]:
+def _recent_events(history: History) -> list[EventRecord]:
     return list(islice(history.events(Selection(), newest_first=True), RECENT_EVENTS))
 
 
@@ -94,6 +100,18 @@ async def _mend(read: Reader, view: InstrumentView) -> None:
             if (rows_left := rows_left - len(points)) <= 0:
                 break
         backfill_range.holes[:] = [other for other in backfill_range.holes if other != hole]
+
+
+async def _recall_part(read: Reader, view: InstrumentView) -> None:
+    """Find the part that counts, when it may be among the sweeps that the display missed."""
+    name, at = view.name, view.state.resumption
+    if at is None:
+        return
+    if await read(lambda history: history.holds(name, at.run, at.sweep, at.time_ns)):
+        part = await read(lambda history: history.last_part(name, at.run, at.sweep))
+        view.state.recall(at, part)
+        if part:
+            view.note_parts([part])
 
 
 async def _recent_parts(read: Reader, view: InstrumentView, selection: Selection) -> None:

@@ -9,7 +9,10 @@ _MAX_HOLES = 16
 
 @dataclass
 class BackfillRange:
-    """Times are those of the results."""
+    """The periods of one instrument's trend that have yet to come from the history.
+
+    Times are those of the results.
+    """
 
     began_ns: int = field(default_factory=time.time_ns)
     loaded_ns: int | None = None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.clock import NS, parse_time
+from ...core.model.record_types import AnyRecord
 from ...core.model.regions import Region
 from ...core.model.results import Record, coverage_factor
 from . import spectrum
@@ -20,7 +21,7 @@ def frame(plant_view: PlantView, instrument: str | None) -> Record:
     common = {
         "alarms": plant_view.alarms,
         "monitor": plant_view.has_monitor,
-        "troubles": plant_view.troubles(),
+        "troubles": plant_view.problems(),
     }
     if instrument is None:
         return common | {
@@ -30,7 +31,7 @@ def frame(plant_view: PlantView, instrument: str | None) -> Record:
     return common | {"instrument": view and _page(plant_view, view)}
 
 
-def _tile(plant_view: PlantView, view: InstrumentView, result: Record | None) -> Record:
+def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None) -> Record:
     limits, age_s = view.setup.limits, view.age_s
     if result and "id" in result:  # A part is as old as its own sweeps.
         age_s = (view.now_ns - parse_time(result["time"])) / NS
@@ -43,8 +44,8 @@ def _tile(plant_view: PlantView, view: InstrumentView, result: Record | None) ->
         "age_s": age_s and round(age_s, 1),
         "mode": view.setup.mode,
         "frequencies": len(view.setup.frequencies_hz),
-        "fault": view.state.fact("fault"),
-        "finished": view.state.status.header.get("finished") is True,
+        "fault": view.state.heartbeat.current.fault,
+        "finished": view.state.heartbeat.last.finished,
         "yield": figures.get("yield"),
         "cpk": figures.get("cpk"),
         "region": vars(region) | {"circles": [(z.real, z.imag, r) for z, r in region.circles]},
@@ -58,14 +59,14 @@ def _page(plant_view: PlantView, view: InstrumentView) -> Record:
         trail = Points.of_records(view.parts[::-1]).gamma
     return _tile(plant_view, view, result) | {
         "result": result,
-        "coverage": float(coverage_factor(np.array((result or {}).get("dof") or np.inf))),
+        "coverage": float(coverage_factor(np.array((result and result.get("dof")) or np.inf))),
         "trail": {"re": nullable(trail.real.round(8)), "im": nullable(trail.imag.round(8))},
         "profile": view.profile,
         "spectrum": _spectrum(view),
         "parts": [{key: part.get(key) for key in _PART_KEYS} for part in view.parts],
         "events": [e for e in plant_view.events if e.get("instrument") == view.name][:_EVENTS],
         "counts": plant_view.figures(view.name).get("counts"),
-        "rate": view.state.fact("rate"),
+        "rate": view.state.heartbeat.current.rate,
         "positions": len(setup.positions_m),
         "method": setup.method,
         "fixed_probes": setup.fixed_probes,

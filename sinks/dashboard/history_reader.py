@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 
 
 class _Pace:
-    """Keeps all readers together to half the interpreter's time: live results need the rest."""
+    """A throttle that keeps all readers to half the interpreter's time, for live results' sake."""
 
     def __init__(self) -> None:
         self._free_at = 0.0
@@ -57,7 +57,7 @@ class Reader:
 
 
 class HistoryReader:
-    """The plant's first history, if it has one."""
+    """The display's access to the plant's first history, if it has one."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant, self._pace = plant, _Pace()

@@ -2,15 +2,15 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from operator import itemgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ...core.clock import NS, iso, parse_time
+from ...core.clock import NS, parse_time
+from ...core.model.record_types import PartRecord, ResultRecord
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
-from ...core.model.verdicts import stale
+from ...core.model.verdicts import Judged, stale
 from ...core.records import ResultBlock
 from ..state.band import is_product
 from ..state.instrument import InstrumentState
@@ -23,7 +23,10 @@ _MAX_WAITING_SWEEPS = 64
 
 
 class InstrumentView:
-    """Blocks wait until somebody looks or enough have come: the work is mostly by the call."""
+    """What the display shows of one instrument: its state, trend, trail and recent parts.
+
+    Blocks wait until somebody looks or enough have come: the work is mostly by the call.
+    """
 
     def __init__(self, name: str, setup: Setup) -> None:
         self.name, self.setup = name, setup
@@ -31,10 +34,10 @@ class InstrumentView:
         self.state = InstrumentState()
         self.drawn: Mapping[str, Any] = {}
         """The newest profile. It may come before the results of its setup."""
-        self.parts: list[Record] = []
+        self.parts: list[PartRecord] = []
         """Newest first. Only the first has `results`."""
         self.trail = np.empty(0, complex)
-        self._newest: Record | None = None
+        self._remembered: ResultRecord | None = None
         self._waiting: list[Results] = []
         self._waiting_sweeps = 0
 
@@ -47,9 +50,8 @@ class InstrumentView:
         if first_ns < last_ns:
             self.flush()
             self.trend.forget_after(first_ns)
-        elif not last or (last.run, last.first + len(last)) != (block.run, block.first):
+        elif not last or (last.run, last.stop) != (block.run, block.first):
             self.backfill_range.missed(last_ns, first_ns)
-        self._newest = None
         self.state.write(block)
         if part := block.part():
             self.note_parts([part])
@@ -58,19 +60,19 @@ class InstrumentView:
         if self._waiting_sweeps >= _MAX_WAITING_SWEEPS:
             self.flush()
 
-    def note_parts(self, parts: Iterable[Record]) -> None:
+    def note_parts(self, parts: Iterable[PartRecord]) -> None:
         """Parts, live or from the history."""
         parts = list(parts)
         if self.setup.mode == "parts":
             self.trend.add(Points.of_records(parts))
         known = {part["id"]: part for part in (*self.parts, *parts)}
-        self.parts = sorted(known.values(), key=itemgetter("time"), reverse=True)[:RECENT_PARTS]
+        self.parts = sorted(known.values(), key=self._order, reverse=True)[:RECENT_PARTS]
         self.parts[1:] = [_brief(part) for part in self.parts[1:]]
 
-    def remember(self, record: Record | None) -> None:
+    def remember(self, record: ResultRecord | None) -> None:
         """The history's newest result stands in, as stale, until a live one comes."""
         if self._block is None:
-            self._newest = record
+            self._remembered = record
 
     def flush(self) -> None:
         """Bring the trend and the trail up to date."""
@@ -103,42 +105,39 @@ class InstrumentView:
     def age_s(self) -> float | None:
         """Since the newest result arrived."""
         if self._block:
-            return self.state.age_s
-        return (time.time_ns() - parse_time(self._newest["time"])) / NS if self._newest else None
+            return self.state.freshness.age_s
+        record = self._remembered
+        return (time.time_ns() - parse_time(record["time"])) / NS if record else None
 
     @property
     def now_ns(self) -> int:
         """The time by the instrument's own clock."""
         if not self._block:
             return time.time_ns()
-        return int(self._block.results.time_ns[-1] + self.state.age_s * NS)
+        return int(self._block.results.time_ns[-1] + self.state.freshness.age_s * NS)
 
-    def newest(self) -> Record | None:
-        """The newest result, as it may be shown now."""
-        if self._newest is None and self._block:
-            self._newest = self._block.newest()
-        return self._current(self._newest)
+    def newest(self) -> ResultRecord | None:
+        """The newest result. Until a live one comes, the history's stands in as stale."""
+        if self._block:
+            return self.state.result()
+        return stale(self._remembered) if self._remembered else None
 
-    def part(self) -> Record | None:
-        """The newest part of this run, as it may be shown now."""
-        if not self.parts or (self._block and self._block.run != self.parts[0]["run"]):
-            return None
-        # Until the history has mended a later hole, a newer part may lie in it.
-        if any(iso(end_ns) > self.parts[0]["time"] for _, end_ns in self.backfill_range.holes):
-            return None
-        return self._current(_brief(self.parts[0]))
+    def part(self) -> PartRecord | None:
+        """The newest part of this run. Until a result comes, the history's stands in as stale."""
+        if self._block:
+            return _brief(part) if (part := self.state.part()) else None
+        return stale(_brief(self.parts[0])) if self.parts else None
 
-    def deciding(self) -> Record | None:
-        """The result whose verdict stands for the instrument."""
-        block = self._block
-        if block and not is_product(block.results)[-1]:
-            return self.newest()
-        if self.setup.mode == "parts":
-            return self.part()
-        return self.state.current() if block and self.steps else self.newest()
+    def deciding(self) -> ResultRecord | PartRecord | None:
+        """The result or part whose verdict stands for the instrument."""
+        if self._block:
+            return _brief(record) if (record := self.state.deciding()) else None
+        return self.part() if self.setup.mode == "parts" else self.newest()
 
-    def _current(self, record: Record | None) -> Record | None:
-        return stale(record) if record and self.state.stale else record
+    def _order(self, part: PartRecord) -> tuple[bool, str, int]:
+        """The present run comes last, and within a run the sweep decides: a clock may step."""
+        is_present = self._block is not None and self._block.run == part["run"]
+        return is_present, part["run"], part["sweep"]
 
     def _change(self, setup: Setup) -> None:
         self.flush()
@@ -147,6 +146,6 @@ class InstrumentView:
         self.setup = setup
 
 
-def _brief(part: Record) -> Record:
-    """A part without its result at each frequency."""
-    return {key: value for key, value in part.items() if key != "results"}
+def _brief(record: Judged) -> Judged:
+    """The record without a part's result at each frequency."""
+    return cast(Judged, {key: value for key, value in record.items() if key != "results"})

@@ -27,7 +27,10 @@ _HEADERS = {
 
 
 class Guard:
-    """Anyone who can reach the port may watch. No other site's page may, nor change anything."""
+    """The access check in front of every route.
+
+    Anyone who can reach the port may watch. No other site's page may, nor change anything.
+    """
 
     def __init__(self, options: DashboardOptions) -> None:
         self._token = options.token.reveal().encode() if options.token else None

@@ -8,7 +8,10 @@ DEFAULT_LISTEN = Address("127.0.0.1", 8570)
 
 
 class DashboardOptions(Settings):
-    """Off loopback and without a token, the display can be watched but changes nothing."""
+    """The keys of a `dashboard` sink.
+
+    Off loopback and without a token, the display can be watched but changes nothing.
+    """
 
     listen: Listen = DEFAULT_LISTEN
     token: Secret | None = None

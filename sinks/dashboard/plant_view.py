@@ -8,10 +8,12 @@ from ...core.bus.heartbeat import SILENT_AFTER_S
 from ...core.bus.wire import Message
 from ...core.config.plant import Plant
 from ...core.model.alarms import MONITOR
+from ...core.model.record_types import EventRecord
 from ...core.model.results import Record
 from ...core.model.setup import Setup
+from ...core.model.status import InstrumentStatus, MonitorStatus, ProcessHealth
 from ...core.records import ResultBlock
-from ..state.instrument import LastHeartbeat
+from ..state.freshness import LastHeartbeat
 from .instrument_view import InstrumentView
 
 MAX_INSTRUMENTS = 1000
@@ -19,19 +21,22 @@ RECENT_EVENTS = 200
 
 
 class PlantView:
-    """The instruments of the plant file, in its order, and then any other that speaks."""
+    """What the display shows of the plant: its instruments, events, monitor and sinks.
+
+    The instruments of the plant file come first, in its order, and then any other that speaks.
+    """
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.instruments = {
             name: InstrumentView(name, i.setup()) for name, i in plant.instruments.items()
         }
-        self.events: list[Record] = []
+        self.events: list[EventRecord] = []
         """Newest first."""
         self.changed_at = self._began = time.monotonic()
         """When results last came."""
-        self._monitor = LastHeartbeat()
-        self._sinks = {name: LastHeartbeat() for name in plant.sinks}
+        self._monitor = LastHeartbeat(MonitorStatus)
+        self._sinks = {name: LastHeartbeat(ProcessHealth) for name in plant.sinks}
 
     def take(self, block: ResultBlock) -> None:
         """Results."""
@@ -43,17 +48,18 @@ class PlantView:
         """A heartbeat, or a profile."""
         header = message.header
         if message.kind == "health":
-            if message.name == "sink" and (name := str(header.get("name"))) in self._sinks:
-                self._sinks[name].note(header)
+            health = ProcessHealth.parse(header)
+            if message.name == "sink" and (sink := self._sinks.get(health.name or "")):
+                sink.note(health)
         elif message.name == MONITOR:
-            self._monitor.note(header)
+            self._monitor.note(MonitorStatus.parse(header))
         elif not message.name.startswith("_") and (view := self._instrument_view(message.name)):
             if message.kind == "profile":
                 view.drawn = header
             else:
-                view.state.observe(header)
+                view.state.observe(InstrumentStatus.parse(header))
 
-    def note_events(self, events: Iterable[Record]) -> None:
+    def note_events(self, events: Iterable[EventRecord]) -> None:
         """Events, live or from the history."""
         known = {(event["run"], event["number"]): event for event in (*self.events, *events)}
         ordered = sorted(known.values(), key=itemgetter("time_ns", "number"), reverse=True)
@@ -67,14 +73,13 @@ class PlantView:
     @property
     def alarms(self) -> list[Record]:
         """Those not cleared when the monitor last spoke."""
-        return list(self._monitor.header.get("alarms") or ())
+        return list(self._monitor.last.alarms or ())
 
     def figures(self, instrument: str) -> Record:
         """The monitor's counts, yield and Cpk; none from a monitor that is silent."""
-        known = self._monitor.header.get("instruments") if self.has_monitor else None
-        return dict((known or {}).get(instrument, {}))
+        return self._monitor.current.summary(instrument)
 
-    def troubles(self) -> list[str]:
+    def problems(self) -> list[str]:
         """Sentences on what should be running and is not."""
         found: list[str] = []
         if time.monotonic() - self._began <= SILENT_AFTER_S:
@@ -84,7 +89,7 @@ class PlantView:
         for name, sink in self._sinks.items():
             if sink.silent:
                 found.append(f"The sink {name} is not running.")
-            elif fault := sink.header.get("fault"):
+            elif fault := sink.last.fault:
                 found.append(f"The sink {name} fails: {fault}")
         return found
 

@@ -15,7 +15,7 @@ from ...core.bus.connection import Bus
 from ...core.config.instrument import MAX_PART_SWEEPS
 from ...core.errors import GammalineError, InputError, describe
 from ...core.model.alarms import MONITOR
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord
 from ...core.settings import Frequency, Settings
 from .plant_view import PlantView
 from .responses import RefusalError, body, named_view, query, reply
@@ -25,31 +25,42 @@ _CHART_HOLDS_S = 1.0
 
 
 class _Named(Settings):
+    """A request that names an instrument."""
+
     instrument: str
 
 
 class _Trigger(_Named):
+    """A request to measure a part."""
+
     serial: str
     sweeps: StrictInt | None = Field(None, ge=1, le=MAX_PART_SWEEPS)
     timeout_s: float = Field(30.0, gt=0, le=3600)
 
 
 class _Chart(_Named):
+    """A request for a control chart."""
+
     frequency_hz: Frequency | None = None
 
 
 class _Acknowledge(Settings):
+    """A request to acknowledge an alarm."""
+
     alarm: str
     by: str | None = Field(None, max_length=64)
 
 
 class CommandRoutes:
-    """Each command has a thread and a connection of its own, so a slow part holds up no other."""
+    """The routes that send a command to an instrument or to the monitor.
+
+    Each command has a thread and a connection of its own, so a slow part holds up no other.
+    """
 
     def __init__(self, plant_view: PlantView) -> None:
         self._plant_view = plant_view
         self._room = threading.BoundedSemaphore(MAX_COMMANDS)
-        self._charts: dict[_Chart, tuple[float, asyncio.Task[Record]]] = {}
+        self._charts: dict[_Chart, tuple[float, asyncio.Task[AnyRecord]]] = {}
 
     async def trigger(self, request: web.Request) -> web.Response:
         """Measure a part, and answer with its record."""
@@ -90,7 +101,7 @@ class CommandRoutes:
             self._charts[asked] = (now + _CHART_HOLDS_S, task)
         return reply((await asyncio.shield(self._charts[asked][1]))["chart"])
 
-    async def _ask_monitor(self, action: str, asked: Settings) -> Record:
+    async def _ask_monitor(self, action: str, asked: Settings) -> AnyRecord:
         if not self._plant_view.has_monitor:
             raise RefusalError(503, "the monitor is not running")
         arguments = asked.model_dump(exclude_none=True)
@@ -98,10 +109,10 @@ class CommandRoutes:
             lambda bus: dict(commands.request(bus, MONITOR, action, arguments).header)
         )
 
-    async def _on_bus(self, work: Callable[[Bus], Record]) -> Record:
+    async def _on_bus(self, work: Callable[[Bus], AnyRecord]) -> AnyRecord:
         if not self._room.acquire(blocking=False):
             raise RefusalError(503, f"more than {MAX_COMMANDS} commands at once: try again")
-        outcome: Future[Record] = Future()
+        outcome: Future[AnyRecord] = Future()
         outcome.set_running_or_notify_cancel()
 
         def run() -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Literal
 
@@ -13,7 +13,7 @@ from ...core.client import check_serial
 from ...core.clock import parse_time
 from ...core.errors import GammalineError, InputError, describe
 from ...core.logs import log
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord
 from ...core.settings import Settings, nearest
 from ..files import columns
 from ..history.queries import History, Selection
@@ -27,6 +27,8 @@ _STALLED_S = 60.0
 
 
 class _Query(Settings):
+    """A request for stored records."""
+
     what: Literal["results", "parts", "events", "gaps"] = "results"
     instrument: str | None = None
     serial: str | None = None
@@ -52,7 +54,10 @@ class _Query(Settings):
 
 
 class HistoryRoutes:
-    """A page of rows is in memory at a time, and a slow reader holds only its own connection."""
+    """The routes that answer from the history.
+
+    A page of rows is in memory at a time, and a slow reader holds only its own connection.
+    """
 
     def __init__(self, plant_view: PlantView, history_reader: HistoryReader) -> None:
         self._plant_view, self._history_reader = plant_view, history_reader
@@ -109,16 +114,20 @@ async def _send(
 
 def _lines(history: History, selection: Selection, asked: _Query) -> Iterator[str]:
     if asked.what == "gaps":
-        records: Iterator[Record] = (gap.record() for gap in history.gaps(selection))
+        records: Iterator[AnyRecord] = (gap.record() for gap in history.gaps(selection))
     else:
-        queries = {"results": history.records, "parts": history.parts, "events": history.events}
+        queries: dict[str, Callable[[Selection], Iterator[AnyRecord]]] = {
+            "results": history.records,
+            "parts": history.parts,
+            "events": history.events,
+        }
         records = queries[asked.what](selection)
     if asked.format == "csv":
         return columns.csv_lines(records, columns.COLUMNS[asked.what])
     return _json_page(records, asked.limit or 1000)
 
 
-def _json_page(records: Iterator[Record], limit: int) -> Iterator[str]:
+def _json_page(records: Iterator[AnyRecord], limit: int) -> Iterator[str]:
     """Records of one instant stay on one page, so that `next` repeats none and skips none."""
     yield '{"records":['
     last = following = None

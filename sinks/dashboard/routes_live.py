@@ -13,12 +13,14 @@ from .trend import SPANS_S
 
 
 class _Trend(Settings):
+    """A request for one instrument's trend."""
+
     instrument: str
     span: str = "15min"
 
 
 class LiveRoutes:
-    """None of them waits for the history or the bus."""
+    """The routes that answer from the plant view. None waits for the history or the bus."""
 
     def __init__(self, plant_view: PlantView, backfill: Backfill, *, has_history: bool) -> None:
         self._plant_view, self._backfill, self._has_history = plant_view, backfill, has_history
@@ -29,9 +31,9 @@ class LiveRoutes:
         self._backfill.resume()
         return reply(
             {
-                name: record | {"age_s": one.age_s, "part": one.part()}
-                for name, one in self._plant_view.instruments.items()
-                if (record := one.newest())
+                name: {**record, "age_s": view.age_s, "part": view.part()}
+                for name, view in self._plant_view.instruments.items()
+                if (record := view.newest())
             }
         )
 
@@ -50,13 +52,13 @@ class LiveRoutes:
     async def health(self, _request: web.Request) -> web.Response:
         """Answers 200 whenever the display works: restarting it would mend nothing else."""
         plant_view = self._plant_view
-        stale = [name for name, one in plant_view.instruments.items() if one.state.stale]
-        troubles = plant_view.troubles()
+        stale = [name for name, view in plant_view.instruments.items() if view.state.stale]
+        problems = plant_view.problems()
         return reply(
             {
-                "status": "degraded" if stale or troubles else "ok",
+                "status": "degraded" if stale or problems else "ok",
                 "stale": stale,
-                "troubles": troubles,
+                "troubles": problems,
                 "monitor": plant_view.has_monitor,
                 "history": self._has_history,
             }
@@ -67,18 +69,18 @@ class LiveRoutes:
         asked = query(request, _Trend)
         if asked.span not in SPANS_S:
             raise InputError(f"span: {nearest(asked.span, SPANS_S)}")
-        one = named_view(self._plant_view, asked.instrument)
-        one.flush()
-        self._backfill.want(one, SPANS_S[asked.span])
-        backfill_range = one.backfill_range
+        view = named_view(self._plant_view, asked.instrument)
+        view.flush()
+        self._backfill.want(view, SPANS_S[asked.span])
+        backfill_range = view.backfill_range
         known_ns = (
             backfill_range.began_ns
             if backfill_range.loaded_ns is None
             else backfill_range.loaded_ns
         )
-        is_whole = known_ns <= one.now_ns - SPANS_S[asked.span] * NS
+        is_whole = known_ns <= view.now_ns - SPANS_S[asked.span] * NS
         return reply(
-            one.trend.view(asked.span, one.now_ns)
+            view.trend.view(asked.span, view.now_ns)
             | {
                 "known_since": None if is_whole else iso(known_ns),
                 "loading": self._has_history and backfill_range.behind,
@@ -90,9 +92,9 @@ class LiveRoutes:
         """The trends of all tiles, made once for all viewers."""
         if self._sketching.due():
             sketches = {}
-            for name, one in self._plant_view.instruments.items():
-                one.flush()
-                self._backfill.want(one, min(SPANS_S.values()))
-                sketches[name] = one.trend.sketch(one.now_ns)
+            for name, view in self._plant_view.instruments.items():
+                view.flush()
+                self._backfill.want(view, min(SPANS_S.values()))
+                sketches[name] = view.trend.sketch(view.now_ns)
             self._sketches = to_json(sketches)
         return web.json_response(text=self._sketches)

@@ -36,7 +36,7 @@ logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
 def _application(plant_view: PlantView, options: DashboardOptions) -> web.Application:
     guard, history_reader = Guard(options), HistoryReader(plant_view.plant)
     backfill = Backfill(plant_view, history_reader)
-    readings = LiveRoutes(plant_view, backfill, has_history=history_reader.exists)
+    live = LiveRoutes(plant_view, backfill, has_history=history_reader.exists)
     commands = CommandRoutes(plant_view)
     stream = WebSocketStream(
         plant_view, {"history": history_reader.exists, "read_only": guard.is_read_only}
@@ -44,10 +44,10 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
     application = web.Application(middlewares=[guard.check], client_max_size=MAX_BODY_BYTES)
     application.add_routes(
         [
-            web.get("/healthz", readings.health),
-            web.get("/api/latest", readings.latest),
-            web.get("/api/alarms", readings.alarms),
-            web.get("/api/trend", readings.trend),
+            web.get("/healthz", live.health),
+            web.get("/api/latest", live.latest),
+            web.get("/api/alarms", live.alarms),
+            web.get("/api/trend", live.trend),
             web.get(
                 "/api/history", HistoryRoutes(plant_view, history_reader).serve, allow_head=False
             ),
@@ -57,7 +57,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
             web.post("/api/baseline", commands.baseline),
             web.get("/", assets.serve),
             web.get("/page/live", stream.serve),
-            web.get("/page/sketches", readings.sketches),
+            web.get("/page/sketches", live.sketches),
             web.get("/page/{name}", assets.serve),
         ]
     )
@@ -68,7 +68,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
 
 
 class Server:
-    """An event loop in a thread. Its methods are for the sink's thread, and wait."""
+    """The display's web server, in a thread. Its methods are for the sink's thread, and wait."""
 
     def __init__(self) -> None:
         self._loop = LoopThread()

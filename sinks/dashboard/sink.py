@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ...core.bus.wire import Message
-from ...core.model.results import Record
+from ...core.model.record_types import EventRecord
 from ...core.records import ResultBlock
 from ..sink import Sink
 from .options import DashboardOptions
@@ -20,7 +20,10 @@ GATHER_S = 0.05
 
 
 class DashboardSink(Sink):
-    """A live sink. Only the server's thread touches the plant view, so nothing needs a lock."""
+    """The live sink that serves the display.
+
+    Only the server's thread touches the plant view, so nothing needs a lock.
+    """
 
     Options = DashboardOptions
     options: DashboardOptions
@@ -42,7 +45,7 @@ class DashboardSink(Sink):
         """Show the results."""
         self._changes.append(partial(self._plant_view.take, block))
 
-    def write_event(self, event: Record) -> None:
+    def write_event(self, event: EventRecord) -> None:
         """Add it to the recent events."""
         self._changes.append(partial(self._plant_view.note_events, [event]))
 

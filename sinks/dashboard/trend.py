@@ -10,6 +10,7 @@ from ...core.arrays import Complexes, Floats, Ints
 from ...core.clock import NS, iso, parse_time
 from ...core.model.flags import Verdict
 from ...core.model.limits import Limits
+from ...core.model.record_types import AnyRecord
 from ...core.model.results import Record, Results
 from ..state.band import is_product
 
@@ -45,7 +46,7 @@ class Points:
         )
 
     @classmethod
-    def of_records(cls, records: Sequence[Record]) -> "Points":
+    def of_records(cls, records: Sequence[AnyRecord]) -> "Points":
         """Of parts, or of one part's results."""
 
         def column(key: str) -> Floats:
@@ -68,7 +69,10 @@ class Points:
 
 
 class Trend:
-    """A ring of slices for each span. Points may come in any order, and twice."""
+    """One instrument's extremes and verdicts over time.
+
+    A ring of slices for each span. Points may come in any order, and twice.
+    """
 
     def __init__(self, limits: Limits | None) -> None:
         self._limits = limits

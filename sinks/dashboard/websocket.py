@@ -18,7 +18,10 @@ _SILENT_VIEWER_S = 90.0
 
 
 class WebSocketStream:
-    """Each frame is made once, for all who watch the same page, and only if somebody does."""
+    """The sender of frames to the open pages.
+
+    Each frame is made once, for all who watch the same page, and only if somebody does.
+    """
 
     def __init__(self, plant_view: PlantView, facts: Record) -> None:
         self._plant_view, self._facts = plant_view, facts

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from ...core.model.record_types import AnyRecord
 from ...core.model.results import KEYS, Record
 
 _VALUES = (
@@ -58,7 +59,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
 
 
-def flatten(record: Record) -> Record:
+def flatten(record: AnyRecord) -> Record:
     """The record with its lists and nested objects spread over columns."""
     flat = dict(record)
     for key in _NESTED:
@@ -73,7 +74,7 @@ def flatten(record: Record) -> Record:
     return flat
 
 
-def csv_lines(records: Iterable[Record], columns: Sequence[str]) -> Iterator[str]:
+def csv_lines(records: Iterable[AnyRecord], columns: Sequence[str]) -> Iterator[str]:
     """The header, then a line for each record."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")

@@ -11,7 +11,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ...core.files import lock
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord, EventRecord
 from ...core.records import Gap, ResultBlock
 from ...core.settings import Duration, FilePath, Settings, Size
 from ..sink import RunKey, Sink
@@ -22,7 +22,10 @@ _IDENTITY = re.compile(rb"([^,]+),([^,]+),(\d+),")
 
 
 class CsvOptions(Settings):
-    """The folder is NAME in the data folder, unless `folder` says otherwise."""
+    """The keys of a `csv` sink.
+
+    The folder is NAME in the data folder, unless `folder` says otherwise.
+    """
 
     folder: FilePath | None = None
     rotate: Annotated[Duration, Field(ge=1)] = 86400.0
@@ -54,7 +57,7 @@ class _Series:
                 self.close()
         return [line for *_, before in files[-2:-1] for line in tail(before)[:-1]] + lines
 
-    def lines(self, records: Iterable[Record]) -> list[str]:
+    def lines(self, records: Iterable[AnyRecord]) -> list[str]:
         """The records as rows."""
         return list(csv_lines(records, COLUMNS[self._kind]))[1:]
 
@@ -106,7 +109,7 @@ class _Series:
 
 
 class CsvSink(Sink):
-    """Each kind of record has its own series of files."""
+    """A sink that writes CSV, with a series of files for each kind of record."""
 
     Options = CsvOptions
     options: CsvOptions
@@ -143,7 +146,7 @@ class CsvSink(Sink):
         """Append the gap."""
         self._note("gaps", gap.record())
 
-    def write_event(self, event: Record) -> None:
+    def write_event(self, event: EventRecord) -> None:
         """Append the event."""
         self._note("events", event)
 
@@ -156,7 +159,7 @@ class CsvSink(Sink):
         """Close the files."""
         self._held.close()
 
-    def _note(self, kind: str, record: Record) -> None:
+    def _note(self, kind: str, record: AnyRecord) -> None:
         """After a crash a part or an event comes again, as the very same line."""
         series = self._series[kind]
         lines = series.lines([record])

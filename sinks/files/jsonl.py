@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord, EventRecord
 from ...core.records import Gap, ResultBlock
 from ...core.settings import FilePath, Settings
 from ..sink import RunKey, Sink
@@ -17,13 +17,19 @@ _IDENTITY = re.compile(rb'\{"instrument": ("[^"]*"), "run": ("[^"]*"), "sweep": 
 
 
 class JsonLinesOptions(Settings):
-    """The file is NAME.jsonl in the data folder, unless `path` says otherwise."""
+    """The keys of a JSON Lines sink.
+
+    The file is NAME.jsonl in the data folder, unless `path` says otherwise.
+    """
 
     path: FilePath | None = None
 
 
 class JsonLinesSink(Sink):
-    """Parts, gaps and events go to a second file, ending `.events.jsonl`, each with its `type`."""
+    """A sink that writes each result as one line of JSON.
+
+    Parts, gaps and events go to a second file, ending `.events.jsonl`, each with its `type`.
+    """
 
     Options = JsonLinesOptions
     options: JsonLinesOptions
@@ -58,7 +64,7 @@ class JsonLinesSink(Sink):
         """Append the gap to the second file."""
         self._note({"type": "gap", **gap.record()})
 
-    def write_event(self, event: Record) -> None:
+    def write_event(self, event: EventRecord) -> None:
         """Append the event to the second file."""
         self._note(event)
 
@@ -75,12 +81,12 @@ class JsonLinesSink(Sink):
             for file in self._files.values():
                 stack.callback(file.close)
 
-    def _note(self, record: Record) -> None:
+    def _note(self, record: AnyRecord) -> None:
         """After a crash a part or an event comes again, as the very same line."""
         self._append(self._notes, [] if json.dumps(record).encode() in self._noted else [record])
         self._files[self._notes].commit()
 
-    def _append(self, path: Path, records: Iterable[Record]) -> None:
+    def _append(self, path: Path, records: Iterable[AnyRecord]) -> None:
         if path not in self._files:
             self._files[path] = LineFile(path)
             self._files[path].recover()

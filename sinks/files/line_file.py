@@ -18,7 +18,7 @@ def tail(path: Path) -> list[bytes]:
 
 
 class LineFile:
-    """One process writes it at a time."""
+    """A file that grows by whole lines. One process writes it at a time."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import BinaryIO
 
 from ...core.errors import require
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord
 from .columns import TEXT_COLUMNS, WHOLE_COLUMNS, flatten
 
 VERSION = 1
@@ -13,7 +13,7 @@ BATCH_ROWS = 2048
 GROUP_BATCHES = 32
 
 
-def write_parquet(file: BinaryIO, records: Iterable[Record], columns: Sequence[str]) -> None:
+def write_parquet(file: BinaryIO, records: Iterable[AnyRecord], columns: Sequence[str]) -> None:
     """The columns of the CSV, with types. Text is as it was given."""
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     types = dict.fromkeys(WHOLE_COLUMNS, arrow.int64()) | dict.fromkeys(

@@ -15,14 +15,20 @@ if TYPE_CHECKING:
 
 
 class PostgresOptions(Retention):
-    """`url` is libpq's, as in postgresql://user@host/database?sslmode=verify-full."""
+    """The keys of a PostgreSQL history.
+
+    `url` is libpq's, as in postgresql://user@host/database?sslmode=verify-full.
+    """
 
     url: PublicUrl
     password: Secret | None = None
 
 
 class PostgresSink(HistorySink):
-    """Every process of a plant loads this class, so only its methods import psycopg."""
+    """The history in PostgreSQL, which several cells may share.
+
+    Every process of a plant loads this class, so only its methods import psycopg.
+    """
 
     Options = PostgresOptions
     options: PostgresOptions

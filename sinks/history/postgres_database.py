@@ -65,7 +65,10 @@ class _ColumnDumper(psycopg.adapt.Dumper):
 
 
 class PostgresDatabase:
-    """The tables are in the schema `gammaline`. A reader connects again after a failure."""
+    """A connection to a PostgreSQL history.
+
+    The tables are in the schema `gammaline`. A reader connects again after a failure.
+    """
 
     dialect: Literal["sqlite", "postgres"] = "postgres"
 

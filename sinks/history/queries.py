@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core.model.flags import Verdict
-from ...core.model.results import Record, Results
+from ...core.model.record_types import EventRecord, PartRecord, ResultRecord
+from ...core.model.results import Results
 from ...core.model.setup import Setup
 from ...core.records import Gap, Identity, plant_records
 from . import schema
@@ -40,7 +41,7 @@ class Page:
 
 
 class History:
-    """Queries that are the same for every database."""
+    """A reader of stored results, parts, gaps and events, the same for every database."""
 
     def __init__(self, database: Database) -> None:
         self.database = database
@@ -67,13 +68,13 @@ class History:
         newest_first: bool = False,
     ) -> Iterator[Page]:
         """One instrument's results as columns."""
-        one = replace(selection, instruments=[instrument])
+        narrowed = replace(selection, instruments=[instrument])
         # A reader migrates nothing, so the history may lack the newer columns.
         present = self.database.columns("results")
         names = [name for name in schema.VALUES if name in present]
         columns = ", ".join(["setup", "serial", *names])
         verdicts = [int(verdict) for verdict in selection.verdicts]
-        for span in self._spans(one, newest_first):
+        for span in self._spans(narrowed, newest_first):
             for page in self._paged(
                 "results", "sweep", columns, span, verdicts, rows, newest_first
             ):
@@ -82,24 +83,47 @@ class History:
                 stored = dict(zip(names, values, strict=True), time_ns=time_ns)
                 yield Page(schema.results_from(stored), identities)
 
-    def records(self, selection: Selection) -> Iterator[Record]:
+    def records(self, selection: Selection) -> Iterator[ResultRecord]:
         """Results as JSON objects, in order of time, up to the newest that is there now."""
         names = list(dict.fromkeys(selection.instruments)) or self.instruments()
         rows = max(64, PAGE_ROWS // 4 // max(1, len(names)))
         streams = [self._records(name, self._stored(name, selection), rows) for name in names]
         return heapq.merge(*streams, key=itemgetter("time"))
 
-    def latest(self, instrument: str) -> Record | None:
+    def latest(self, instrument: str) -> ResultRecord | None:
         """An instrument's newest result."""
         return next(self._records(instrument, Selection(), 1, newest_first=True), None)
 
-    def parts(self, selection: Selection, *, newest_first: bool = False) -> Iterator[Record]:
+    def parts(self, selection: Selection, *, newest_first: bool = False) -> Iterator[PartRecord]:
         """The records of parts."""
         verdicts = [verdict.label for verdict in selection.verdicts]
         pages = self._paged("parts", "sweep", "content", selection, verdicts, 256, newest_first)
         return (json.loads(row[3]) for row in itertools.chain.from_iterable(pages))
 
-    def events(self, selection: Selection, *, newest_first: bool = False) -> Iterator[Record]:
+    def holds(self, instrument: str, run: str, sweep: int, time_ns: int) -> bool:
+        """Whether the run is stored as far as this sweep, whose time only serves to find it.
+
+        A history takes a run in order, so each earlier sweep is then stored or named in a gap.
+        """
+        sql = "SELECT sweep FROM results WHERE instrument = ? AND time_ns = ? AND run = ?"
+        stored = [row[0] for row in self.database.execute(sql, [instrument, time_ns, run])]
+        if (latest := self.latest(instrument)) and latest["run"] == run:
+            stored.append(latest["sweep"])
+        return max(stored, default=-1) >= sweep
+
+    def last_part(self, instrument: str, run: str, before: int) -> PartRecord | None:
+        """The run's last part before a sweep. None if a later one may have been lost in a gap."""
+        where, values = "WHERE instrument = ? AND run = ? AND sweep < ?", [instrument, run, before]
+        sql = f"SELECT sweep, content FROM parts {where} ORDER BY sweep DESC LIMIT 1"
+        if not (rows := self.database.execute(sql, values)):
+            return None
+        sweep, content = rows[0]
+        if self.database.execute(f"SELECT 1 FROM gaps {where} AND sweep > ?", [*values, sweep]):
+            return None
+        part: PartRecord = json.loads(content)
+        return part
+
+    def events(self, selection: Selection, *, newest_first: bool = False) -> Iterator[EventRecord]:
         """Events, such as alarms being raised, acknowledged and cleared."""
         selection = replace(selection, serial=None)
         pages = self._paged("events", "number", "content", selection, [], 256, newest_first)
@@ -128,31 +152,31 @@ class History:
         newest_ns = self.database.execute(sql, [instrument])[0][0] or 0
         return replace(selection, until_ns=min(selection.until_ns, newest_ns + 1))
 
-    def _spans(self, one: Selection, newest_first: bool) -> Iterator[Selection]:
+    def _spans(self, selection: Selection, newest_first: bool) -> Iterator[Selection]:
         """The periods to read. Results have no index by serial number, but their parts do."""
-        if one.serial is None:
-            yield one
+        if selection.serial is None:
+            yield selection
             return
         sql = (
             "SELECT time_ns FROM results WHERE instrument = ? AND time_ns <= ? AND run = ? "
             "AND sweep <= ? ORDER BY time_ns DESC LIMIT 1"
         )
-        left = one
-        always = Selection(one.instruments, serial=one.serial)
+        left = selection
+        always = Selection(selection.instruments, serial=selection.serial)
         for page in self._paged("parts", "sweep", "instrument", always, [], 256, newest_first):
             for end_ns, run, sweep, instrument in page:
                 first = self.database.execute(sql, [instrument, end_ns, run, sweep])
                 since_ns = max(left.since_ns, first[0][0] if first else 0)
                 until_ns = min(left.until_ns, end_ns + 1)
                 if since_ns < until_ns:
-                    yield replace(one, since_ns=since_ns, until_ns=until_ns)
+                    yield replace(selection, since_ns=since_ns, until_ns=until_ns)
                     # Two parts can share an instant, which must not be read twice.
                     rest = (left.since_ns, since_ns) if newest_first else (until_ns, left.until_ns)
                     left = replace(left, since_ns=rest[0], until_ns=rest[1])
 
     def _records(
         self, instrument: str, selection: Selection, rows: int, *, newest_first: bool = False
-    ) -> Iterator[Record]:
+    ) -> Iterator[ResultRecord]:
         sql = "SELECT impedance_ohm FROM setups WHERE id = ?"
         for page in self.pages(instrument, selection, rows, newest_first=newest_first):
             setups = [identity[2] for identity in page.identities]

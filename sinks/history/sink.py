@@ -10,7 +10,7 @@ from ...core.bus.heartbeat import Ticker
 from ...core.config import plugins
 from ...core.config.plant import Plant
 from ...core.errors import InputError
-from ...core.model.results import Record
+from ...core.model.record_types import EventRecord
 from ...core.records import Gap, ResultBlock
 from ...core.settings import Duration, Settings, Size
 from ..sink import Sink, SinkContext
@@ -23,14 +23,17 @@ _GAP_SEARCH_ROWS = 100_000
 
 
 class Retention(Settings):
-    """Without either key everything is kept."""
+    """The keys that limit a history's age and size. Without either, everything is kept."""
 
     max_age: Annotated[Duration, Field(gt=0)] | None = None
     max_size: Annotated[Size, Field(ge=1_000_000)] | None = None
 
 
 class HistorySink(Sink):
-    """Every write is idempotent, so a sweep that comes twice is stored once."""
+    """The base of the sinks that store everything in a database.
+
+    Every write is idempotent, so a sweep that comes twice is stored once.
+    """
 
     options: Retention
     _database: Database | None = None
@@ -88,7 +91,7 @@ class HistorySink(Sink):
             [gap.instrument, time_ns, gap.run, gap.first, gap.count],
         )
 
-    def write_event(self, event: Record) -> None:
+    def write_event(self, event: EventRecord) -> None:
         """Store the event."""
         row = {key: event.get(key) for key in ("instrument", "time_ns", "run", "number")}
         self._insert("events", **row, content=json.dumps(event))

@@ -113,7 +113,10 @@ class SqliteDatabase:
 
 
 class SqliteOptions(Retention):
-    """The file is NAME.sqlite in the data folder, unless `path` says otherwise."""
+    """The keys of an SQLite history.
+
+    The file is NAME.sqlite in the data folder, unless `path` says otherwise.
+    """
 
     path: FilePath | None = None
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.client import check_serial
 from ...core.errors import InputError
 from ...core.model.flags import Verdict, flag_bits
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord
 
 VERSION = 1
 
@@ -24,7 +24,7 @@ _FLOATS = ("re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db", "freq
 
 
 class State(IntEnum):
-    """Of the newest request."""
+    """The state of the newest request."""
 
     IDLE = 0
     MEASURING = 1
@@ -43,12 +43,12 @@ class Cause(IntEnum):
     RESTARTED = 5
 
 
-def verdict_code(record: Record) -> int:
+def verdict_code(record: AnyRecord) -> int:
     """The verdict as on the bus. A record without one is invalid."""
     return int(Verdict.of(record.get("verdict", "invalid")))
 
 
-def values(record: Record, counter: int, order: WordOrder) -> list[int]:
+def values(record: AnyRecord, counter: int, order: WordOrder) -> list[int]:
     """The counter, the flags and the floats: two registers each. A missing value is NaN."""
     flags = flag_bits(record.get("flags", ()))
     with np.errstate(over="ignore"):

@@ -21,7 +21,7 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
 class Server:
-    """Unit 0 stands for every unit id."""
+    """The Modbus TCP server of some units. Unit 0 stands for every unit id."""
 
     def __init__(self, stations: Mapping[int, Unit], lock: AbstractContextManager[Any]) -> None:
         self._devices = [_device(unit, station, lock) for unit, station in stations.items()]

@@ -12,7 +12,7 @@ from ...core.bus.wire import Message
 from ...core.config.network import Address, Listen
 from ...core.config.plant import check_name
 from ...core.errors import require
-from ...core.model.results import Record
+from ...core.model.record_types import PartRecord
 from ...core.records import ResultBlock
 from ...core.settings import Duration, SettingError, Settings, nearest
 from ..listening import check_free
@@ -24,7 +24,10 @@ from .unit import TriggerRequest, Unit
 
 
 class ModbusOptions(Settings):
-    """A plant's only instrument needs no `units`, and then answers to every unit id."""
+    """The keys of a `modbus` sink.
+
+    A plant's only instrument needs no `units`, and then answers to every unit id.
+    """
 
     listen: Listen = Address("127.0.0.1", 5020)
     units: dict[str, Annotated[int, Field(ge=1, le=255)]] = Field(default_factory=dict)
@@ -35,7 +38,7 @@ class ModbusOptions(Settings):
 
 
 class ModbusSink(Sink):
-    """A live sink. A part's answer comes from its own trigger, never from the stream."""
+    """The live sink that serves PLCs. A part's answer comes from its trigger, not the stream."""
 
     Options = ModbusOptions
     options: ModbusOptions
@@ -44,9 +47,9 @@ class ModbusSink(Sink):
     def __init__(self, options: ModbusOptions, context: SinkContext) -> None:
         super().__init__(options, context)
         require("pymodbus", "modbus")
-        self._units = _units(options.units, list(context.plant.instruments))
-        self._plant_state = PlantState(self._units)
-        self._stations: dict[str, Unit] = {}
+        self._unit_ids = _units(options.units, list(context.plant.instruments))
+        self._plant_state = PlantState(self._unit_ids)
+        self._units: dict[str, Unit] = {}
         self._lock = threading.Lock()
         self._beat = Ticker(HEARTBEAT_S)
         self._opened = ExitStack()
@@ -57,26 +60,26 @@ class ModbusSink(Sink):
 
         options, bus = self.options, self.context.plant.bus
         check_free(options.listen)
-        for name in self._units:
+        for name in self._unit_ids:
             triggerer = Triggerer(bus, name, options.timeout, partial(self._finish, name))
             self._opened.callback(triggerer.close)
-            self._stations[name] = Unit(
+            self._units[name] = Unit(
                 name,
                 self._plant_state,
                 triggerer.start,
                 cyclic=options.cyclic,
                 word_order=options.word_order,
             )
-        server = Server({self._units[name]: s for name, s in self._stations.items()}, self._lock)
+        server = Server({self._unit_ids[name]: s for name, s in self._units.items()}, self._lock)
         self._opened.callback(server.close)
         server.listen(options.listen)
 
     def write(self, block: ResultBlock) -> None:
         """Update the live value."""
-        if station := self._stations.get(block.instrument):
+        if unit := self._units.get(block.instrument):
             with self._lock:
                 self._plant_state.write(block)
-                station.sweeps = block.first + len(block)
+                unit.sweeps = block.first + len(block)
 
     def observe(self, message: Message) -> None:
         """Follow each instrument's state, and the alarms."""
@@ -87,16 +90,16 @@ class ModbusSink(Sink):
         """Advance the heartbeat."""
         if self._beat.due():
             with self._lock:
-                for station in self._stations.values():
-                    station.beat()
+                for unit in self._units.values():
+                    unit.beat()
 
     def close(self) -> None:
         """Stop listening."""
         self._opened.close()
 
-    def _finish(self, instrument: str, order: TriggerRequest, part: Record | None) -> None:
+    def _finish(self, instrument: str, order: TriggerRequest, part: PartRecord | None) -> None:
         with self._lock:
-            self._stations[instrument].finish(order, part)
+            self._units[instrument].finish(order, part)
 
 
 def _units(stated: dict[str, int], instruments: list[str]) -> dict[str, int]:

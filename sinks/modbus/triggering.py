@@ -8,19 +8,22 @@ from ...core.client import trigger
 from ...core.config.network import BusSettings
 from ...core.errors import describe
 from ...core.logs import log
-from ...core.model.results import Record
+from ...core.model.record_types import PartRecord
 from .unit import TriggerRequest
 
 
 class Triggerer:
-    """Takes one order at a time. It stays connected, so that a trigger need not wait for that."""
+    """The thread that triggers one instrument's parts, one at a time.
+
+    It stays connected, so that a trigger need not wait for that.
+    """
 
     def __init__(
         self,
         settings: BusSettings,
         instrument: str,
         timeout_s: float,
-        finish: Callable[[TriggerRequest, Record | None], None],
+        finish: Callable[[TriggerRequest, PartRecord | None], None],
     ) -> None:
         self._instrument, self._timeout_s, self._finish = instrument, timeout_s, finish
         self._bus = Bus(settings)
@@ -47,7 +50,7 @@ class Triggerer:
                 else:
                     self._bus.receive(1.0)
 
-    def _measure(self, order: TriggerRequest) -> Record | None:
+    def _measure(self, order: TriggerRequest) -> PartRecord | None:
         try:
             return trigger(self._bus, self._instrument, order.serial, order.sweeps, self._timeout_s)
         except Exception as error:

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from ...core.errors import InputError
 from ...core.model import verdicts
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord, PartRecord
 from ..state.instrument import PlantState
 from . import registers
 from .registers import Cause, State, WordOrder
@@ -22,14 +22,19 @@ class TriggerRequest:
 
 @dataclass(frozen=True)
 class _Answer:
+    """What the registers of the part show, and the trigger that they wait for."""
+
     state: State = State.IDLE
     cause: Cause = Cause.NONE
-    part: Record = field(default_factory=dict)
+    part: PartRecord | None = None
     awaits: TriggerRequest | None = None
 
 
 class Unit:
-    """The caller holds one lock around every method, so a read never shows half of an answer."""
+    """One instrument's registers, and the handshake of a part.
+
+    The caller holds one lock around every method, so a read never shows half of an answer.
+    """
 
     def __init__(
         self,
@@ -64,12 +69,12 @@ class Unit:
         elif not (self._cyclic and words[0] == before):
             self._answer = self._begin(words[0])
 
-    def finish(self, order: TriggerRequest, part: Record | None) -> None:
+    def finish(self, order: TriggerRequest, part: PartRecord | None) -> None:
         """The outcome of a trigger. It is shown only if no other request has come since."""
         self._measuring = False
         if part:
             self._parts += 1
-            self._state.touch(part["run"])
+            self._state.freshness.touch(part["run"])
         if self._answer.awaits is order:
             failed = _Answer(State.FAILED, Cause.NO_RESULT)
             self._answer = _Answer(State.DONE, part=part) if part else failed
@@ -83,6 +88,7 @@ class Unit:
         """Every register, as of now."""
         self._expire()
         answer, live = self._answer, self._state.current()
+        part: AnyRecord = answer.part or {}
         answered = 0 if answer.state == State.MEASURING else self._written[registers.REQUEST]
         ready = self._state.state == "running" and not self._measuring
         alarms = self._plant_state.alarms(self._instrument)
@@ -90,8 +96,8 @@ class Unit:
         blocks = {
             0: self._written,
             registers.PART: [
-                *(answered, int(answer.state), registers.verdict_code(answer.part)),
-                *(int(answer.cause), *registers.values(answer.part, self._parts, self._word_order)),
+                *(answered, int(answer.state), registers.verdict_code(part)),
+                *(int(answer.cause), *registers.values(part, self._parts, self._word_order)),
             ],
             registers.LIVE: [
                 *(self._heartbeat, int(ready), registers.verdict_code(live), alarm_count),
@@ -112,7 +118,7 @@ class Unit:
             serial = registers.serial_from(text)
         except InputError:
             return _Answer(State.FAILED, Cause.SERIAL)
-        if self._state.status.silent or self._measuring:
+        if self._state.heartbeat.silent or self._measuring:
             return _Answer(State.FAILED, Cause.BUSY if self._measuring else Cause.OFFLINE)
         made_up = f"plc-{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{self._parts + 1}-{number}"
         order = TriggerRequest(serial or made_up, self._written[registers.SWEEPS] or None)

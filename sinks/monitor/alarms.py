@@ -14,7 +14,10 @@ Key = tuple[str, Kind]
 
 
 class AlarmList:
-    """An instrument has at most one open alarm of each kind."""
+    """The open alarms, and the events that are still to be sent.
+
+    An instrument has at most one open alarm of each kind.
+    """
 
     def __init__(self, alarms: Iterable[Alarm] = ()) -> None:
         self.open: dict[Key, Alarm] = {(alarm.instrument, alarm.kind): alarm for alarm in alarms}
@@ -25,12 +28,12 @@ class AlarmList:
         self._newest_ns = 0
 
     def observe(
-        self, key: Key, trouble: str | None, *, good: bool, raise_after: int, clear_after: int
+        self, key: Key, problem: str | None, *, good: bool, raise_after: int, clear_after: int
     ) -> None:
-        """Take one observation: a trouble, a good one, or neither, which ends either streak."""
+        """Take one observation: a problem, a good one, or neither, which ends either streak."""
         is_open = key in self.open
         streak = self._streaks.pop(key, 0) + 1
-        if not (good if is_open else trouble):
+        if not (good if is_open else problem):
             return
         if streak < (clear_after if is_open else raise_after):
             self._streaks[key] = streak
@@ -38,7 +41,7 @@ class AlarmList:
             self.clear(key)
         else:
             now_ns = self._now_ns()
-            self.open[key] = Alarm(secrets.token_hex(6), *key, str(trouble), iso(now_ns))
+            self.open[key] = Alarm(secrets.token_hex(6), *key, str(problem), iso(now_ns))
             self._tell(self.open[key], "raised", now_ns)
 
     def clear(self, key: Key) -> None:

@@ -14,7 +14,10 @@ _KINDS = len(Verdict)
 
 
 class FailRate:
-    """A frequency keeps its state until it is measured again, so slow stepping does not flap."""
+    """The share of each second's sweeps that failed or were invalid, by frequency.
+
+    A frequency keeps its state until it is measured again, so slow stepping does not flap.
+    """
 
     def __init__(self, steps: Steps) -> None:
         self._steps = steps

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...core.bus.blocks import TARGET_SWEEPS
+from ...core.delivery.deduplicate import Deduplicator
 from ...core.errors import GammalineError
 from ...core.model.alarms import Kind
 from ...core.model.flags import Flag, Verdict
 from ...core.model.limits import Monitoring
+from ...core.model.record_types import PartRecord
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
 from ...core.records import ResultBlock
@@ -27,11 +29,15 @@ DRIFTED_CALIBRATION = 3
 
 _COLUMNS = ("time_ns", "frequency_hz", "gamma", "verdict", "flags")
 _GATHERED_BLOCKS = 64
+_RUNS = 8
 _DEFAULTS = Monitoring()
 
 
 class InstrumentMonitor:
-    """`changed` says that its state is no longer what was stored."""
+    """The monitoring of one instrument: its charts, its liveness and its alarms.
+
+    `changed` says that its state is no longer what was stored.
+    """
 
     def __init__(self, name: str, alarms: AlarmList, state: Record | None = None) -> None:
         self.name, self._alarms = name, alarms
@@ -39,7 +45,7 @@ class InstrumentMonitor:
         self.control: ControlCharts | None = None
         self.changed = False
         self._setup_id = ""
-        self._next = ("", 0)
+        self._deduplicator = Deduplicator(_RUNS)
         self._gathered: list[Results] = []
         self._gathered_sweeps = self._idle_s = 0
         self._calibration_old = False
@@ -60,10 +66,9 @@ class InstrumentMonitor:
 
     def take(self, block: ResultBlock) -> None:
         """Take live results. Small blocks are gathered, since the cost is by the call."""
-        if block.run == self._next[0] and block.first < self._next[1]:
+        if block.first < self._deduplicator.advance(self.name, block.run, block.stop):
             return
-        self._next = (block.run, block.first + len(block))
-        self.liveness.delivered(*self._next)
+        self.liveness.delivered(block.run, block.stop)
         if "standard" in block.meta:
             return
         if block.setup.id != self._setup_id:
@@ -99,10 +104,10 @@ class InstrumentMonitor:
         self.liveness.tick()
         if self.liveness.finished:
             self._alarms.clear((self.name, "silent"))
-        trouble, good = self.liveness.silence()
-        self._observe("silent", trouble, good=good)
-        trouble, good = self.liveness.fault()
-        self._observe("device", trouble, good=good, raise_after=FAULT_S)
+        problem, good = self.liveness.silence()
+        self._observe("silent", problem, good=good)
+        problem, good = self.liveness.fault()
+        self._observe("device", problem, good=good, raise_after=FAULT_S)
         # A loss is over in an instant, so its alarm waits for somebody to have seen it.
         gap = self._alarms.open.get((self.name, "gap"))
         self._observe("gap", None, good=bool(gap and gap.acknowledged))
@@ -115,9 +120,9 @@ class InstrumentMonitor:
         settings = self.control.settings
         self._idle_s += 1
         if self._fail_rate.close():
-            self._idle_s, trouble = 0, self._fail_rate.trouble()
+            self._idle_s, problem = 0, self._fail_rate.trouble()
             after = settings.raise_after or 1
-            self._observe("limit", trouble, good=self._fail_rate.good, raise_after=after)
+            self._observe("limit", problem, good=self._fail_rate.good, raise_after=after)
             self._calibration(drifted=self._fail_rate.drifted)
         elif 0 < self._idle_s - settings.subgroup <= 1:
             self._chart(self._subgroups.close())
@@ -152,16 +157,16 @@ class InstrumentMonitor:
         control.capability.add(step, gamma)
         self._chart(self._subgroups.add(time_ns, step, gamma))
 
-    def _part(self, part: Record, time_ns: int) -> None:
+    def _part(self, part: PartRecord, time_ns: int) -> None:
         control, flags = self.controlled(), part.get("flags", [])
         verdict = Verdict.of(part["verdict"])
         control.verdicts[verdict] += 1
         self.changed = True
-        after, trouble = control.settings.raise_after or BAD_PARTS, None
+        after, problem = control.settings.raise_after or BAD_PARTS, None
         if verdict in (Verdict.FAIL, Verdict.INVALID):
             what = "failed" if verdict == Verdict.FAIL else f"was invalid ({', '.join(flags)})"
-            trouble = f"part {part['serial']} {what}" + f": {after} bad in a row" * (after > 1)
-        self._observe("limit", trouble, good=verdict <= Verdict.PASS, raise_after=after)
+            problem = f"part {part['serial']} {what}" + f": {after} bad in a row" * (after > 1)
+        self._observe("limit", problem, good=verdict <= Verdict.PASS, raise_after=after)
         self._calibration(drifted="calibration_drift" in flags)
         point = Point.of_part(part, time_ns, control.steps)
         control.capability.add_point(point)
@@ -173,20 +178,20 @@ class InstrumentMonitor:
             self.changed = True
             if learnt := control.add(point):
                 self._alarms.note("baseline", self.name, state="set", baselines=learnt)
-            trouble, good = control.drift()
-            self._observe("drift", trouble, good=good, raise_after=DRIFT_POINTS)
+            problem, good = control.drift()
+            self._observe("drift", problem, good=good, raise_after=DRIFT_POINTS)
 
     def _calibration(self, *, drifted: bool) -> None:
         if self._calibration_old:
             self._observe("calibration", "the calibration is past its age", good=False)
         else:
-            trouble = "the readings no longer fit the calibration" if drifted else None
-            self._observe("calibration", trouble, good=not drifted, raise_after=DRIFTED_CALIBRATION)
+            problem = "the readings no longer fit the calibration" if drifted else None
+            self._observe("calibration", problem, good=not drifted, raise_after=DRIFTED_CALIBRATION)
 
     def _observe(
-        self, kind: Kind, trouble: str | None, *, good: bool, raise_after: int = 1
+        self, kind: Kind, problem: str | None, *, good: bool, raise_after: int = 1
     ) -> None:
         clear_after = (self.control.settings if self.control else _DEFAULTS).clear_after
         self._alarms.observe(
-            (self.name, kind), trouble, good=good, raise_after=raise_after, clear_after=clear_after
+            (self.name, kind), problem, good=good, raise_after=raise_after, clear_after=clear_after
         )

@@ -21,45 +21,48 @@ FORGET_AFTER_S = 3600
 
 
 class Monitor:
-    """Picks up where the last monitor stopped, however that ended."""
+    """The monitor's state: every instrument's charts, and the alarms.
+
+    It is stored, so a monitor picks up where the last one stopped, however that ended.
+    """
 
     def __init__(self, named: Collection[str], store: Store, outbox: Outbox) -> None:
         self._named, self._store, self._outbox = named, store, outbox
-        self._watches: dict[str, InstrumentMonitor] = {}
+        self._instruments: dict[str, InstrumentMonitor] = {}
         self._stored_at: dict[str, int] = {}
-        self._fail_rate = 0
+        self._seconds = 0
         self.alarms = store.load("alarms", self._reopen)
         self._alarms_stored = True
-        for name in (*named, *(instrument for instrument, _ in self.alarms.open)):
-            self.watch(name)
+        for name in (*named, *(name for name, _ in self.alarms.open)):
+            self.instrument(name)
 
-    def watch(self, name: str) -> InstrumentMonitor:
-        """An instrument's watch, begun if need be."""
-        if name not in self._watches:
-            if len(self._watches) >= MAX_INSTRUMENTS:
+    def instrument(self, name: str) -> InstrumentMonitor:
+        """An instrument's monitor, made if need be."""
+        if name not in self._instruments:
+            if len(self._instruments) >= MAX_INSTRUMENTS:
                 raise GammalineError(f"more than {MAX_INSTRUMENTS} instruments")
             build = partial(InstrumentMonitor, check_name(name), self.alarms)
-            self._watches[name] = self._store.load(f"instruments/{name}", build)
-            self._stored_at[name] = self._fail_rate
-        return self._watches[name]
+            self._instruments[name] = self._store.load(f"instruments/{name}", build)
+            self._stored_at[name] = self._seconds
+        return self._instruments[name]
 
     def known(self, name: str) -> InstrumentMonitor:
-        """The watch that a command names."""
-        if name not in self._watches:
-            raise GammalineError(f"no instrument {name[:64]!r}; {nearest(name, self._watches)}")
-        return self._watches[name]
+        """The instrument that a command names."""
+        if name not in self._instruments:
+            raise GammalineError(f"no instrument {name[:64]!r}; {nearest(name, self._instruments)}")
+        return self._instruments[name]
 
     def tick(self) -> None:
         """A second has passed. One instrument at most is stored, since that waits for the disk."""
-        self._fail_rate += 1
-        for name, watch in list(self._watches.items()):
-            watch.tick()
-            if name not in self._named and watch.liveness.quiet_s > FORGET_AFTER_S:
-                self._forget(watch)
-        changed = [name for name, watch in self._watches.items() if watch.changed]
+        self._seconds += 1
+        for name, instrument in list(self._instruments.items()):
+            instrument.tick()
+            if name not in self._named and instrument.liveness.quiet_s > FORGET_AFTER_S:
+                self._forget(instrument)
+        changed = [name for name, instrument in self._instruments.items() if instrument.changed]
         oldest = min(changed, key=self._stored_at.__getitem__, default=None)
-        if oldest and self._fail_rate >= self._stored_at[oldest] + STORE_EVERY_S:
-            self.save(self._watches[oldest])
+        if oldest and self._seconds >= self._stored_at[oldest] + STORE_EVERY_S:
+            self.save(self._instruments[oldest])
         if not self._alarms_stored:
             self._save_alarms([])
 
@@ -79,34 +82,36 @@ class Monitor:
             log.info(f"{event['type']} {event['state']}", **told)
         self._save_alarms([])
         for name in {e["instrument"] for e in events if e.get("kind") in (None, "gap", "drift")}:
-            if watch := self._watches.get(name):
-                self.save(watch)
+            if instrument := self._instruments.get(name):
+                self.save(instrument)
         return True
 
     def status(self) -> Record:
         """Its share of the monitor's status."""
-        controls = {name: watch.control for name, watch in self._watches.items()}
+        controls = {name: instrument.control for name, instrument in self._instruments.items()}
         return {
             "alarms": [alarm.record() for alarm in self.alarms.open.values()],
             "instruments": {name: c.summary() for name, c in controls.items() if c},
         }
 
-    def save(self, watch: InstrumentMonitor) -> None:
+    def save(self, instrument: InstrumentMonitor) -> None:
         """Store an instrument's charts now."""
-        watch.changed = not self._store.save(f"instruments/{watch.name}", watch.state())
-        self._stored_at[watch.name] = self._fail_rate
+        instrument.changed = not self._store.save(
+            f"instruments/{instrument.name}", instrument.state()
+        )
+        self._stored_at[instrument.name] = self._seconds
 
     def close(self) -> None:
         """Judge the last sweeps, and store everything."""
-        for watch in self._watches.values():
-            watch.judge_second()
+        for instrument in self._instruments.values():
+            instrument.judge_second()
         self.send()
-        for watch in self._watches.values():
-            if watch.liveness.just_finished:
+        for instrument in self._instruments.values():
+            if instrument.liveness.just_finished:
                 # When the plant starts again, it is expected to speak again.
-                watch.liveness.finished, watch.changed = False, True
-            if watch.changed:
-                self.save(watch)
+                instrument.liveness.finished, instrument.changed = False, True
+            if instrument.changed:
+                self.save(instrument)
 
     def _reopen(self, stored: Record | None) -> AlarmList:
         if stored is None:
@@ -122,10 +127,10 @@ class Monitor:
         content = {"alarms": alarms, "sending": sending, **place}
         self._alarms_stored = self._store.save("alarms", content)
 
-    def _forget(self, watch: InstrumentMonitor) -> None:
-        alarms = self.alarms.of(watch.name)
+    def _forget(self, instrument: InstrumentMonitor) -> None:
+        alarms = self.alarms.of(instrument.name)
         if all(alarm.acknowledged for alarm in alarms):
             for alarm in alarms:
-                self.alarms.clear((watch.name, alarm.kind))
-            self.save(watch)
-            del self._watches[watch.name], self._stored_at[watch.name]
+                self.alarms.clear((instrument.name, alarm.kind))
+            self.save(instrument)
+            del self._instruments[instrument.name], self._stored_at[instrument.name]

@@ -17,6 +17,7 @@ from ...core.delivery.outbox import Outbox
 from ...core.errors import GammalineError, describe
 from ...core.logs import log
 from ...core.model.alarms import MONITOR
+from ...core.model.status import InstrumentStatus
 from .monitor import Monitor
 from .store import Store
 
@@ -38,6 +39,8 @@ def run_monitor(plant: Plant, stop: Event) -> None:
 
 
 class _Service:
+    """The monitor's loop: it routes messages, answers commands and publishes its status."""
+
     def __init__(self, plant: Plant, bus: Bus, outbox: Outbox) -> None:
         self._bus, self._outbox = bus, outbox
         self._durable = plant.durable_sinks()
@@ -64,7 +67,7 @@ class _Service:
                 except WireError as error:
                     self._bus.refuse(message, error)
                 except (GammalineError, TypeError, LookupError, ValueError, OSError) as error:
-                    # One instrument's nonsense must not end the watch over the others.
+                    # One instrument's nonsense must not end the monitoring of the others.
                     cause = describe(error)
                     self._bus.troubles.note("unusable message", name=message.name[:64], cause=cause)
             if second.due():
@@ -95,7 +98,7 @@ class _Service:
     def _route(self, message: Message) -> None:
         if message.kind in ("setup", "result"):
             for block in self._reader.read([message]):
-                self._monitor.watch(block.instrument).take(block)
+                self._monitor.instrument(block.instrument).take(block)
                 self._heartbeat.handled(len(block), int(block.results.time_ns[-1]))
         elif message.kind == "command":
             self._commands.handle(message)
@@ -104,15 +107,15 @@ class _Service:
         elif message.name.startswith("_"):
             return
         elif message.kind == "status":
-            watch = self._monitor.watch(message.name)
-            finished = watch.liveness.finished
-            watch.lost(watch.liveness.heard(message))
-            if watch.liveness.finished != finished:
-                self._monitor.save(watch)
+            instrument = self._monitor.instrument(message.name)
+            finished = instrument.liveness.finished
+            instrument.lost(instrument.liveness.observe(InstrumentStatus.parse(message.header)))
+            if instrument.liveness.finished != finished:
+                self._monitor.save(instrument)
         # A sink that the plant file does not name is owed nothing from before it joined.
         elif (gap := Block.read(message)).meta.get("sink") in self._durable:
-            watch = self._monitor.watch(message.name)
-            watch.lost(watch.liveness.gap(gap))
+            instrument = self._monitor.instrument(message.name)
+            instrument.lost(instrument.liveness.gap(gap))
 
     def _publish_status(self) -> None:
         own = {"host": socket.gethostname(), "time_ns": time.time_ns(), "fault": self._fault}
@@ -133,11 +136,13 @@ class _Service:
         return {}
 
     def _chart(self, command: Message) -> dict[str, Any]:
-        watch = self._monitor.known(command.get("instrument", str))
+        instrument = self._monitor.known(command.get("instrument", str))
         frequency_hz = command.header.get("frequency_hz")
         if not isinstance(frequency_hz, int | float | None):
             raise GammalineError("frequency_hz must be a number")
-        return {"chart": {"instrument": watch.name, **watch.controlled().chart(frequency_hz)}}
+        return {
+            "chart": {"instrument": instrument.name, **instrument.controlled().chart(frequency_hz)}
+        }
 
     def _send_before_replying(self) -> None:
         """What has been confirmed must survive a kill."""

@@ -16,7 +16,10 @@ Loaded = TypeVar("Loaded")
 
 
 class Store:
-    """No trouble with a file may stop the watching. It shows as `fault`, and in the log."""
+    """The files that hold the monitor's state.
+
+    A file that cannot be used never stops the monitor. It shows as `fault`, and in the log.
+    """
 
     def __init__(self, folder: Path, troubles: FaultCounter) -> None:
         self.fault: str | None = None

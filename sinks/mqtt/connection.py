@@ -22,7 +22,9 @@ _IN_FLIGHT_WITHOUT_WORD = 20
 
 
 class Link:
-    """It never reconnects: paho would send its queue again, and so would the sink's runner.
+    """One connection to an MQTT broker.
+
+    It never reconnects: paho would send its queue again, and so would the sink's runner.
 
     It has no thread either. The network is served while a method waits.
     """

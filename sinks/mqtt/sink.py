@@ -20,6 +20,7 @@ from ...core.clock import NS, iso
 from ...core.config.network import Address
 from ...core.errors import GammalineError, InputError, describe, require
 from ...core.model.alarms import MONITOR
+from ...core.model.record_types import AnyRecord, EventRecord, ResultRecord
 from ...core.model.results import Record
 from ...core.records import Gap, ResultBlock, plant_records
 from ...core.secrets import PublicUrl, Secret
@@ -31,11 +32,15 @@ if TYPE_CHECKING:
     from .connection import Link
 
 STATUS_EVERY_S = 10.0
+_STATUS_KEYS = ("run", "sweeps", "rate", "lost", "fault")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 class MqttOptions(Settings):
-    """`mqtts://` is TLS, checked against `ca_file` or else the system's authorities."""
+    """The keys of an `mqtt` sink.
+
+    `mqtts://` is TLS, checked against `ca_file` or else the system's authorities.
+    """
 
     url: PublicUrl = "mqtt://127.0.0.1:1883"
     topic: str = "gammaline"
@@ -99,7 +104,10 @@ class MqttOptions(Settings):
 
 
 class MqttSink(Sink):
-    """A sweep is committed once the broker has confirmed it, so each arrives at least once."""
+    """A durable sink that publishes JSON over MQTT.
+
+    A sweep is committed once the broker has confirmed it, so each arrives at least once.
+    """
 
     Options = MqttOptions
     options: MqttOptions
@@ -141,7 +149,7 @@ class MqttSink(Sink):
         """Publish the gap."""
         self._publish(gap.instrument, "gap", gap.record())
 
-    def write_event(self, event: Record) -> None:
+    def write_event(self, event: EventRecord) -> None:
         """Alarms have a topic of their own."""
         kind = "alarm" if event.get("type") == "alarm" else "event"
         self._publish(str(event.get("instrument") or MONITOR), kind, event)
@@ -154,12 +162,15 @@ class MqttSink(Sink):
         """Publish the states that are due, and wait for the broker's confirmations."""
         assert self._link
         repeat = self._repeat.due()
-        for name, watch in self._plant_state.instruments.items():
+        for name, instrument in self._plant_state.instruments.items():
             # A retained message outlives us, so it carries no verdict.
-            state = watch.state
-            if (repeat or state != self._states.get(name)) and self._plant_state.has_heard(watch):
+            state = instrument.state
+            if (repeat or state != self._states.get(name)) and self._plant_state.is_known(
+                instrument
+            ):
                 self._states[name] = state
-                facts = {key: watch.fact(key) for key in ("run", "sweeps", "rate", "lost", "fault")}
+                status = instrument.heartbeat.current
+                facts = {key: getattr(status, key) for key in _STATUS_KEYS}
                 self._status(name, state, facts)
         self._link.flush()
         self._settled = True
@@ -185,14 +196,14 @@ class MqttSink(Sink):
         status = {"instrument": name, "state": state, "time": iso(time.time_ns()), **facts}
         self._publish(name, "status", status)
 
-    def _publish(self, instrument: str, kind: str, record: Record) -> None:
+    def _publish(self, instrument: str, kind: str, record: AnyRecord) -> None:
         assert self._link
         self._settled = False
         level = re.sub(r"[^\w-]", "_", instrument)
         topic = f"{self.options.topic}/{level}/{kind}"
         self._link.publish(topic, json.dumps(record), retain=kind == "status")
 
-    def _thin(self, block: ResultBlock) -> list[Record]:
+    def _thin(self, block: ResultBlock) -> list[ResultRecord]:
         """In each period the first result of each verdict at each frequency: no fail is hidden."""
         results = block.results
         periods = (results.time_ns // max(1, round(self.options.every * NS))).tolist()

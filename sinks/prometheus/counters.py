@@ -1,13 +1,15 @@
 """Counting an instrument's verdicts from a stream that may drop some, and what was missed."""
 
 import time
-from collections import Counter, OrderedDict, deque
+from collections import Counter, deque
 
 import numpy as np
 
 from ...core.clock import NS
+from ...core.delivery.deduplicate import Deduplicator
 from ...core.model.flags import Flag, Verdict
 from ...core.records import ResultBlock
+from ..state.freshness import Clock
 
 VERDICTS = tuple(verdict.name.lower() for verdict in Verdict)
 SWEEP_KINDS = (*VERDICTS, "standard")
@@ -18,24 +20,28 @@ _RUNS = 8
 
 
 class Tally:
-    """Every sweep of a run that was seen ends up in `sweeps` or in `missed`, and in one only."""
+    """One instrument's counts of sweeps, parts and latencies.
 
-    def __init__(self) -> None:
+    Every sweep of a run that was seen ends up in `sweeps` or in `missed`, and in one only.
+    """
+
+    def __init__(self, instrument: str, clock: Clock = time.monotonic) -> None:
+        self._instrument, self._clock = instrument, clock
         self.sweeps = np.zeros(len(SWEEP_KINDS), np.int64)
         self.parts = Counter(dict.fromkeys(VERDICTS, 0))
         self.missed = {"before_start": 0, "dropped": 0}
         self.latencies = np.zeros(len(LATENCY_EDGES_S) + 1, np.int64)
         self.latency_sum_s = 0.0
-        self._next: OrderedDict[str, int] = OrderedDict()
+        self._accounted = Deduplicator(_RUNS)
+        self._has_begun = False
         self._taken: deque[tuple[float, str, int]] = deque(maxlen=64)
 
     def write(self, block: ResultBlock) -> None:
         """Count the sweeps that are not accounted for yet."""
         self._miss(block.run, block.first)
-        late = self._next[block.run] - block.first
+        late = self._accounted.advance(self._instrument, block.run, block.stop) - block.first
         if late >= len(block):
             return
-        self._next[block.run] = block.first + len(block)
         results = block.results.take(slice(late, None))
         kinds = np.minimum(results.verdict, Verdict.INVALID)
         kinds = np.where(results.flags & Flag.STANDARD, len(VERDICTS), kinds)
@@ -50,17 +56,14 @@ class Tally:
 
     def taken(self, run: str, sweeps: int) -> None:
         """The instrument says how many it has taken, which reveals the loss of the last ones."""
-        self._taken.append((time.monotonic(), run, sweeps))
+        self._taken.append((self._clock(), run, sweeps))
 
     def expire(self) -> None:
         """Give up on the sweeps that are overdue. Call every second."""
-        while self._taken and time.monotonic() - self._taken[0][0] > OVERDUE_S:
+        while self._taken and self._clock() - self._taken[0][0] > OVERDUE_S:
             self._miss(*self._taken.popleft()[1:])
 
     def _miss(self, run: str, stop: int) -> None:
-        cause = "dropped" if self._next else "before_start"
-        counted = self._next.get(run, 0)
-        self.missed[cause] += max(0, stop - counted)
-        self._next[run] = max(stop, counted)
-        if len(self._next) > _RUNS:
-            self._next.popitem(last=False)
+        counted = self._accounted.advance(self._instrument, run, stop)
+        self.missed["dropped" if self._has_begun else "before_start"] += max(0, stop - counted)
+        self._has_begun = True

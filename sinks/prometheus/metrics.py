@@ -7,7 +7,9 @@ from typing import Any, get_args
 from prometheus_client import Metric
 
 from ...core.model.alarms import Kind
-from ..state.instrument import InstrumentState, LastHeartbeat, PlantState
+from ...core.model.status import ProcessHealth
+from ..state.freshness import LastHeartbeat
+from ..state.instrument import InstrumentState, PlantState
 from .counters import LATENCY_EDGES_S, SWEEP_KINDS, VERDICTS, Tally
 
 # Each table: a key of the record or heartbeat -> the metric's name, and its help.
@@ -56,7 +58,7 @@ Labels = dict[str, str]
 
 
 class Scrape:
-    """A value that does not exist, or is stale, is left out."""
+    """The metrics of one scrape. A value that does not exist, or is stale, is left out."""
 
     def __init__(self) -> None:
         self._metrics: dict[str, Metric] = {}
@@ -74,32 +76,32 @@ class Scrape:
             kinds = Counter(dict.fromkeys(get_args(Kind), 0))
             kinds.update(str(alarm.get("kind")) for alarm in alarms)
             self._each("alarms", labels, "kind", kinds)
-            summaries = plant_state.monitor.header.get("instruments")
-            if isinstance(summaries, dict) and isinstance(summary := summaries.get(name), dict):
-                self._table(_QUALITY, labels, summary)
+            self._table(_QUALITY, labels, plant_state.monitor.last.summary(name))
 
-    def process(self, role: str, name: str, host: str, heard: LastHeartbeat) -> None:
+    def process(
+        self, role: str, name: str, host: str, heartbeat: LastHeartbeat[ProcessHealth]
+    ) -> None:
         """Add one process."""
         labels = {"role": role, "name": name, "host": host}
-        self._add("process_up", labels, not heard.silent)
-        if not heard.silent:
-            self._add("process_fault", labels, bool(heard.header.get("fault")))
-            self._table(_HEALTH, labels, heard.header)
-            if isinstance(troubles := heard.header.get("troubles"), dict):
-                self._each("process_troubles_total", labels, "kind", troubles)
+        self._add("process_up", labels, not heartbeat.silent)
+        if not heartbeat.silent:
+            health = heartbeat.last
+            self._add("process_fault", labels, bool(health.fault))
+            self._table(_HEALTH, labels, vars(health))
+            self._each("process_troubles_total", labels, "kind", health.troubles)
 
-    def _now(self, labels: Labels, watch: InstrumentState) -> None:
-        record, status = watch.current(), watch.status
+    def _now(self, labels: Labels, instrument: InstrumentState) -> None:
+        record, heartbeat = instrument.current(), instrument.heartbeat
         stale = "stale" in record.get("flags", ())
         verdict = record["verdict"] or "none"
-        self._add("instrument_up", labels, not status.silent)
+        self._add("instrument_up", labels, not heartbeat.silent)
         self._add("stale", labels, stale)
         self._each("verdict", labels, "verdict", {name: name == verdict for name in VERDICTS})
         if not stale:
             self._table(_VALUES, labels, record)
-        if not status.silent:
-            self._add("instrument_fault", labels, bool(status.header.get("fault")))
-            self._table(_STATUS, labels, status.header)
+        if not heartbeat.silent:
+            self._add("instrument_fault", labels, bool(heartbeat.last.fault))
+            self._table(_STATUS, labels, vars(heartbeat.last))
 
     def _counts(self, labels: Labels, tally: Tally) -> None:
         sweeps = dict(zip(SWEEP_KINDS, tally.sweeps.tolist(), strict=True))

@@ -1,18 +1,20 @@
 """The plant's metrics, for Prometheus to scrape."""
 
 import threading
-from collections import defaultdict
+import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from ...core.bus.wire import Message
 from ...core.config.network import Address, Listen
 from ...core.errors import require
+from ...core.model.status import ProcessHealth
 from ...core.records import ResultBlock
 from ...core.settings import Settings
 from ..listening import check_free
 from ..sink import Sink, SinkContext
-from ..state.instrument import LastHeartbeat, PlantState
+from ..state.freshness import LastHeartbeat
+from ..state.instrument import PlantState
 from .counters import Tally
 
 if TYPE_CHECKING:
@@ -24,13 +26,16 @@ FORGET_AFTER_S = 900.0
 
 
 class PrometheusOptions(Settings):
-    """The metrics are at /metrics."""
+    """The keys of a `prometheus` sink. The metrics are at /metrics."""
 
     listen: Listen = Address("127.0.0.1", 9570)
 
 
 class PrometheusSink(Sink):
-    """A live sink, so that it can report on the durable ones. It counts the sweeps it misses."""
+    """The sink that Prometheus scrapes.
+
+    It is live, so that it can report on the durable ones. It counts the sweeps that it misses.
+    """
 
     Options = PrometheusOptions
     options: PrometheusOptions
@@ -39,9 +44,10 @@ class PrometheusSink(Sink):
     def __init__(self, options: PrometheusOptions, context: SinkContext) -> None:
         super().__init__(options, context)
         self._client = require("prometheus_client", "prometheus")
-        self._plant_state = PlantState(context.plant.instruments)
-        self._tallies: defaultdict[str, Tally] = defaultdict(Tally)
-        self._processes: dict[tuple[str, str, str], LastHeartbeat] = {}
+        self._clock = time.monotonic
+        self._plant_state = PlantState(context.plant.instruments, self._clock)
+        self._tallies: dict[str, Tally] = {}
+        self._processes: dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]] = {}
         self._lock = threading.Lock()
         self._opened = ExitStack()
 
@@ -59,29 +65,30 @@ class PrometheusSink(Sink):
         with self._lock:
             self._plant_state.write(block)
             if block.instrument in self._plant_state.instruments:
-                self._tallies[block.instrument].write(block)
+                self._tally(block.instrument).write(block)
 
     def observe(self, message: Message) -> None:
         """Keep the newest heartbeat of each instrument and process."""
-        header = message.header
         with self._lock:
             self._plant_state.observe(message)
             if message.kind == "health":
-                key = (message.name, str(header.get("name")), str(header.get("host")))
+                health = ProcessHealth.parse(message.header)
+                key = (message.name, str(health.name), str(health.host))
                 if key in self._processes or len(self._processes) < MAX_PROCESSES:
-                    self._processes.setdefault(key, LastHeartbeat()).note(header)
-            elif message.name in self._plant_state.instruments:
-                run, sweeps = header.get("run"), header.get("sweeps")
-                if isinstance(run, str) and isinstance(sweeps, int):
-                    self._tallies[message.name].taken(run, sweeps)
+                    first = LastHeartbeat(ProcessHealth, self._clock)
+                    self._processes.setdefault(key, first).note(health)
+            elif instrument := self._plant_state.instruments.get(message.name):
+                status = instrument.heartbeat.last
+                if status.run is not None and status.sweeps is not None:
+                    self._tally(message.name).taken(status.run, status.sweeps)
 
     def commit(self) -> None:
         """Account for what has not come."""
         with self._lock:
             for tally in self._tallies.values():
                 tally.expire()
-            for key, heard in list(self._processes.items()):
-                if heard.age_s > FORGET_AFTER_S:
+            for key, heartbeat in list(self._processes.items()):
+                if heartbeat.age_s > FORGET_AFTER_S:
                     del self._processes[key]
 
     def collect(self) -> "list[Metric]":
@@ -91,18 +98,23 @@ class PrometheusSink(Sink):
         scrape = Scrape()
         with self._lock:
             for name in self._plant_state.instruments:
-                scrape.instrument(name, self._plant_state, self._tallies[name])
-            for key, heard in (self._absent() | self._processes).items():
-                scrape.process(*key, heard)
+                scrape.instrument(name, self._plant_state, self._tally(name))
+            for key, heartbeat in (self._absent() | self._processes).items():
+                scrape.process(*key, heartbeat)
         return scrape.metrics()
 
     def close(self) -> None:
         """Stop listening."""
         self._opened.close()
 
-    def _absent(self) -> dict[tuple[str, str, str], LastHeartbeat]:
+    def _tally(self, instrument: str) -> Tally:
+        if instrument not in self._tallies:
+            self._tallies[instrument] = Tally(instrument, self._clock)
+        return self._tallies[instrument]
+
+    def _absent(self) -> dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]]:
         """The processes that the plant needs, and that have not spoken."""
-        heard = {(role, name if role == "sink" else "") for role, name, _ in self._processes}
+        running = {(role, name if role == "sink" else "") for role, name, _ in self._processes}
         needed = [(role, "") for role in ("process", "solve", "monitor")]
         needed += [("sink", name) for name in self.context.plant.sinks]
-        return {(*key, ""): LastHeartbeat() for key in needed if key not in heard}
+        return {(*key, ""): LastHeartbeat(ProcessHealth) for key in needed if key not in running}

@@ -60,14 +60,14 @@ def draw(summary: Summary) -> bytes:
             axes[1].axhline(limit, color=_LIMIT, lw=1, label=None if index else "limit")
         if controlled:
             _control_charts(axes[2:], time, traces, point, where)
-        for one in axes:
+        for panel in axes:
             locator = AutoDateLocator()  # type: ignore[no-untyped-call]
             labels = ConciseDateFormatter(locator, show_offset=one is axes[-1])  # type: ignore[no-untyped-call]
-            one.xaxis.set(major_locator=locator, major_formatter=labels)
-            one.set_xlim(edges[0], max(edges[-1], edges[0] + np.timedelta64(1, "s")))
-        for one in figure.axes:
-            if one.get_legend_handles_labels()[0]:
-                one.legend(loc="upper left", bbox_to_anchor=(1, 1))
+            panel.xaxis.set(major_locator=locator, major_formatter=labels)
+            panel.set_xlim(edges[0], max(edges[-1], edges[0] + np.timedelta64(1, "s")))
+        for panel in figure.axes:
+            if panel.get_legend_handles_labels()[0]:
+                panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
         figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Creator": None, "Date": None})
     return svg.getvalue()
 
@@ -97,12 +97,12 @@ def _control_charts(
         ("EWMA", traces["ewma"], [centre + reaches[1], centre - reaches[1]]),
         ("Hotelling T² of Γ", traces["t2"], [traces["t2_upper"][1]]),
     )
-    for one, (title, values, limits) in zip(axes, panels, strict=True):
-        one.set_title(title + where)
-        _extent(one, time, values, _DATA, point)
+    for panel, (title, values, limits) in zip(axes, panels, strict=True):
+        panel.set_title(title + where)
+        _extent(panel, time, values, _DATA, point)
         for index, limit in enumerate(limits):
             label = None if index else "control limit"
-            one.plot(time[judged[0]], limit[judged[0]], "--", color=_CONTROL, lw=1, label=label)
+            panel.plot(time[judged[0]], limit[judged[0]], "--", color=_CONTROL, lw=1, label=label)
     axes[-1].set_yscale("symlog", linthresh=1)
     axes[-1].set_ylim(bottom=0)
     axes[-1].yaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]

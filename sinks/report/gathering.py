@@ -9,7 +9,7 @@ from functools import lru_cache
 from ...core.clock import parse_time
 from ...core.errors import InputError
 from ...core.model.flags import Flag
-from ...core.model.results import Record
+from ...core.model.record_types import AnyRecord, EventRecord
 from ...core.model.setup import Setup
 from ..history.queries import History, Selection
 from .summary import Period, Summary
@@ -24,7 +24,7 @@ class Listing:
     """How many there were of each kind, and the newest of them."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    newest: deque[Record] = field(default_factory=lambda: deque(maxlen=MAX_LISTED))
+    newest: deque[AnyRecord] = field(default_factory=lambda: deque(maxlen=MAX_LISTED))
 
 
 def period_of(history: History, selection: Selection) -> Period | None:
@@ -43,7 +43,7 @@ def period_of(history: History, selection: Selection) -> Period | None:
 def alarms_of(history: History, selection: Selection) -> Listing:
     """The alarms that were open at any time in the selection, each in its last state there."""
     listing = Listing()
-    still_open: dict[str, Record] = {}
+    still_open: dict[str, EventRecord] = {}
     for event in history.events(replace(selection, since_ns=0)):
         if event.get("type") != "alarm":
             continue
@@ -100,6 +100,6 @@ class Gathered:
             summary.calibrations[made] = None
         return summary
 
-    def _baseline_events(self) -> Iterator[Record]:
+    def _baseline_events(self) -> Iterator[EventRecord]:
         events = self._history.events(replace(self._selection, since_ns=0))
         return (event for event in events if event.get("type") == "baseline")

@@ -9,7 +9,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.model.flags import Verdict
 from ...core.model.limits import Monitoring
-from ...core.model.results import Record, Results
+from ...core.model.record_types import EventRecord, PartRecord
+from ...core.model.results import Results
 from ...core.model.setup import Setup
 from ..spc.baseline import Baseline
 from ..spc.capability import Capability
@@ -41,9 +42,14 @@ class Period:
 
 
 class Summary:
-    """Each trace keeps its least and greatest value in each bin, so no excursion is hidden."""
+    """What one instrument measured in a period, under one set of limits.
 
-    def __init__(self, setup: Setup, period: Period, baseline_events: Iterator[Record]) -> None:
+    Each trace keeps its least and greatest value in each bin, so no excursion is hidden.
+    """
+
+    def __init__(
+        self, setup: Setup, period: Period, baseline_events: Iterator[EventRecord]
+    ) -> None:
         self.mode, self.limits, self.period = setup.mode, setup.limits, period
         self.subgroup_s = (setup.monitoring or Monitoring()).subgroup
         self.steps = steps = Steps(setup.frequencies_hz)
@@ -76,7 +82,7 @@ class Summary:
         for point in self._subgroups.add(results.time_ns[sound], step, gamma):
             self._add_point(point)
 
-    def add_part(self, part: Record, time_ns: int) -> None:
+    def add_part(self, part: PartRecord, time_ns: int) -> None:
         """Take a part, in order of time."""
         self.verdicts[self.period.bins(np.array(time_ns)), Verdict.of(part["verdict"])] += 1
         point = Point.of_part(part, time_ns, self.steps)

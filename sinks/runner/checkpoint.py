@@ -15,7 +15,10 @@ FORGET_AFTER_S = 3600.0
 
 
 class Checkpoint:
-    """One JSON file. Its lock keeps a second process from running the same sink."""
+    """How far a durable sink has committed each run.
+
+    One JSON file. Its lock keeps a second process from running the same sink.
+    """
 
     def __init__(self, folder: Path, sink: str) -> None:
         self._lock = lock(folder / f"{sink}.lock", f"sink {sink!r}")

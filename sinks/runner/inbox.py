@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ...core.bus.blocks import TARGET_SWEEPS, Block
 from ...core.bus.wire import Message
 from ...core.model.setup import Setup
+from ...core.model.status import ProcessHealth
 
 MAX_BYTES = 32 << 20
 MAX_BATCH_SWEEPS = 4 * TARGET_SWEEPS
@@ -28,7 +29,10 @@ class Batch:
 
 
 class Inbox:
-    """For a durable sink it keeps everything and reports `full`; for a live one, the newest."""
+    """The bounded queue between the bus and a sink's thread.
+
+    For a durable sink it keeps everything and reports `full`; for a live one, the newest.
+    """
 
     def __init__(self, *, durable: bool) -> None:
         self._durable = durable
@@ -63,7 +67,7 @@ class Inbox:
 
     def observe(self, message: Message) -> None:
         """Queue a heartbeat or a profile, in place of an older one from the same sender."""
-        key = (message.kind, message.name, *(str(message.header.get(k)) for k in ("host", "pid")))
+        key = (message.kind, message.name, ProcessHealth.parse(message.header).process)
         with self._changed:
             if len(self._heartbeats) < _MAX_HEARTBEATS:
                 self._heartbeats[key] = message

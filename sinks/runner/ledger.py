@@ -4,10 +4,11 @@ import time
 
 from ...core.bus.blocks import Block
 from ...core.bus.connection import Bus
-from ...core.bus.wire import Message, expect
+from ...core.bus.wire import Message, required
 from ...core.delivery.deduplicate import MAX_RUNS, Deduplicator
 from ...core.delivery.reorder import ReorderBuffer
 from ...core.model.setup import Setup
+from ...core.model.status import SenderStatus
 from ..sink import RunKey
 from .checkpoint import Checkpoint
 from .inbox import Inbox
@@ -17,18 +18,18 @@ _IDLE_S = 60.0
 
 
 class LiveLedger:
-    """Passes on what is newer than anything seen of its run."""
+    """A live sink's end of delivery: it passes on what is newer than anything seen of its run."""
 
     def __init__(self, inbox: Inbox) -> None:
         self._inbox = inbox
-        self._newest = Deduplicator()
+        self._deduplicator = Deduplicator()
 
     def offer(self, block: Block, setup: Setup | None) -> None:
         """Take a block from the bus."""
-        if fresh := self._newest.of(block):
+        if fresh := self._deduplicator.of(block):
             self._inbox.put(fresh, setup)
 
-    def announced(self, status: Message) -> None:
+    def announced(self, message: Message) -> None:
         """A live sink owes senders nothing."""
 
     def acknowledge(self) -> None:
@@ -36,12 +37,12 @@ class LiveLedger:
 
 
 class DurableLedger:
-    """Tracks every run, and tells each sender what is stored and what is missing."""
+    """A durable sink's end of delivery: it tells each sender what is stored and what is missing."""
 
     def __init__(self, name: str, bus: Bus, inbox: Inbox, checkpoint: Checkpoint) -> None:
         self._name, self._bus, self._inbox, self._checkpoint = name, bus, inbox, checkpoint
         self._buffers: dict[RunKey, ReorderBuffer] = {}
-        self._heard: dict[RunKey, float] = {}
+        self._active_at: dict[RunKey, float] = {}
         self._setups: dict[RunKey, dict[str, Setup]] = {}
         self._held_bytes = 0
         self._owed: set[RunKey] = set()
@@ -53,7 +54,7 @@ class DurableLedger:
         key = (block.instrument, block.run)
         if block.kind == "gap" and block.meta.get("sink") != self._name:
             return
-        if self._inbox.full or (buffer := self._tracker(key)) is None:
+        if self._inbox.full or (buffer := self._buffer(key)) is None:
             return
         setups = self._setups[key]
         if setup:
@@ -68,10 +69,10 @@ class DurableLedger:
         if block.replay or (buffer.held_bytes and not before):
             self._owed.add(key)
 
-    def announced(self, status: Message) -> None:
+    def announced(self, message: Message) -> None:
         """Answer a sender's heartbeat for each run that it lists. Raises WireError."""
-        for run in expect(status.header, "runs", dict):
-            if isinstance(run, str) and self._tracker(key := (status.name, run)):
+        for run in required(SenderStatus.parse(message.header).runs, "runs"):
+            if isinstance(run, str) and self._buffer(key := (message.name, run)):
                 self._owed.add(key)
 
     def acknowledge(self) -> None:
@@ -88,12 +89,12 @@ class DurableLedger:
             self._bus.publish(ack.message(key[0]))
         self._tidy()
 
-    def _tracker(self, key: RunKey) -> ReorderBuffer | None:
+    def _buffer(self, key: RunKey) -> ReorderBuffer | None:
         if key not in self._buffers:
             if len(self._buffers) >= MAX_RUNS:
                 return None
             self._buffers[key], self._setups[key] = ReorderBuffer(self._stored.get(key, 0)), {}
-        self._heard[key] = time.monotonic()
+        self._active_at[key] = time.monotonic()
         return self._buffers[key]
 
     def _tidy(self) -> None:
@@ -102,6 +103,6 @@ class DurableLedger:
             return
         self._tidy_at = now + _IDLE_S
         for key, buffer in list(self._buffers.items()):
-            if now - self._heard[key] > _IDLE_S and buffer.stored == buffer.next:
+            if now - self._active_at[key] > _IDLE_S and buffer.stored == buffer.next:
                 self._held_bytes -= buffer.held_bytes
-                del self._buffers[key], self._heard[key], self._setups[key]
+                del self._buffers[key], self._active_at[key], self._setups[key]

@@ -13,6 +13,7 @@ from ...core.bus.setup_cache import SetupCache
 from ...core.bus.wire import Message, WireError, expect, topic
 from ...core.config.plant import Plant
 from ...core.errors import GammalineError
+from ...core.model.status import ProcessHealth
 from ...core.records import check_results
 from ..sink import Sink, SinkContext
 from .checkpoint import Checkpoint
@@ -24,7 +25,10 @@ _CLOSE_S = 5.0
 
 
 class SinkHungError(GammalineError):
-    """A thread cannot be killed, so the process has to start afresh."""
+    """A call of the sink has not returned in time.
+
+    A thread cannot be killed, so the process has to start afresh.
+    """
 
 
 def prepare(plant: Plant, name: str) -> tuple[type[Sink], Callable[[], Sink]]:
@@ -98,19 +102,22 @@ def _route(message: Message, setups: SetupCache, ledger: DurableLedger | LiveLed
         ledger.announced(message)
 
 
-def _check_duplicate(health: Message, name: str, duplicates: DuplicateCheck) -> None:
+def _check_duplicate(message: Message, name: str, duplicates: DuplicateCheck) -> None:
     """Senders know a sink by its name, so they would take one's word for the other's."""
-    header = health.header
-    if (health.name, header.get("name"), header.get("durable")) == ("sink", name, True):
+    health = ProcessHealth.parse(message.header)
+    if (message.name, health.name, health.durable) == ("sink", name, True):
         # Its own heartbeats come back too, but are never older than it is.
-        duplicates.check(health, f"{header.get('host')} {header.get('pid')}", f"sink {name!r}")
+        duplicates.check(health, health.process, f"sink {name!r}")
 
 
 class _Watchdog:
-    """Counts seconds in which this thread ran, so that a stopped process does not seem hung."""
+    """The check that a sink's call returns.
 
-    def __init__(self, worker: Worker, patience_s: float) -> None:
-        self._worker, self._timeout_s = worker, patience_s
+    It counts seconds in which this thread ran, so that a stopped process does not seem hung.
+    """
+
+    def __init__(self, worker: Worker, timeout_s: float) -> None:
+        self._worker, self._timeout_s = worker, timeout_s
         self._ticker = Ticker(1.0)
         self._call, self._seconds = 0, 0
 

@@ -5,11 +5,14 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from typing import cast
 
 from ...core.bus.blocks import coalesce
 from ...core.clock import NS
 from ...core.errors import InputError, describe
 from ...core.logs import log
+from ...core.model.record_types import EventRecord
+from ...core.model.status import SenderStatus
 from ...core.records import Gap, ResultBlock
 from ...core.retry import Backoff
 from ..sink import RunKey, Sink
@@ -18,7 +21,7 @@ from .inbox import Batch, Inbox, Item
 
 
 class Worker:
-    """Takes batches from the inbox. With a checkpoint it never gives one up."""
+    """The thread that gives a sink the inbox's batches. With a checkpoint it never gives one up."""
 
     def __init__(
         self,
@@ -56,7 +59,7 @@ class Worker:
         batch: Batch | None = Batch([], [])
         while batch is not None:
             succeeded = self._attempt(partial(self._deliver, batch))
-            if not succeeded and not self._rest():
+            if not succeeded and not self._back_off():
                 break
             if self._checkpoint and succeeded and not self._save(self._checkpoint, batch):
                 break
@@ -84,7 +87,7 @@ class Worker:
                 self.tried = True
                 self._wake()
 
-    def _rest(self) -> bool:
+    def _back_off(self) -> bool:
         """Wait before the next attempt, and say whether there is to be one."""
         return not (self.refusal or self._ending.wait(self._backoff.next_s()))
 
@@ -97,7 +100,8 @@ class Worker:
         for block, setup in _joined(batch.items):
             held = self._holds.get((block.instrument, block.run), 0)
             if block.kind == "event":
-                sink.write_event({**block.meta["event"], "run": block.run, "number": block.first})
+                event = {**block.meta["event"], "run": block.run, "number": block.first}
+                sink.write_event(cast(EventRecord, event))
             elif held < block.stop:
                 fresh = block.between(held, block.stop)
                 if setup:
@@ -119,12 +123,12 @@ class Worker:
     def _save(self, checkpoint: Checkpoint, batch: Batch) -> bool:
         """Only what the checkpoint holds is acknowledged. False if the process is ending."""
         for message in batch.heartbeats:
-            runs = message.header.get("runs")
-            if isinstance(runs, dict) and not message.header.get("unlisted"):
-                checkpoint.note_listed(message.name, runs)
+            status = SenderStatus.parse(message.header)
+            if status.runs is not None and not status.unlisted:
+                checkpoint.note_listed(message.name, status.runs)
         if progress := {(block.instrument, block.run): block.stop for block, _ in batch.items}:
             while not self._attempt(lambda: checkpoint.save(progress)):
-                if not self._rest():
+                if not self._back_off():
                     return False
             self._wake()
         return True

@@ -11,7 +11,10 @@ _LEAST_SIGMA = 1e-12
 
 
 class Capability:
-    """Of what the limits apply to, single sweeps or parts: subgroup means would flatter it."""
+    """The process capability, Cpk.
+
+    It is of what the limits apply to, single sweeps or parts: subgroup means would flatter it.
+    """
 
     def __init__(self, limits: Limits | None, steps: Steps) -> None:
         self._regions = (limits or Limits()).regions

@@ -34,7 +34,7 @@ def yield_of(counts: Mapping[str, int], *, limited: bool) -> float | None:
 
 
 class ControlCharts:
-    """Valid for as long as the instrument's `conditions` stay the same."""
+    """One instrument's control charts, valid for as long as its `conditions` stay the same."""
 
     def __init__(self, setup: Setup, conditions: str) -> None:
         self.conditions = conditions

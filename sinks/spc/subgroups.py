@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats, Ints
 from ...core.clock import NS
-from ...core.model.results import Record
+from ...core.model.record_types import PartRecord
 
 MAX_CHARTS = 32
 
@@ -39,23 +39,27 @@ class Steps:
 
 @dataclass(frozen=True)
 class Point:
-    """Γ at each step, shape (steps,). NaN where there was no sound result."""
+    """One point of the control charts: a subgroup's mean, or a part.
+
+    Γ at each step, shape (steps,). NaN where there was no sound result.
+    """
 
     time_ns: int
     gamma: Complexes
 
     @classmethod
-    def of_part(cls, part: Record, time_ns: int, steps: Steps) -> "Point":
+    def of_part(cls, part: PartRecord, time_ns: int, steps: Steps) -> "Point":
         """From a part's record."""
         gamma = np.full(len(steps), np.nan, complex)
         sound = [result for result in part.get("results", ()) if result["verdict"] != "invalid"]
         frequency_hz = np.array([result["frequency_hz"] for result in sound], float)
-        gamma[steps.of(frequency_hz)] = [complex(result["re"], result["im"]) for result in sound]
+        pairs = np.array([(result["re"], result["im"]) for result in sound], float)
+        gamma[steps.of(frequency_hz)] = pairs.view(complex).ravel()
         return cls(time_ns, gamma)
 
 
 class Subgroups:
-    """Cuts a stream of sweeps into spans of equal length, by the sweeps' own times."""
+    """The division of a stream of sweeps into spans of equal length, by the sweeps' own times."""
 
     def __init__(self, steps: int, length_s: float) -> None:
         self._length_ns = round(length_s * NS)

@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Bools
 from ...core.config.instrument import MAX_FREQUENCIES
 from ...core.model.flags import Flag
-from ...core.model.results import Record, Results
+from ...core.model.record_types import ResultRecord
+from ...core.model.results import Results
 from ...core.model.verdicts import deciding_row, incomplete
 from ...core.records import ResultBlock
 
@@ -21,7 +22,10 @@ def is_product(results: Results) -> Bools:
 
 
 class NewestSteps:
-    """Of one run and one setup. Blocks wait until somebody looks or enough have come."""
+    """The newest result at each frequency, of one run and one setup.
+
+    Blocks wait until somebody looks or enough have come.
+    """
 
     def __init__(self) -> None:
         self._merged: Results | None = None
@@ -48,7 +52,7 @@ class NewestSteps:
             self._waiting, self._waiting_sweeps = [], 0
         return self._merged
 
-    def deciding(self, newest: ResultBlock) -> Record:
+    def deciding(self, newest: ResultBlock) -> ResultRecord:
         """The result at the deciding frequency.
 
         The newest sweep alone would show a pass between the steps that fail.

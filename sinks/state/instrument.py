@@ -1,176 +1,153 @@
 """What a sink knows of each instrument now: the value that counts, and whether it is stale."""
 
-import math
 import time
-from collections import deque
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from ...core.bus.heartbeat import SILENT_AFTER_S
 from ...core.bus.wire import Message
 from ...core.model import verdicts
 from ...core.model.alarms import MONITOR
+from ...core.model.record_types import JudgedValues, PartRecord, ResultRecord
 from ...core.model.results import Record
+from ...core.model.status import InstrumentStatus, MonitorStatus
 from ...core.records import ResultBlock
 from .band import NewestSteps, is_product
+from .freshness import Clock, Freshness, LastHeartbeat, is_idle
 
 MAX_INSTRUMENTS = 4096
-_MAX_OWED = 64
 
 
-class LastHeartbeat:
-    """The newest heartbeat of one sender."""
+@dataclass(frozen=True)
+class Resumption:
+    """The first sweep that arrived after some were missed. `time_ns` only helps to look it up."""
 
-    def __init__(self) -> None:
-        self.header: Mapping[str, Any] = {}
-        self._at = -math.inf
-
-    def note(self, header: Mapping[str, Any]) -> None:
-        """It has just come."""
-        self.header, self._at = header, time.monotonic()
-
-    @property
-    def age_s(self) -> float:
-        """Infinite until the first has come."""
-        return time.monotonic() - self._at
-
-    @property
-    def silent(self) -> bool:
-        """Whether the sender has stopped, or never began."""
-        return self.age_s > SILENT_AFTER_S
-
-    def number(self, key: str) -> float | None:
-        """A number of the heartbeat, unless the sender is silent."""
-        value = self.header.get(key)
-        return value if isinstance(value, int | float) and not self.silent else None
+    run: str
+    sweep: int
+    time_ns: int
 
 
 class InstrumentState:
-    """One instrument."""
+    """One instrument's current value. Every interface asks this, so that they all agree."""
 
-    def __init__(self) -> None:
-        self.status = LastHeartbeat()
+    def __init__(self, clock: Clock = time.monotonic) -> None:
+        self.freshness = Freshness(clock)
+        self.heartbeat = self.freshness.heartbeat
         self.newest: ResultBlock | None = None
         self.steps = NewestSteps()
         """Empty unless it steps through frequencies, in continuous mode."""
-        self._part: ResultBlock | None = None
-        self._run: str | None = None
-        self._result_at = -math.inf
-        self._owed: deque[tuple[float, int]] = deque()
-        """When a heartbeat told of how many sweeps, for those that have not all arrived."""
+        self.resumption: Resumption | None = None
+        """Set while the run's newest part may lie among sweeps that were missed."""
+        self._part: PartRecord | None = None
 
-    def observe(self, status: Mapping[str, Any]) -> None:
-        """The instrument's heartbeat."""
-        if status.get("run") != self.status.header.get("run"):
-            self._owed.clear()
-        self.status.note(status)
-        block, taken = self.newest, int(self.status.number("sweeps") or 0)
-        if block and taken > block.first + len(block) and len(self._owed) < _MAX_OWED:
-            self._owed.append((time.monotonic(), taken))
+    def observe(self, status: InstrumentStatus) -> None:
+        """Take the instrument's heartbeat."""
+        self.freshness.observe(status)
 
     def write(self, block: ResultBlock) -> None:
         """In parts mode only a part counts; any sweep shows that the instrument is alive."""
         if (last := self.newest) and last.run != block.run:
             is_earlier = block.results.time_ns[-1] < last.results.time_ns[-1]
-            if is_earlier and last.run == self.status.header.get("run"):
+            if is_earlier and last.run == self.heartbeat.last.run:
                 return  # A durable sink also gets what an earlier run left in the journal.
-        if last and (last.run, last.first + len(last)) != (block.run, block.first):
+        if not last or (last.run, last.stop) != (block.run, block.first):
             self._part = None  # A later one may have been among the sweeps that were missed.
+            resumption = Resumption(block.run, block.first, int(block.results.time_ns[0]))
+            self.resumption = resumption if block.first else None
         if last and (last.run, last.setup.id) != (block.run, block.setup.id):
             self.steps = NewestSteps()
         self.newest = block
-        self.touch(block.run)
-        while self._owed and self._owed[0][1] <= block.first + len(block):
-            self._owed.popleft()
-        if block.serial is not None:
-            self._part = block
+        self.freshness.delivered(block.run, block.stop)
+        if part := block.part():
+            self._part, self.resumption = part, None
         if block.setup.mode != "parts" and len(block.setup.frequencies_hz) > 1:
             self.steps.add(block.results)
 
-    def touch(self, run: str) -> None:
-        """A result of this run has just come."""
-        self._run, self._result_at = run, time.monotonic()
+    def recall(self, resumption: Resumption, part: PartRecord | None) -> None:
+        """Take the history's word on which part of the run was the last before `resumption`.
 
-    @property
-    def age_s(self) -> float:
-        """Since a result came."""
-        return time.monotonic() - self._result_at
+        It is ignored if a part has come since it was asked for, or more sweeps were missed.
+        """
+        if resumption == self.resumption:
+            self._part, self.resumption = part, None
 
     @property
     def stale(self) -> bool:
-        """Whether results or heartbeats have stopped, come too late, or are of an earlier run."""
-        late_s = time.monotonic() - self._owed[0][0] if self._owed else 0
-        return self._too_old(max(self.age_s, late_s)) or self._run != self.status.header.get("run")
+        """Whether its values are out of date."""
+        return self.freshness.stale
 
     @property
     def state(self) -> str:
         """One word: offline, fault, finished, calibrating, stale or running."""
-        if self.status.silent:
+        if self.heartbeat.silent:
             return "offline"
-        for key, state in (("fault",) * 2, ("finished",) * 2, ("standard", "calibrating")):
-            if self.status.header.get(key):
-                return state
+        status = self.heartbeat.last
+        if status.fault:
+            return "fault"
+        if status.finished:
+            return "finished"
+        if status.standard:
+            return "calibrating"
         # A durable sink that is catching up gets results from an instrument that takes none.
-        idle = self._too_old(self.status.number("age_s") or 0)
-        return "stale" if self.stale or idle else "running"
+        return "stale" if self.stale or is_idle(status) else "running"
 
-    def fact(self, key: str) -> object:
-        """A plain value of the status, unless that is silent."""
-        value = self.status.header.get(key)
-        return (
-            value if isinstance(value, str) and not self.status.silent else self.status.number(key)
-        )
+    def result(self) -> ResultRecord | None:
+        """The newest sweep's result. It is invalid if it is stale."""
+        return self._shown(self.newest.newest()) if self.newest else None
 
-    def current(self) -> Record:
-        """The result or part that counts. It is invalid if it is stale, or if there is none."""
-        record: Record | None = None
-        if self.newest and not is_product(self.newest.results)[-1]:
-            record = self.newest.newest()
-        elif self.newest and self.newest.setup.mode != "parts":
-            record = self.steps.deciding(self.newest)
-        elif self._part:
-            record = self._part.part()
-        record = record or {"verdict": "invalid", "flags": []}
+    def part(self) -> PartRecord | None:
+        """The run's newest part, if it is known to be that. It is invalid if it is stale."""
+        return self._shown(self._part) if self._part else None
+
+    def deciding(self) -> ResultRecord | PartRecord | None:
+        """The result or part whose verdict stands for the instrument, if there is one."""
+        if not self.newest or not is_product(self.newest.results)[-1]:
+            return self.result()
+        if self.newest.setup.mode == "parts":
+            return self.part()
+        return self._shown(self.steps.deciding(self.newest))
+
+    def current(self) -> JudgedValues:
+        """`deciding`, for an interface that must show a verdict: without one it is invalid."""
+        nothing: JudgedValues = {"verdict": "invalid", "flags": []}
+        return self.deciding() or self._shown(nothing)
+
+    def _shown(self, record: verdicts.Judged) -> verdicts.Judged:
         return verdicts.stale(record) if self.stale else record
-
-    def _too_old(self, age_s: float) -> bool:
-        limit_s = self.status.number("stale_after_s")
-        return limit_s is None or age_s > limit_s
 
 
 class PlantState:
-    """The named instruments, every other that speaks, and the monitor."""
+    """The state of the named instruments, of every other that speaks, and of the monitor."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self.instruments = {name: InstrumentState() for name in names}
-        self.monitor = LastHeartbeat()
-        self._began = time.monotonic()
+    def __init__(self, names: Iterable[str], clock: Clock = time.monotonic) -> None:
+        self.instruments = {name: InstrumentState(clock) for name in names}
+        self.monitor = LastHeartbeat(MonitorStatus, clock)
+        self._clock, self._began = clock, clock()
 
     def write(self, block: ResultBlock) -> None:
         """Take results."""
-        if watch := self._watch(block.instrument):
-            watch.write(block)
+        if instrument := self._instrument(block.instrument):
+            instrument.write(block)
 
     def observe(self, message: Message) -> None:
         """Take a heartbeat."""
         if message.kind == "status" and message.name == MONITOR:
-            self.monitor.note(message.header)
-        elif message.kind == "status" and (watch := self._watch(message.name)):
-            watch.observe(message.header)
+            self.monitor.note(MonitorStatus.parse(message.header))
+        elif message.kind == "status" and (instrument := self._instrument(message.name)):
+            instrument.observe(InstrumentStatus.parse(message.header))
 
-    def has_heard(self, watch: InstrumentState) -> bool:
+    def is_known(self, instrument: InstrumentState) -> bool:
         """Whether the instrument has spoken, or has had the time to."""
-        return bool(watch.status.header) or time.monotonic() - self._began > SILENT_AFTER_S
+        return instrument.heartbeat.has_spoken or self._clock() - self._began > SILENT_AFTER_S
 
     def alarms(self, instrument: str) -> list[Record] | None:
         """Its alarms that are not cleared, or None while the monitor is silent."""
-        alarms = self.monitor.header.get("alarms")
-        if self.monitor.silent or not isinstance(alarms, list):
+        if (alarms := self.monitor.current.alarms) is None:
             return None
-        return [a for a in alarms if isinstance(a, dict) and a.get("instrument") == instrument]
+        return [alarm for alarm in alarms if alarm.get("instrument") == instrument]
 
-    def _watch(self, name: str) -> InstrumentState | None:
-        room = len(self.instruments) < MAX_INSTRUMENTS
-        if name not in self.instruments and room and not name.startswith("_"):
-            self.instruments[name] = InstrumentState()
+    def _instrument(self, name: str) -> InstrumentState | None:
+        has_room = len(self.instruments) < MAX_INSTRUMENTS
+        if name not in self.instruments and has_room and not name.startswith("_"):
+            self.instruments[name] = InstrumentState(self._clock)
         return self.instruments.get(name)

@@ -1,4 +1,4 @@
-"""Results to judge and to watch: made up, or simulated and passed through the stages."""
+"""Results to judge and to instrument: made up, or simulated and passed through the stages."""
 
 from dataclasses import replace
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
 from gammaline.core.bus.blocks import Block
-from gammaline.core.bus.wire import Message
 from gammaline.core.model.results import Results
+from gammaline.core.model.status import InstrumentStatus
 from gammaline.core.records import ResultBlock
 from gammaline.process.stage import STAGE as PROCESS
 from gammaline.sinks.monitor.alarms import AlarmList
@@ -42,11 +42,11 @@ def solved(count, setup=None, meta=None, **source):
 
 
 class Line:
-    """An instrument on made-up time, and the monitor's watch over it."""
+    """An instrument on made-up time, and its monitor."""
 
-    def __init__(self, watch=None, alarms=None, seed=0, **setup):
+    def __init__(self, instrument=None, alarms=None, seed=0, **setup):
         self.alarms = alarms or AlarmList()
-        self.watch = watch or InstrumentMonitor("line1", self.alarms)
+        self.instrument = instrument or InstrumentMonitor("line1", self.alarms)
         self.setup = SETUP.replace(**setup)
         self.rng = np.random.default_rng(seed)
         self.now_s = self.sweeps = 0
@@ -72,21 +72,21 @@ class Line:
     def seconds(self, count, gamma, **options):
         """Returns the kinds of the alarms that are open afterwards, as `parts` and `status` do."""
         for _ in range(count):
-            self.watch.take(self.block(np.resize(gamma, max(20, np.size(gamma))), **options))
+            self.instrument.take(self.block(np.resize(gamma, max(20, np.size(gamma))), **options))
             self.status()
         return self.open
 
     def parts(self, count, gamma, **options):
         for _ in range(count):
-            self.watch.take(self.part_block(gamma, **options))
+            self.instrument.take(self.part_block(gamma, **options))
         return self.open
 
     def status(self, seconds=1, **keys):
         header = {"run": "r1", "sweeps": self.sweeps, "lost": 0, "age_s": 0.0}
         header |= {"stale_after_s": 3.0} | keys
         for _ in range(seconds):
-            self.watch.lost(self.watch.liveness.heard(Message("status", "line1", header)))
-            self.watch.tick()
+            self.instrument.lost(self.instrument.liveness.observe(InstrumentStatus.parse(header)))
+            self.instrument.tick()
         return self.open
 
     @property

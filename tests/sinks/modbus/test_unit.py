@@ -19,14 +19,14 @@ IDLE, MEASURING = [0, 0, 4, 0], [0, 1, 4, 0]
 
 @pytest.fixture
 def clock(monkeypatch):
-    return Clock(monkeypatch, state)
+    return Clock(monkeypatch)
 
 
 class Bench:
-    def __init__(self, cyclic=False, word_order="big"):
-        self.plant_state, self.orders = state.PlantState(["line1"]), []
+    def __init__(self, clock, cyclic=False, word_order="big"):
+        self.plant_state, self.orders = state.PlantState(["line1"], clock.monotonic), []
         keys = {"cyclic": cyclic, "word_order": word_order}
-        self.station = Unit("line1", self.plant_state, self.orders.append, **keys)
+        self.unit = Unit("line1", self.plant_state, self.orders.append, **keys)
         self.alive()
 
     def alive(self, block=None):
@@ -35,25 +35,25 @@ class Bench:
         self.plant_state.write(block)
 
     def request(self, *words):
-        self.station.write(0, words)
+        self.unit.write(0, words)
         return self.answer()
 
     def finish(self, part):
-        self.station.finish(self.orders[-1], part)
+        self.unit.finish(self.orders[-1], part)
         return self.answer()
 
     def answer(self):
         """Request number, state, verdict and cause."""
-        return self.station.read()[40:44]
+        return self.unit.read()[40:44]
 
 
 def test_a_request_erases_the_previous_answer_even_under_the_same_number(clock):
-    bench = Bench()
+    bench = Bench(clock)
     assert bench.answer() == IDLE
     assert bench.request(7, 3, 0x534E, 0x3100) == MEASURING
     assert bench.finish(GOOD) == [7, 2, 1, 0]
     assert bench.request(7) == MEASURING
-    assert math.isnan(struct.unpack(">f", struct.pack(">2H", *bench.station.read()[48:50]))[0])
+    assert math.isnan(struct.unpack(">f", struct.pack(">2H", *bench.unit.read()[48:50]))[0])
     assert bench.finish(BAD) == [7, 2, 2, 0]
     first, second = bench.orders
     assert (first.serial, first.sweeps) == ("SN1", 3) and second.serial.startswith("plc-")
@@ -62,7 +62,7 @@ def test_a_request_erases_the_previous_answer_even_under_the_same_number(clock):
 
 @pytest.mark.parametrize("number", [0, 1, 2])
 def test_the_late_answer_to_a_request_that_was_given_up_is_never_shown(clock, number):
-    bench = Bench()
+    bench = Bench(clock)
     bench.request(1)
     expected = [number, 3, 4, 2] if number else IDLE
     assert bench.request(number) == bench.finish(GOOD) == expected
@@ -70,7 +70,7 @@ def test_the_late_answer_to_a_request_that_was_given_up_is_never_shown(clock, nu
 
 
 def test_a_failed_request_is_invalid_and_says_why(clock):
-    bench = Bench()
+    bench = Bench(clock)
     bench.request(1)
     assert bench.finish(None) == [1, 3, 4, 4]
     assert bench.request(2, 0, 0x0A41) == [2, 3, 4, 3]
@@ -80,7 +80,7 @@ def test_a_failed_request_is_invalid_and_says_why(clock):
 
 
 def test_a_plc_that_writes_cyclically_triggers_once_for_each_number(clock):
-    bench = Bench(cyclic=True)
+    bench = Bench(clock, cyclic=True)
     assert bench.request(5) == bench.request(5) == [5, 3, 4, 5]
     assert bench.request(6) == bench.request(6) == MEASURING
     assert bench.finish(GOOD) == bench.request(6) == [6, 2, 1, 0]
@@ -89,23 +89,23 @@ def test_a_plc_that_writes_cyclically_triggers_once_for_each_number(clock):
 
 @pytest.mark.parametrize("silent", ["results", "status"])
 def test_stale_reads_as_invalid_and_an_answer_stays_so(clock, silent):
-    bench = Bench()
+    bench = Bench(clock)
     bench.request(1)
     bench.finish(GOOD)
-    assert bench.station.read()[71:73] == [1, 1]
+    assert bench.unit.read()[71:73] == [1, 1]
     clock.now_s += 4 if silent == "results" else 6
     if silent == "results":
         bench.plant_state.observe(status(stale_after_s=3.0))
     else:
         bench.plant_state.write(results(1, 1))
-    words = bench.station.read()
+    words = bench.unit.read()
     assert (words[42], words[71], words[72]) == (4, 0, 4) and words[47] == words[77] == Flag.STALE
     bench.alive()
-    assert bench.station.read()[71:73] == [1, 1] and bench.answer() == [1, 2, 4, 0]
+    assert bench.unit.read()[71:73] == [1, 1] and bench.answer() == [1, 2, 4, 0]
 
 
 def test_a_part_that_ends_a_long_pause_is_not_stale(clock):
-    bench = Bench()
+    bench = Bench(clock)
     clock.now_s += 60
     bench.plant_state.observe(status(stale_after_s=3.0, age_s=60.0))
     bench.request(1)
@@ -113,20 +113,20 @@ def test_a_part_that_ends_a_long_pause_is_not_stale(clock):
 
 
 def test_in_parts_mode_the_live_verdict_is_the_newest_part_s(clock):
-    bench, setup = Bench(), SETUP.replace(mode="parts")
+    bench, setup = Bench(clock), SETUP.replace(mode="parts")
     for block, verdict in [
         (results(0, 1, run="r2", setup=setup), 4),
         (as_part(results(1, 1, run="r2", setup=setup, verdict=Verdict.FAIL), "A"), 2),
         (results(2, 1, run="r2", setup=setup), 2),
     ]:
         bench.alive(block)
-        assert bench.station.read()[72] == verdict
+        assert bench.unit.read()[72] == verdict
 
 
 def test_alarms_are_counted_and_words_can_be_swapped(clock):
-    big, little = Bench(), Bench(word_order="little")
-    assert big.station.read()[78:80] == little.station.read()[78:80][::-1] == [0x3E4C, 0xCCCD]
-    assert big.station.read()[73] == 65535
+    big, little = Bench(clock), Bench(clock, word_order="little")
+    assert big.unit.read()[78:80] == little.unit.read()[78:80][::-1] == [0x3E4C, 0xCCCD]
+    assert big.unit.read()[73] == 65535
     alarms = [{"instrument": "line1"}, {"instrument": "line2"}]
     big.plant_state.observe(Message("status", "_monitor", {"alarms": alarms}))
-    assert big.station.read()[73] == 1
+    assert big.unit.read()[73] == 1

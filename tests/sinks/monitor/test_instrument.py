@@ -35,7 +35,7 @@ def test_invalid_results_raise_an_alarm_that_says_why_and_standards_do_not():
     assert line.seconds(9, 1, flags=Flag.STANDARD, meta={"standard": "open"}) == set()
     assert line.seconds(1, 0.1, flags=Flag.CLIPPED) == {"limit"}
     assert line.alarms.events[0]["message"] == "results are invalid: clipped"
-    assert line.watch.control.summary()["counts"]["invalid"] == 20
+    assert line.instrument.control.summary()["counts"]["invalid"] == 20
 
 
 def test_one_bad_frequency_among_many_holds_its_alarm_between_visits():
@@ -44,7 +44,7 @@ def test_one_bad_frequency_among_many_holds_its_alarm_between_visits():
         line.seconds(1, [0.1] * 19 + [0.3])
         assert line.seconds(9, 0.1) == {"limit"}
     assert line.told() == [("limit", "raised")] and "1.019 GHz" in line.alarms.events[0]["message"]
-    assert len(line.watch.control.chart(None)["frequencies_hz"]) == MAX_CHARTS
+    assert len(line.instrument.control.chart(None)["frequencies_hz"]) == MAX_CHARTS
 
 
 def test_in_parts_mode_only_parts_count():
@@ -52,17 +52,17 @@ def test_in_parts_mode_only_parts_count():
     assert line.seconds(5, 0.9) == line.parts(2, 0.3) == line.parts(1, 0.1) == set()
     assert line.parts(2, 0.3) == set() and line.parts(1, 0.3) == {"limit"}
     assert line.parts(4, 0.1) == {"limit"} and line.parts(1, 0.1) == line.parts(1, 0.2) == set()
-    summary = line.watch.control.summary()
+    summary = line.instrument.control.summary()
     assert summary["counts"] == {"pass": 6, "fail": 5, "marginal": 1, "invalid": 0}
     assert (summary["basis"], summary["yield"]) == ("parts", 0.5)
 
 
 def test_a_block_that_comes_twice_counts_once():
     line = Line(limits=LIMITS)
-    line.watch.take(block := line.block(np.full(7, 0.1)))
-    line.watch.take(block)
+    line.instrument.take(block := line.block(np.full(7, 0.1)))
+    line.instrument.take(block)
     line.status()
-    assert line.watch.control.summary()["counts"]["pass"] == 7
+    assert line.instrument.control.summary()["counts"]["pass"] == 7
 
 
 @pytest.mark.parametrize("direction", [1, 1j])
@@ -77,15 +77,19 @@ def test_a_drift_clears_when_it_returns_or_is_accepted():
     assert line.seconds(35, 0.1, noise=1e-4) == line.seconds(60, 0.101, noise=1e-4) == set()
     assert line.seconds(8, 0.11) == line.seconds(30, 0.1017) == {"drift"}
     assert line.seconds(15, 0.1) == set() and line.seconds(8, 0.11) == {"drift"}
-    line.watch.relearn("asked for")
+    line.instrument.relearn("asked for")
     assert line.open == line.seconds(60, 0.11, noise=1e-4) == set()
-    assert line.watch.control.chart(None)["baseline"]["magnitude"] == pytest.approx(0.11, abs=1e-4)
+    assert line.instrument.control.chart(None)["baseline"]["magnitude"] == pytest.approx(
+        0.11, abs=1e-4
+    )
 
 
 def test_a_stable_line_breaks_rules_and_raises_no_alarm():
     line = Line(limits=LIMITS, monitoring=Monitoring(drift_min=0))
     line.seconds(3600, 0.1, noise=0.01, sigma=0.01)
-    assert line.told() == [("baseline", "set")] and any(line.watch.control.chart(None)["signals"])
+    assert line.told() == [("baseline", "set")] and any(
+        line.instrument.control.chart(None)["signals"]
+    )
 
 
 def test_a_lone_defect_is_no_drift_and_a_shift_of_the_parts_is():
@@ -100,7 +104,7 @@ def test_each_frequency_has_its_own_chart():
     line.seconds(600, [0.05, 0.1, 0.15, 0.18], noise=1e-3)
     assert line.seconds(10, [0.05, 0.1, 0.15j, 0.18], noise=1e-3) == {"drift"}
     assert "at 3 GHz" in line.alarms.events[-1]["message"]
-    chart = line.watch.control.chart(2.9e9)
+    chart = line.instrument.control.chart(2.9e9)
     assert msgpack.unpackb(msgpack.packb(chart)) == json.loads(json.dumps(chart, allow_nan=False))
     assert (chart["frequency_hz"], chart["frequencies_hz"]) == (3e9, list(BAND))
     series = [chart[name]["value"] for name in ("individuals", "ewma", "hotelling")]
@@ -108,7 +112,7 @@ def test_each_frequency_has_its_own_chart():
     assert chart["individuals"]["upper"] == pytest.approx(0.15 + 3e-3 / 5**0.5, abs=4e-4)
     assert "hotelling" in chart["signals"][-1]
     assert chart["cpk"] == pytest.approx(0.05 / 3e-3, rel=0.05)
-    assert line.watch.control.summary()["cpk"] == pytest.approx(0.02 / 3e-3, rel=0.05)
+    assert line.instrument.control.summary()["cpk"] == pytest.approx(0.02 / 3e-3, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +129,7 @@ def test_a_baseline_lasts_as_long_as_what_it_was_measured_with(change, baseline)
     line.seconds(32, 0.1, noise=1e-3)
     line.setup = line.setup.replace(**change)
     line.seconds(1, 0.1)
-    summary = line.watch.control.summary()
+    summary = line.instrument.control.summary()
     assert (summary["baseline"], summary["counts"]["pass"]) == (baseline, 20)
     assert line.told()[-1] == ("baseline", baseline)
 
@@ -144,7 +148,7 @@ def test_every_way_of_falling_silent():
 
     def nothing(seconds):
         for _ in range(seconds):
-            line.watch.tick()
+            line.instrument.tick()
         return line.open
 
     def recovers(cause):
@@ -174,8 +178,8 @@ def test_results_show_that_an_instrument_is_alive_when_its_heartbeats_are_droppe
     line = Line()
     line.seconds(heard, 0.1)
     for _ in range(40):
-        line.watch.take(line.block(np.full(20, 0.1)))
-        line.watch.tick()
+        line.instrument.take(line.block(np.full(20, 0.1)))
+        line.instrument.tick()
     assert line.told() == [("baseline", "set")]
 
 
@@ -210,6 +214,6 @@ def test_a_gap_stays_until_it_is_acknowledged_and_is_told_once():
 
     assert line.status(20, lost=12, finished=True) == {"gap"} and acknowledged() == set()
     gap = Block("gap", "line1", "r0", 100, 7)
-    line.watch.lost(line.watch.liveness.gap(gap))
+    line.instrument.lost(line.instrument.liveness.gap(gap))
     assert "7 sweeps" in line.alarms.events[-1]["message"] and acknowledged() == set()
-    assert line.watch.liveness.gap(gap) == 0
+    assert line.instrument.liveness.gap(gap) == 0

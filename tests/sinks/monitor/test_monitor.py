@@ -32,7 +32,7 @@ class Monitors:
         self.outbox = Outbox(self.bus, self.plant, MONITOR, 10**6, "a monitor")
         self.store = Store(self.folder, self.bus.troubles)
         monitor = Monitor(named, self.store, self.outbox)
-        return monitor, Line(monitor.watch("line1"), monitor.alarms, limits=LIMITS)
+        return monitor, Line(monitor.instrument("line1"), monitor.alarms, limits=LIMITS)
 
 
 @pytest.fixture
@@ -50,7 +50,7 @@ def test_charts_and_alarms_go_on_where_they_were(monitors):
     monitor.close()
     again, later = monitors.next()
     assert again.status() == monitor.status()
-    assert later.watch.control.chart(None) == line.watch.control.chart(None)
+    assert later.instrument.control.chart(None) == line.instrument.control.chart(None)
     assert later.seconds(10, 0.3) == {"limit", "drift"} and later.told() == []
     assert later.seconds(20, 0.1) == set()
 
@@ -87,14 +87,14 @@ def test_files_of_version_1_are_read(monitors):
     assert [(a["kind"], a["by"]) for a in status["alarms"]] == [("limit", "day shift")]
     assert status["instruments"]["line1"]["yield"] == pytest.approx(32 / 33)
     line.seconds(3, 0.1)
-    baseline = line.watch.control.chart(None)["baseline"]
+    baseline = line.instrument.control.chart(None)["baseline"]
     assert baseline["magnitude"] == pytest.approx(0.1, abs=1e-3) and line.told() == []
 
 
 def test_a_damaged_file_is_set_aside_and_a_newer_one_refused(monitors):
     (monitors.folder / "instruments").mkdir(parents=True)
     (monitors.folder / "instruments/line1.json").write_text('{"version": 1, "presence": 3}')
-    assert monitors.next()[1].watch.control is None
+    assert monitors.next()[1].instrument.control is None
     assert (monitors.folder / "instruments/line1.damaged").exists()
     (monitors.folder / "alarms.json").write_text(json.dumps({"version": 2}))
     with pytest.raises(InputError, match="version 2"):

@@ -11,8 +11,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gammaline.core.bus.wire import Message
 from gammaline.core.model.flags import Flag, Verdict
-from gammaline.sinks.prometheus import counters, metrics
-from gammaline.sinks.state import instrument as state
+from gammaline.sinks.prometheus import metrics
+from gammaline.sinks.prometheus import sink as prometheus
 from support import ROOT, free_port, program, wait_for
 from support.plants import HISTORY, simulated
 from support.sinks import Clock, as_part, opened, results, status
@@ -41,7 +41,7 @@ class Exporter:
 
 @pytest.fixture
 def clock(monkeypatch):
-    return Clock(monkeypatch, counters, state)
+    return Clock(monkeypatch, prometheus)
 
 
 @pytest.fixture

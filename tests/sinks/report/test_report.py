@@ -85,10 +85,10 @@ def test_the_figures_are_those_of_the_period(plants):
 def test_text_stays_text_and_nothing_is_fetched(plants):
     line = Line(limits=LIMITS, mode="parts", frequencies_hz=(1e9, 2e9))
     blocks = [line.part_block(gamma, MARKUP) for gamma in (0.1, 0.3, 0.3, 0.3)]
-    line.watch.lost(1)
+    line.instrument.lost(1)
     line.alarms.clear(("line1", "gap"))
     for block in blocks:
-        line.watch.take(block)
+        line.instrument.take(block)
     line.alarms.acknowledge(line.alarms.events[-1]["id"], MARKUP)
     events = [event | {"time_ns": at(-9 + n)} for n, event in enumerate(line.alarms.events)]
     with filled(plants(HISTORY), [*blocks, line.block(np.ones(9))], events) as history:

@@ -1,0 +1,98 @@
+"""The keys and types of the JSON objects that a plant gives: results, parts, gaps and events."""
+
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict
+
+AnyRecord = Mapping[str, Any]
+"""Any JSON object, for code that only reads it and treats every kind alike."""
+
+
+class ResultValues(TypedDict, total=False):
+    """What was measured in one sweep: a key for each of `results.KEYS`.
+
+    A result has every key, with None for a value that does not exist. A part that could not be
+    judged has none of them.
+    """
+
+    re: float | None
+    im: float | None
+    magnitude: float | None
+    phase_deg: float | None
+    vswr: float | None
+    return_loss_db: float | None
+    impedance_ohm: list[float] | None
+    cov: list[float] | None
+    dof: float | None
+    residual: float | None
+    paper: dict[str, dict[str, float] | None] | None
+    frequency_hz: float | None
+    flags: list[str]
+    calibration: str | None
+    sense: str | None
+
+
+class JudgedValues(ResultValues):
+    """Values and their verdict, which is None where no limit applies."""
+
+    verdict: str | None
+
+
+class ResultRecord(JudgedValues):
+    """One result of a running plant."""
+
+    instrument: str
+    run: str
+    sweep: int | None
+    """None for the result that stands for a whole band."""
+    time: str
+    serial: str | None
+    setup: str
+
+
+class PartRecord(JudgedValues):
+    """One part: its identity, and the mean of its sweeps at the deciding frequency."""
+
+    instrument: str
+    serial: str
+    id: str
+    time: str
+    run: str
+    sweep: int
+    """The first of its sweeps."""
+    sweeps: int
+    setup: str
+    results: NotRequired[list[JudgedValues]]
+    """One for each frequency."""
+
+
+class GapRecord(TypedDict):
+    """Sweeps that were taken and will never arrive."""
+
+    instrument: str
+    run: str
+    first: int
+    count: int
+    time: str
+
+
+class EventRecord(TypedDict):
+    """An event as a sink gets it. `run` and `number` identify it; `type` says which keys it has."""
+
+    type: str
+    state: str
+    instrument: str
+    time: str
+    time_ns: int
+    run: str
+    number: int
+    # An alarm has these.
+    id: NotRequired[str]
+    kind: NotRequired[str]
+    message: NotRequired[str]
+    raised: NotRequired[str]
+    acknowledged: NotRequired[str | None]
+    by: NotRequired[str | None]
+    cleared: NotRequired[str | None]
+    # A baseline has the first when it is dropped, and the second when it is set.
+    reason: NotRequired[str]
+    baselines: NotRequired[list[dict[str, Any]]]

@@ -1,0 +1,134 @@
+"""What heartbeats say, as typed values.
+
+A heartbeat may come from an older or a newer release. A key that is absent or of the wrong type
+therefore gets its field's default, and an unknown key is ignored. A new key is one field.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Annotated, Any, Self, cast
+
+from .results import Record
+
+
+def _only(kind: type) -> Callable[[object], object]:
+    return lambda value: value if isinstance(value, kind) else None
+
+
+def _number(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or math.isnan(value):
+        return None
+    return value
+
+
+def _count(value: object) -> int | None:
+    return value if type(value) is int and 0 <= value < 1 << 62 else None
+
+
+def _warning(value: object) -> str | None:
+    """A fault in a form that this release does not know is still a fault."""
+    return str(value) if value else None
+
+
+def _objects(value: object) -> tuple[Record, ...] | None:
+    return tuple(x for x in value if isinstance(x, dict)) if isinstance(value, list) else None
+
+
+# The type of a field, and the function that reads it. That gives None for a value it cannot use.
+_Text = Annotated[str | None, _only(str)]
+_Warning = Annotated[str | None, _warning]
+_Number = Annotated[float | None, _number]
+_Count = Annotated[int | None, _count]
+_Switch = Annotated[bool, _only(bool)]
+_Table = Annotated[Mapping[str, Any], _only(dict)]
+
+
+@dataclass(frozen=True)
+class Status:
+    """The keys that every kind of heartbeat has. Each field is named as its key on the wire."""
+
+    host: _Text = None
+    time_ns: _Count = None
+    uptime_s: _Number = None
+    fault: _Warning = None
+
+    @classmethod
+    def parse(cls, header: Mapping[str, Any]) -> Self:
+        """Read a message's header. No header is refused."""
+        values = {name: read(header.get(name)) for name, read in _readers(cast(Hashable, cls))}
+        return cls(**{name: value for name, value in values.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class SenderStatus(Status):
+    """The keys of `status.NAME.` that describe the journal of an instrument or the monitor."""
+
+    run: _Text = None
+    runs: Annotated[Mapping[str, Any] | None, _only(dict)] = None
+    """For each run in the journal, the sweep after its last."""
+    unlisted: Annotated[bool, bool] = False
+    """Whether the journal has more runs than `runs` lists."""
+    sweeps: _Count = None
+    backlog: _Number = None
+    waiting_s: _Number = None
+    journal_bytes: _Number = None
+    replayed: _Count = None
+    lost: _Count = None
+
+
+@dataclass(frozen=True)
+class InstrumentStatus(SenderStatus):
+    """An instrument's heartbeat, `status.NAME.`."""
+
+    rate: _Number = None
+    age_s: _Number = None
+    """Since its newest sweep."""
+    stale_after_s: _Number = None
+    finished: _Switch = False
+    setup: _Text = None
+    standard: _Warning = None
+    """The calibration standard that is connected in place of the product."""
+    source: _Table = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MonitorStatus(SenderStatus):
+    """The monitor's heartbeat, `status._monitor.`."""
+
+    alarms: Annotated[Sequence[Record] | None, _objects] = None
+    """Those that are not cleared. None says nothing about them, which is not the same as none."""
+    instruments: _Table = field(default_factory=dict)
+
+    def summary(self, instrument: str) -> Record:
+        """An instrument's counts, yield and Cpk, if the monitor has any."""
+        summary = self.instruments.get(instrument)
+        return dict(summary) if isinstance(summary, dict) else {}
+
+
+@dataclass(frozen=True)
+class ProcessHealth(Status):
+    """A process's heartbeat, `health.ROLE.`."""
+
+    name: _Text = None
+    pid: _Count = None
+    rate: _Number = None
+    lag_s: _Number = None
+    troubles: _Table = field(default_factory=dict)
+    """How often each kind of passing fault has occurred."""
+    durable: _Switch = False
+    """Like `backlog` and `dropped`, only a sink states it."""
+    backlog: _Number = None
+    dropped: _Count = None
+
+    @property
+    def process(self) -> str:
+        """What tells this process from another of the same name."""
+        return f"{self.host} {self.pid}"
+
+
+@cache
+def _readers(status: Any) -> list[tuple[str, Callable[[object], Any]]]:
+    annotations: dict[str, Any] = {each.name: each.type for each in fields(status)}
+    return [(name, annotation.__metadata__[0]) for name, annotation in annotations.items()]

@@ -1,0 +1,17 @@
+"""The types name exactly the keys that the records have."""
+
+from gammaline.core.model.record_types import GapRecord, PartRecord, ResultRecord, ResultValues
+from gammaline.core.model.results import KEYS
+from gammaline.core.records import Gap
+from support.results import Line
+
+
+def test_the_type_of_a_result_has_the_keys_of_the_table_of_columns():
+    assert list(ResultValues.__annotations__) == [key.name for key in KEYS]
+
+
+def test_the_records_of_a_plant_have_the_keys_of_their_types():
+    block = Line(mode="parts").part_block(0.1)
+    assert block.newest().keys() == ResultRecord.__annotations__.keys()
+    assert block.part().keys() == PartRecord.__annotations__.keys()
+    assert Gap("line1", "r1", 0, 1, 0).record().keys() == GapRecord.__annotations__.keys()

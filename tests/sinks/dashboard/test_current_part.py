@@ -1,0 +1,71 @@
+"""The part on the display is the run's newest by sweep, whatever the clock has done."""
+
+import time
+
+import pytest
+
+from gammaline.core.clock import NS
+from gammaline.core.model.status import InstrumentStatus
+from gammaline.core.records import Gap
+from gammaline.sinks.dashboard.instrument_view import InstrumentView
+from gammaline.sinks.history.queries import History
+from support.display import opened, part, sweeps
+from support.plants import HISTORY, simulated
+
+
+@pytest.fixture
+def plant(plants):
+    return plants(simulated(instrument='mode = "parts"'), HISTORY).load()
+
+
+@pytest.fixture
+def view(plant):
+    view = InstrumentView("line1", plant.instrument("line1").setup())
+    view.state.observe(InstrumentStatus(run="r1", stale_after_s=3600.0))
+    return view
+
+
+@pytest.fixture
+def blocks(plant):
+    """A pass; then, after the clock has stepped back, a fail and a sweep between parts."""
+    blocks = [part(plant, "GOOD"), part(plant, "BAD", 0.9, first=1), sweeps(plant, 0.1, first=2)]
+    blocks[1].meta["part"]["result"]["verdict"] = "fail"
+    for block, offset_s in zip(blocks, (0, -120, -119), strict=True):
+        block.results.time_ns[:] = time.time_ns() + offset_s * NS
+    return blocks
+
+
+def test_a_step_back_of_the_clock_does_not_bring_back_an_earlier_pass(view, blocks):
+    for block in blocks:
+        view.take(block)
+    assert (view.deciding()["serial"], view.deciding()["verdict"]) == ("BAD", "fail")
+    assert [listed["serial"] for listed in view.parts] == ["BAD", "GOOD"]
+
+
+@pytest.mark.parametrize("lost", [False, True])
+def test_the_history_names_the_last_part_only_when_it_can_prove_it(plant, blocks, lost):
+    good, bad, sweep = blocks
+    resumption = ("line1", "r1", 2, int(sweep.results.time_ns[0]))
+    with opened(plant, "history") as sink:
+        history = History(sink.database)
+        sink.write(good)
+        sink.commit()
+        assert not history.holds(*resumption)
+        if lost:
+            sink.write_gap(Gap("line1", "r1", 1, 1, 0))
+        else:
+            sink.write(bad)
+        sink.write(sweep)
+        sink.commit()
+        assert history.holds(*resumption)
+        assert history.last_part("line1", "r1", 2) == (None if lost else bad.part())
+
+
+def test_a_recalled_part_is_ignored_if_more_was_missed_meanwhile(plant, view, blocks):
+    view.take(blocks[2])
+    asked = view.state.resumption
+    view.take(sweeps(plant, 0.1, first=9))
+    view.state.recall(asked, blocks[0].part())
+    assert view.part() is None
+    view.state.recall(view.state.resumption, blocks[1].part())
+    assert view.part()["serial"] == "BAD"
