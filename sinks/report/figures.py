@@ -62,7 +62,7 @@ def draw(summary: Summary) -> bytes:
             _control_charts(axes[2:], time, traces, point, where)
         for panel in axes:
             locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-            labels = ConciseDateFormatter(locator, show_offset=one is axes[-1])  # type: ignore[no-untyped-call]
+            labels = ConciseDateFormatter(locator, show_offset=panel is axes[-1])  # type: ignore[no-untyped-call]
             panel.xaxis.set(major_locator=locator, major_formatter=labels)
             panel.set_xlim(edges[0], max(edges[-1], edges[0] + np.timedelta64(1, "s")))
         for panel in figure.axes:
