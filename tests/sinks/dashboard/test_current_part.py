@@ -6,10 +6,8 @@ import pytest
 
 from gammaline.core.clock import NS
 from gammaline.core.model.status import InstrumentStatus
-from gammaline.core.records import Gap
 from gammaline.sinks.dashboard.instrument_view import InstrumentView
-from gammaline.sinks.history.queries import History
-from support.display import opened, part, sweeps
+from support.display import part, sweeps
 from support.plants import HISTORY, simulated
 
 
@@ -40,25 +38,6 @@ def test_a_step_back_of_the_clock_does_not_bring_back_an_earlier_pass(view, bloc
         view.take(block)
     assert (view.deciding()["serial"], view.deciding()["verdict"]) == ("BAD", "fail")
     assert [listed["serial"] for listed in view.parts] == ["BAD", "GOOD"]
-
-
-@pytest.mark.parametrize("lost", [False, True])
-def test_the_history_names_the_last_part_only_when_it_can_prove_it(plant, blocks, lost):
-    good, bad, sweep = blocks
-    resumption = ("line1", "r1", 2, int(sweep.results.time_ns[0]))
-    with opened(plant, "history") as sink:
-        history = History(sink.database)
-        sink.write(good)
-        sink.commit()
-        assert not history.holds(*resumption)
-        if lost:
-            sink.write_gap(Gap("line1", "r1", 1, 1, 0))
-        else:
-            sink.write(bad)
-        sink.write(sweep)
-        sink.commit()
-        assert history.holds(*resumption)
-        assert history.last_part("line1", "r1", 2) == (None if lost else bad.part())
 
 
 def test_a_recalled_part_is_ignored_if_more_was_missed_meanwhile(plant, view, blocks):

@@ -209,3 +209,23 @@ def test_a_history_of_version_1_is_read_and_added_to(store):
     assert [event["state"] for event in history.events(ALL)] == ["raised"]
     assert [(gap.first, gap.count) for gap in history.gaps(ALL)] == [(3, 4)]
     assert sweeps(store.holding(results(1, 2), results(7, 1)).records(ALL)) == [0, 1, 2, 7]
+
+
+@pytest.mark.parametrize("lost", [False, True])
+def test_a_run_s_last_part_is_found_by_sweep_and_only_when_it_is_proven(store, lost):
+    earlier, later, sweep = as_part(results(0, 1), "A"), as_part(results(1, 1), "B"), results(2, 1)
+    earlier.results.time_ns[:] += 120 * SECOND  # The clock steps back after it.
+    resumption = ("line1", "r1", 2, int(sweep.results.time_ns[0]))
+    sink = store.sink()
+    sink.write(earlier)
+    sink.commit()
+    assert not store.reader().holds(*resumption)
+    if lost:
+        sink.write_gap(Gap("line1", "r1", 1, 1, 0))
+    else:
+        sink.write(later)
+    sink.write(sweep)
+    sink.commit()
+    history = store.reader()
+    assert history.holds(*resumption)
+    assert history.last_part("line1", "r1", 2) == (None if lost else later.part())
