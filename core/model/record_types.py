@@ -8,7 +8,7 @@ AnyRecord = Mapping[str, Any]
 
 
 class ResultValues(TypedDict, total=False):
-    """What was measured in one sweep: a key for each of `results.KEYS`.
+    """What was measured in one sweep: the keys of `results.KEYS` that code reads by name.
 
     A result has every key, with None for a value that does not exist. A part that could not be
     judged has none of them.

@@ -1,5 +1,7 @@
 """All that a page shows at one moment. A frame needs no earlier one, so any may be skipped."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core.clock import NS, parse_time
@@ -7,6 +9,7 @@ from ...core.model.record_types import AnyRecord
 from ...core.model.regions import Region
 from ...core.model.results import Record, coverage_factor
 from . import spectrum
+from .figures import figures
 from .instrument_view import InstrumentView
 from .plant_view import PlantView
 from .trend import Points, nullable
@@ -24,11 +27,20 @@ def frame(plant_view: PlantView, instrument: str | None) -> Record:
         "troubles": plant_view.problems(),
     }
     if instrument is None:
-        return common | {
-            "tiles": [_tile(plant_view, s, s.deciding()) for s in plant_view.instruments.values()]
-        }
+        views = list(plant_view.instruments.values())
+        results = [view.deciding() for view in views]
+        tiles = zip(views, results, _brief(results, _TILE_KEYS), strict=True)
+        return common | {"tiles": [_tile(plant_view, v, r) | {"result": b} for v, r, b in tiles]}
     view = plant_view.instruments.get(instrument)
     return common | {"instrument": view and _page(plant_view, view)}
+
+
+def _brief(results: Sequence[AnyRecord | None], keys: Sequence[str]) -> list[Record | None]:
+    """These keys of each result, and how to write its numbers."""
+    return [
+        {key: result.get(key) for key in keys} | {"figures": written} if result else None
+        for result, written in zip(results, figures(results), strict=True)
+    ]
 
 
 def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None) -> Record:
@@ -36,18 +48,17 @@ def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None)
     if result and "id" in result:  # A part is as old as its own sweeps.
         age_s = (view.now_ns - parse_time(result["time"])) / NS
     region = limits.at((result or {}).get("frequency_hz")) if limits else Region()
-    figures = plant_view.figures(view.name)
+    summary = plant_view.figures(view.name)
     return {
         "name": view.name,
-        "result": result and {key: result.get(key) for key in _TILE_KEYS},
         "stale": view.state.stale,
         "age_s": age_s and round(age_s, 1),
         "mode": view.setup.mode,
         "frequencies": len(view.setup.frequencies_hz),
         "fault": view.state.heartbeat.current.fault,
         "finished": view.state.heartbeat.last.finished,
-        "yield": figures.get("yield"),
-        "cpk": figures.get("cpk"),
+        "yield": summary.get("yield"),
+        "cpk": summary.get("cpk"),
         "region": vars(region) | {"circles": [(z.real, z.imag, r) for z, r in region.circles]},
     }
 
@@ -58,12 +69,12 @@ def _page(plant_view: PlantView, view: InstrumentView) -> Record:
     if setup.mode == "parts":
         trail = Points.of_records(view.parts[::-1]).gamma
     return _tile(plant_view, view, result) | {
-        "result": result,
+        "result": result and {**result, "figures": figures([result])[0]},
         "coverage": float(coverage_factor(np.array((result and result.get("dof")) or np.inf))),
         "trail": {"re": nullable(trail.real.round(8)), "im": nullable(trail.imag.round(8))},
         "profile": view.profile,
         "spectrum": _spectrum(view),
-        "parts": [{key: part.get(key) for key in _PART_KEYS} for part in view.parts],
+        "parts": _brief(view.parts, _PART_KEYS),
         "events": [e for e in plant_view.events if e.get("instrument") == view.name][:_EVENTS],
         "counts": plant_view.figures(view.name).get("counts"),
         "rate": view.state.heartbeat.current.rate,

@@ -1,13 +1,9 @@
-// Values as people read them: rounded to their uncertainty, and in local time.
+// Values as people read them, and in local time. The server says how many places a measured one has.
 
 export const NOTHING = "—";
 
 export const fixed = (value, places) =>
   Number.isFinite(value) ? value.toFixed(places).replace("-", "−") : NOTHING;
-
-/** Enough places to show the uncertainty's first digit. */
-export const places = (uncertainty, most) =>
-  uncertainty > 0 ? Math.min(most, Math.max(0, -Math.floor(Math.log10(uncertainty)))) : most - 1;
 
 export const toVswr = (magnitude) =>
   magnitude !== null && magnitude < 1 ? (1 + magnitude) / (1 - magnitude) : null;
@@ -17,8 +13,8 @@ export const toLoss = (magnitude) => (magnitude > 0 ? -20 * Math.log10(magnitude
 export function vswrText(result) {
   if (!Number.isFinite(result?.vswr)) return result?.magnitude >= 1 ? "∞" : NOTHING;
   if (result.vswr >= 1000) return "> 999";
-  const sigma = result.cov ? Math.sqrt((result.cov[0] + result.cov[2]) / 2) : 0;
-  return fixed(result.vswr, places((2 * sigma) / (1 - result.magnitude) ** 2, result.vswr < 10 ? 3 : 2));
+  // A tile has room for five characters.
+  return fixed(result.vswr, Math.min(result.figures.vswr.places, result.vswr < 10 ? 3 : 2));
 }
 
 /** @type {[number, string][]} */

@@ -6,12 +6,13 @@ from gammaline.core.records import Gap
 from support.results import Line
 
 
-def test_the_type_of_a_result_has_the_keys_of_the_table_of_columns():
-    assert list(ResultValues.__annotations__) == [key.name for key in KEYS]
+def test_the_type_of_a_result_names_no_key_that_the_table_of_columns_lacks():
+    assert ResultValues.__annotations__.keys() <= {key.name for key in KEYS}
 
 
 def test_the_records_of_a_plant_have_the_keys_of_their_types():
     block = Line(mode="parts").part_block(0.1)
-    assert block.newest().keys() == ResultRecord.__annotations__.keys()
-    assert block.part().keys() == PartRecord.__annotations__.keys()
+    undeclared = {key.name for key in KEYS} - ResultValues.__annotations__.keys()
+    assert block.newest().keys() - undeclared == ResultRecord.__annotations__.keys()
+    assert block.part().keys() - undeclared == PartRecord.__annotations__.keys()
     assert Gap("line1", "r1", 0, 1, 0).record().keys() == GapRecord.__annotations__.keys()

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from functools import partial
 
+import pytest
+
 from support import wait_for
 from support.display import Site, fed
 from support.plants import simulated
@@ -39,6 +41,7 @@ def test_changes_need_our_origin_our_host_and_the_token(plants, monkeypatch):
         assert site.request("/page/live", Origin="http://other.example").status == 403
 
 
+@pytest.mark.system
 def test_from_another_host_a_change_needs_the_token(plants, hosts):
     section = '[sinks.{0}]\ntype = "dashboard"\nlisten = "0.0.0.0:{1}"\n'.format
     guarded = section("guarded", 8002) + 'token = { env = "DISPLAY_TOKEN" }'
