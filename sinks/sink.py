@@ -42,6 +42,9 @@ class Sink(ABC):
     patience_s: ClassVar[float] = 30.0
     """A call that lasts longer has hung, and the process starts afresh."""
 
+    warning: str | None = None
+    """Set this while the sink works but a person should know something. It raises an alarm."""
+
     def __init__(self, options: Any, context: SinkContext) -> None:
         """Check the options, raising InputError. Open nothing yet."""
         self.options = options

@@ -19,7 +19,8 @@ _IN_SETUP = {
     "frequency": "frequencies_hz",
     "impedance": "impedance_ohm",
     "calibration_max_age": "calibration_max_age_s",
-} | {key: key for key in ("direction", "sense", "method", "limits", "monitoring", "mode")}
+}
+"""The setup's name for each key that has another there. Other keys of both have the same."""
 
 
 class CarriageStops(Settings):
@@ -62,6 +63,11 @@ class Instrument(Line):
     monitoring: Monitoring | None = None
     mode: Literal["continuous", "parts"] = "continuous"
     part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
+    allowance: float | None = Field(None, ge=0, le=2)
+    pulsed: bool = False
+    track_frequency: bool = False
+    steady_within: float | None = Field(None, gt=0)
+    allow_repeats: bool = False
     stale_after: Annotated[Duration, Field(gt=0)] | None = None
     journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
 
@@ -76,7 +82,8 @@ class Instrument(Line):
     def setup(self) -> Setup:
         """The setup, less the calibration. Its `model_fields_set` is what this section states."""
         keys = self.model_fields_set
-        stated = {field: getattr(self, key) for key, field in _IN_SETUP.items() if key in keys}
+        fields = {_IN_SETUP.get(key, key): key for key in keys - {"calibration"}}
+        stated = {f: getattr(self, key) for f, key in fields.items() if f in Setup.model_fields}
         if line := {key: getattr(self, key) for key in Line.model_fields if key in keys}:
             stated["line"] = Line(**line)
         if carriage := self.carriage:

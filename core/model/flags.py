@@ -37,6 +37,10 @@ class Flag(IntFlag):
     OUT_OF_BAND = _fault(10)
     WAVELENGTH_MISMATCH = _fault(11)
     STALE = _fault(12)
+    RF_OFF = _fault(13)
+    UNSTEADY = _fault(14)
+    FROZEN = _fault(15)
+    WITHIN_ALLOWANCE = _note(16)
     # These are of a part or a band, never of one sweep.
     SWEEPS_DISAGREE = _fault(30)
     INCOMPLETE = _fault(31)

@@ -40,6 +40,9 @@ _PAPER_KEY = Key(
         for value in ("magnitude", "phase_deg")
     },
 )
+_SUSPECT_PROBE_KEY = Key(
+    "suspect_probe", lambda results, _: [n or None for n in results.suspect_probe.tolist()]
+)
 _PAPER_STORED = ("amplitude_re", "amplitude_im", "phase_re", "phase_im")
 
 
@@ -71,6 +74,10 @@ class Results:
     verdict: Annotated[Ints, Column(np.uint8, keys=(), essential=True)]
     calibration: Annotated[Ints, Column(np.uint8, label=_CALIBRATED.get)]
     sense: Annotated[Ints, Column(np.uint8, label=_SENSES.get)]
+    incident: Annotated[Floats, Column(float)] = ABSENT
+    """The incident wave's level, as the detector would read that wave alone."""
+    suspect_probe: Annotated[Ints, Column(np.uint32, keys=[_SUSPECT_PROBE_KEY])] = ABSENT
+    """The probe that explains a misfit, counted from 1 in the setup's order. Zero: none."""
 
     def __post_init__(self) -> None:
         arrays = vars(self)

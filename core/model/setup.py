@@ -53,6 +53,17 @@ class Setup(BaseModel):
     limits: Limits | None = None
     monitoring: Monitoring | None = None
     mode: Literal["continuous", "parts"] = "continuous"
+    # A later key is None unless it is stated, so that a setup without it keeps its id.
+    allowance: float | None = None
+    """In place of the allowance that follows from the calibration's state."""
+    pulsed: bool | None = None
+    """Whether the drive may be off for some of each reading."""
+    track_frequency: bool | None = None
+    """Whether each sweep's frequency is found from its own readings."""
+    steady_within: float | None = None
+    """How far Γ may move within one reading before that is `unsteady`."""
+    allow_repeats: bool | None = None
+    """Whether samples that repeat exactly are taken for a quiet digitiser, not a `frozen` one."""
 
     @cached_property
     def text(self) -> str:
