@@ -11,14 +11,14 @@ from ..core.errors import InputError
 from ..core.model.distributions import Distributions
 from ..core.model.flags import Flag
 from ..core.model.results import Results
-from ..core.model.setup import Setup
+from ..core.model.setup import Detector, Setup
 from .estimators.iq_fit import is_conjugate
 from .estimators.linear_model import Model, build_model
 from .line_estimate import Estimate, estimate
 from .maths.propagation import unknowns
 from .plan import SolverPlan, plan_for
 from .profile import curves
-from .sweeps import BUDGET_TERMS, Solution, solve_sweeps
+from .sweeps import BUDGET_TERMS, Solution, mean_level, solve_sweeps
 
 _CHUNK_READINGS = 50_000
 """Few enough for the processor's cache."""
@@ -41,7 +41,7 @@ def solve_with(plan: SolverPlan, sweeps: Distributions, line: Estimate | None = 
         or sweeps.amplitude.shape[1:] != (positions,)
         or (sweeps.phase_rad is not None) != plan.geometry.has_phase
     ):
-        return unsolved(sweeps)
+        return unsolved(sweeps, plan.geometry.detector)
     if line is None and count == 1 and (model := plan.ready_model(sweeps.frequency_hz)):
         return solve_sweeps(plan, model, sweeps, plan.sense)
     pieces = [_chunk(plan, chunk, line) for chunk in _chunks(arranged(plan, sweeps))]
@@ -120,7 +120,7 @@ def _one_by_one(plan: SolverPlan, sweeps: Distributions) -> Iterator[Solution]:
         try:
             line = estimate_line(plan, sweep) if plan.estimates_line(sweep.frequency_hz) else None
         except (InputError, np.linalg.LinAlgError):
-            yield unsolved(sweep)
+            yield unsolved(sweep, plan.geometry.detector)
         else:
             yield _chunk(plan, sweep, line)
 
@@ -137,8 +137,9 @@ def joined(pieces: list[Solution], order: Ints | slice = slice(None)) -> Solutio
     return Solution(results.take(order), np.concatenate([piece.budget for piece in pieces])[order])
 
 
-def unsolved(sweeps: Distributions) -> Solution:
+def unsolved(sweeps: Distributions, detector: Detector = "iq") -> Solution:
     """Results with no Γ."""
     flags = sweeps.flags | np.uint32(Flag.UNSOLVED)
     results = Results.blank(sweeps.frequency_hz, sweeps.time_ns, flags)
+    results.incident[:] = mean_level(sweeps, detector)
     return Solution(results, np.full((len(sweeps), len(BUDGET_TERMS)), np.nan))

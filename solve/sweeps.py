@@ -8,9 +8,10 @@ from ..core.arrays import COMPLEX_NAN, Bools, Complexes, Floats, fast_all, fast_
 from ..core.model.distributions import Distributions
 from ..core.model.flags import Calibrated, Flag, SenseUsed
 from ..core.model.results import Results, polar_mean
+from ..core.model.setup import Detector
 from . import flagging
 from .estimators import two_distribution
-from .estimators.amplitude_fit import fit_power, to_power
+from .estimators.amplitude_fit import fit_power, to_power, to_reading
 from .estimators.iq_fit import Fit, fit_field
 from .estimators.linear_model import Model
 from .flagging import bits
@@ -136,12 +137,27 @@ def solve_sweeps(
         verdict=np.zeros(count, np.uint8),
         calibration=fast_full(count, model.calibrated, np.uint8),
         sense=fast_full(count, _SENSES[sense], np.uint8),
+        incident=to_reading(fit.incident_power, plan.geometry.detector),
     )
     silent = fit.silent | (sweeps.flags & _NO_SIGNAL).astype(bool)
     if fast_any(failed := silent | ~(usable & np.isfinite(gamma))):
         _blank(results, failed, sweeps, silent & usable)
         budget[failed] = np.nan
+        unfitted = ~(usable & np.isfinite(results.incident))
+        results.incident[unfitted] = mean_level(sweeps, plan.geometry.detector)[unfitted]
     return Solution(results, budget)
+
+
+@np.errstate(all="ignore")
+def mean_level(sweeps: Distributions, detector: Detector) -> Floats:
+    """The level of both waves together, which stands for the incident one where no fit parts them.
+
+    The mean power along a line is |a|²·(1 + |Γ|²), so it is at most 3 dB too high.
+    """
+    readings = np.asarray(sweeps.amplitude, float).reshape(len(sweeps), -1 if len(sweeps) else 0)
+    read = np.isfinite(readings)
+    power = to_power(np.where(read, readings, 0), detector)[0]
+    return to_reading((power * read).sum(axis=1) / read.sum(axis=1), detector)
 
 
 def _blank(results: Results, failed: Bools, sweeps: Distributions, silent: Bools) -> None:

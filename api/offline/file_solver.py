@@ -109,7 +109,7 @@ class FileSolver:
             if piece.line:
                 propagation[:] = piece.line.propagation
             if not piece.solvable:
-                solution = solver.unsolved(piece.sweeps)
+                solution = solver.unsolved(piece.sweeps, piece.plan.geometry.detector)
             else:
                 solution = solver.solve_with(piece.plan, piece.sweeps, piece.line)
                 if (

@@ -1,8 +1,8 @@
 """The part of a calibration that is for people, and for matching it to an instrument."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...core.model.line import Line
 from ...core.model.setup import Detector, Direction
@@ -15,12 +15,22 @@ class StandardRecord(BaseModel):
 
     name: str
     uncertainty: float = 0.0
+    stated: bool = False
+    """Whether anybody stated `uncertainty`, be it as zero."""
     sources: tuple[str, ...] = ()
     scans: int
     miss: float
     """RMS over frequency of its corrected Γ less its definition."""
     residual: float
     """RMS misfit of its scans, relative to their signal."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stated_if_above_zero(cls, record: Any) -> Any:
+        """A file without `stated` cannot tell a stated zero from none."""
+        if isinstance(record, dict) and isinstance(value := record.get("uncertainty"), int | float):
+            return {"stated": value > 0} | record
+        return record
 
 
 class Header(BaseModel):
@@ -44,5 +54,7 @@ class Header(BaseModel):
     extension: str | None = None
     kit: str | None = None
     standards: tuple[StandardRecord, ...] = ()
+    repeatability: float | None = Field(None, ge=0)
+    """The RMS change of a matched load's Γ by one connection. None if it was not measured."""
     uncorrected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -40,6 +40,13 @@ def to_power(reading: Floats, detector: Detector) -> tuple[Floats, Floats]:
     return reading * reading, 2 * reading
 
 
+def to_reading(power: Floats, detector: Detector) -> Floats:
+    """What a detector reads of |E|²: the inverse of `to_power`. With I and Q, the amplitude."""
+    if detector == "db":
+        return 10 * np.log10(np.maximum(power, 1e-300))
+    return power if detector == "square" else np.sqrt(power)
+
+
 def fit_power(model: Model, power: Floats, slope: Floats, noise: Floats, noise_dof: Floats) -> Fit:
     """Fit what `to_power` gave. `noise` is the reading's, shape (sweeps, positions)."""
     terms, positions = model.terms, power.shape[1]
@@ -83,6 +90,8 @@ def fit_power(model: Model, power: Floats, slope: Floats, noise: Floats, noise_d
         residuals=residuals,
         relative_rms=np.sqrt(squares / energy),
         signal=np.sqrt(energy / positions),
+        incident_power=np.maximum(level - reflected * model.gram[:, 0], 0)
+        * model.basis[:, 0].mean(axis=1),
         silent=~(level > 0) | faint,
         saturated=saturated,
     )

@@ -42,6 +42,8 @@ class Fit:
     """RMS of `residuals`, relative to the signal."""
     signal: Floats
     """RMS of the waves."""
+    incident_power: Floats
+    """The mean over the positions of |E|² of the incident wave alone."""
     silent: Bools
     """Whether the waves are lost in the noise."""
     saturated: Bools | None = None
@@ -107,6 +109,7 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         residuals=residuals,
         relative_rms=np.sqrt(squares / (positions * signal2)),
         signal=np.sqrt(signal2),
+        incident_power=power * gram[:, 0].real,
         silent=~(signal2 > 1e6 * rounding)
         | _lost(signal2 * positions / 2, chosen, residuals, model),
     )

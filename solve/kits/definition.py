@@ -30,6 +30,8 @@ class Definition:
     """Standard uncertainty of each of Re Γ and Im Γ. Zero: exact."""
     kit: str | None = None
     """The name of the kit that it comes from."""
+    stated: bool = False
+    """Whether anybody stated `uncertainty`, be it as zero."""
 
     def gamma(self, frequency_hz: Floats, line: Line, impedance_ohm: float) -> Complexes:
         """Γ against `impedance_ohm` at the end of `line`, in the shape of `frequency_hz`.
@@ -47,7 +49,7 @@ class Definition:
     def describe(self) -> dict[str, Any]:
         """Plain JSON for the calibration file."""
         known = {"name": self.name, "kit": self.kit, "uncertainty": self.uncertainty}
-        return known | self.model.describe()
+        return known | {"stated": self.stated or self.uncertainty > 0} | self.model.describe()
 
 
 @dataclass(frozen=True)

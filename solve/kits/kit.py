@@ -42,7 +42,8 @@ class Kit:
                     raise InputError("another standard has this name, or a synonym of it")
                 model = section.model(name, kit.impedance, medium)
             uncertainty = kit.uncertainty if section.uncertainty is None else section.uncertainty
-            standards[name] = Definition(name, model, uncertainty, title)
+            is_stated = section.uncertainty is not None or "uncertainty" in kit.model_fields_set
+            standards[name] = Definition(name, model, uncertainty, title, is_stated)
         if not standards:
             raise InputError(f"{file.path}: has no standards")
         return cls(title, standards)
@@ -59,7 +60,7 @@ def definition(what: str, kit: Kit | None = None) -> Definition:
     uncertainty = units.parse_quantity(uncertain[2], {"": 1.0}, "an uncertainty")
     if not 0 <= uncertainty < 1:
         raise InputError(f"{what!r}: an uncertainty is from 0 to below 1, such as ~0.002")
-    return replace(_named(uncertain[1].strip(), kit), uncertainty=uncertainty)
+    return replace(_named(uncertain[1].strip(), kit), uncertainty=uncertainty, stated=True)
 
 
 def _named(what: str, kit: Kit | None) -> Definition:

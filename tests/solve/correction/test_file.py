@@ -35,6 +35,15 @@ def test_it_records_its_time_kit_geometry_and_residuals():
     assert all(5e-4 < standard["residual"] < 2e-3 for standard in document["standards"])
 
 
+def test_it_records_whose_uncertainty_was_stated():
+    def stated(calibration):
+        return [standard.stated for standard in calibration.header.standards]
+
+    assert stated(ideal().calibrate({"short~0": -1, "open": 1, "load~0.01": 0})) == [1, 0, 1]
+    old = [VERSION_1["standards"][0] | {"uncertainty": value} for value in (0, 0.002)]
+    assert stated(Calibration.parse(VERSION_1 | {"standards": old})) == [False, True]
+
+
 def test_its_own_age_flags_a_result():
     bench = ideal()
     found = api.measure(bench.scan(LOAD), cal=bench.calibrate(benches.SHORT, max_age=0))
