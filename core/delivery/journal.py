@@ -10,9 +10,11 @@ from pathlib import Path
 
 from ..bus.blocks import Block
 from ..bus.wire import Frame
-from ..files import lock, sync
+from ..files import sync
 from ..model.setup import Setup, setup_id
+from .run_ids import next_run_id
 from .segment import JournalFile, encode_entry
+from .sender_state import StateFile
 
 SEGMENT_BYTES = 16 << 20
 SYNC_AFTER_S = 1.0
@@ -33,16 +35,26 @@ class Run:
         """The oldest sweep that may still be here."""
         return self.segments[0].first if self.segments else self.stop
 
+    @property
+    def journalled(self) -> int:
+        """How many sweeps the segments alone would show to the next start."""
+        return self.segments[-1].stop if self.segments else 0
+
 
 class Journal:
     """The runs of one sender, oldest first. One process has it open at a time."""
 
     def __init__(self, folder: Path, max_bytes: int, holder: str) -> None:
-        self._lock = lock(folder / "lock", holder)
+        self._state_file = StateFile(folder, holder)
+        self.state = self._state_file.state
         self._folder = folder
         self._max_bytes = max_bytes
         self._segment_bytes = min(SEGMENT_BYTES, max_bytes // 8)
-        self.runs = {path.name: _recover(path) for path in sorted(folder.glob("*/"))}
+        try:
+            self.runs = _recover_runs(folder, self.state.unjournalled)
+        except BaseException:
+            self._state_file.close()
+            raise
         self.size = sum(s.size for run in self.runs.values() for s in run.segments)
         self._unsynced: set[Path] = set()
         self._closed = threading.Event()
@@ -53,9 +65,39 @@ class Journal:
         """Whether this much more would push nothing out."""
         return self.size + nbytes <= self._max_bytes
 
+    def next_run(self, wall_s: float) -> str:
+        """An id that sorts after that of every earlier run."""
+        return next_run_id([self.state.last_run, *self.runs], wall_s)
+
     def begin(self, name: str) -> None:
-        """Start a run."""
+        """Start a run. A disk that refuses to note it shows at the next `save_state`."""
         self.runs[name] = Run(self._folder / name)
+        self.state.last_run = name
+        with suppress(OSError):
+            self.save_state()
+        self._sync()
+
+    def save_state(self) -> None:
+        """Write `state`, with the counts that the segments lack. May raise OSError."""
+        self.state.unjournalled = {
+            name: run.stop for name, run in self.runs.items() if run.journalled < run.stop
+        }
+        if self._state_file.save():
+            self._unsynced.update((self._state_file.path, self._folder))
+
+    def drop_deleted(self) -> bool:
+        """Let go of segments that somebody has deleted, and say whether there were any.
+
+        Writing to a deleted file succeeds, so only a look at the folder reveals the loss.
+        """
+        found = False
+        for run in self.runs.values():
+            if run.segments and not run.segments[-1].path.exists():
+                for index in reversed(range(len(run.segments))):
+                    if not run.segments[index].path.exists():
+                        self._drop(run, index)
+                found, run.setup = True, ""
+        return found
 
     def append(self, block: Block, setup: Setup | None, frames: list[Frame]) -> None:
         """Keep the block's frames, at the cost of the oldest ones if need be. May raise OSError."""
@@ -117,8 +159,10 @@ class Journal:
                     self._roll(run, run.stop)
             for segment in run.segments:
                 segment.seal()
+        with suppress(OSError):
+            self.save_state()
         self._sync()
-        self._lock.close()
+        self._state_file.close()
 
     def _roll(self, run: Run, first: int) -> JournalFile:
         if run.segments:
@@ -157,6 +201,15 @@ class Journal:
             self._unsynced.discard(path)
             with suppress(OSError):
                 sync(path)
+
+
+def _recover_runs(folder: Path, unjournalled: dict[str, int]) -> dict[str, Run]:
+    names = {path.name for path in folder.glob("*/")}
+    names.update(name for name in unjournalled if re.fullmatch(r"[\w-]+", name))
+    runs = {name: _recover(folder / name) for name in sorted(names)}
+    for name, run in runs.items():
+        run.stop = max(run.stop, unjournalled.get(name, 0))
+    return runs
 
 
 def _recover(folder: Path) -> Run:

@@ -1,6 +1,5 @@
 """A sender's side of delivery: journal, publish, and publish again until it is acknowledged."""
 
-import secrets
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -37,7 +36,6 @@ class Outbox:
 
     def __init__(self, bus: Bus, plant: Plant, name: str, max_bytes: int, holder: str) -> None:
         self.name = name
-        self.run = f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{secrets.token_hex(4)}"
         self.head = 0
         """The number of the next sweep."""
         self.fault: str | None = None
@@ -50,6 +48,7 @@ class Outbox:
         self._needs_undeclared_sink = not plant.sinks
         self._acked_at: dict[str, float] = {}
         self._journal = Journal(plant.data_dir / "journal" / name, max_bytes, holder)
+        self.run = self._journal.next_run(time.time())
         self._journal.begin(self.run)
         self._windows: dict[str, dict[str, RetransmitWindow]] = {
             run: {} for run in self._journal.runs
