@@ -107,7 +107,7 @@ def _calibrate(plant: Plant, name: str) -> None:
         simulator.announce({"standard": standard})
         samples, frequency_hz = simulator.take(elapsed_s)
         iq = samples.mean(axis=-1) @ np.array([1, 1j])
-        scans.append((standard, (instrument.probes, iq, frequency_hz)))
+        scans.append((f"{standard}~0.001", (instrument.probes, iq, frequency_hz)))
     api.calibrate(scans, fixed_probes=True, output=instrument.calibration)
 
 

@@ -1,5 +1,6 @@
 """What the commands `measure`, `calibrate` and `verify` share."""
 
+import tomllib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import InputError
-from ..core.settings import Settings
+from ..core.model.limits import Limits
+from ..core.settings import SettingError, Settings, validate
 
 ReadingFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A scan table, or raw readings as Touchstone.")
@@ -23,6 +25,26 @@ KitFile = Annotated[
 def stated(*groups: Settings) -> dict[str, Any]:
     """The options that were given, as keywords of the library's functions."""
     return {name: getattr(group, name) for group in groups for name in group.model_fields_set}
+
+
+def parse_limits(words: Sequence[str]) -> dict[str, Any] | None:
+    """The keys of --limit. A value is as in a plant file, and needs no quotes or brackets."""
+    limits: dict[str, Any] = {}
+    for word in words:
+        key, _, text = (piece.strip() for piece in word.partition("="))
+        if not text:
+            raise InputError(f"--limit: write KEY=VALUE, such as vswr_max=1.5, not {word!r}")
+        if key in limits:
+            raise InputError(f"--limit: {key} is given twice")
+        try:
+            limits[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            limits[key] = text.strip("[]").split(",") if key == "phase_deg" else text
+    try:
+        validate(Limits, limits)
+    except SettingError as error:
+        raise InputError(f"--limit: {error}") from None
+    return limits or None
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:

@@ -1,4 +1,4 @@
-"""How commands print warnings and records."""
+"""How commands print warnings and records, and how they exit on a verdict."""
 
 import json
 import sys
@@ -6,6 +6,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..core.formatting import printable
+
+EXIT_CODES = {None: 0, "pass": 0, "fail": 10, "marginal": 11, "invalid": 12}
+"""Apart from 1 and 2, so that a script cannot take a broken plant for a bad part."""
+
+
+def exit_code(verdict: str | None) -> int:
+    """A verdict from a later release counts as invalid."""
+    return EXIT_CODES.get(verdict, EXIT_CODES["invalid"])
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -62,7 +62,7 @@ def printable(text: str) -> str:
 
 
 def result_line(record: AnyRecord) -> str:
-    """Time, instrument, Γ, VSWR, verdict and flags."""
+    """Time, instrument, Γ, VSWR, verdict, cause and flags."""
     words = [record["time"][11:23], f"{record['instrument']:<12}", f"#{record['sweep']:<7}"]
     if record.get("frequency_hz"):
         words.append(f"{format_frequency(record['frequency_hz']):>9}")
@@ -80,6 +80,6 @@ def result_line(record: AnyRecord) -> str:
     words += [
         (record["verdict"] or "").upper(),
         record.get("serial"),
-        " ".join(record.get("flags", ())),
+        " ".join(dict.fromkeys([*record.get("cause", ()), *record.get("flags", ())])),
     ]
     return printable("  ".join(word for word in words if word))

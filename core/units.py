@@ -28,6 +28,7 @@ SIZE = {"": 1.0, "B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12} | {
 }
 LOSS = {"dB/m": 1.0, "dB/cm": 100.0, "dB/ft": 1 / 0.3048, "Np/m": 20 / math.log(10)}
 VELOCITY = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "c": SPEED_OF_LIGHT, "%": SPEED_OF_LIGHT / 100}
+POWER = {"W": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6}
 STANDARDS = {"short": -1 + 0j, "open": 1 + 0j, "load": 0j, "match": 0j}
 
 _SPELLINGS = {
@@ -120,6 +121,15 @@ def parse_size(text: str) -> int:
 def parse_loss(text: str) -> float:
     """Decibels a metre."""
     return parse_quantity(text, LOSS, "a loss")
+
+
+def parse_power(text: str) -> float:
+    """Watts, also from dBm. Here alone the letter case counts: MW is not mW."""
+    if text.rstrip().endswith("MW"):
+        return parse_quantity(text, {"MW": 1e6}, "a power")
+    if text.rstrip().casefold().endswith("dbm"):
+        return 1e-3 * math.pow(10, min(parse_quantity(text, {"dBm": 1.0}, "a power"), 300) / 10)
+    return parse_quantity(text, POWER, "a power")
 
 
 def parse_velocity(text: str) -> float:

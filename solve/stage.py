@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from ..core.model.distributions import Distributions
 from ..core.model.flags import Flag
 from ..core.model.results import Results
 from ..core.model.setup import Setup
-from .plan import plan_for
+from .correction.allowance import Allowance
+from .plan import SolverPlan, plan_for
 from .solver import profile, solve_with
 from .sweeps import BUDGET_TERMS
-from .verdicts.judge import judge
+from .verdicts.decide import allowance_of, assess
 from .verdicts.parts import part_result
 
 PROFILE_EVERY_S = 0.25
@@ -26,15 +28,19 @@ PROFILES_A_SECOND = 64
 """Of all instruments together."""
 
 _profiled: dict[str, float] = {}
+_allowances: WeakKeyDictionary[SolverPlan, Allowance] = WeakKeyDictionary()
 
 
 def _solve(block: Block, setup: Setup) -> Block:
     sweeps = Distributions.from_arrays(block.arrays)
     try:
-        solution = solve_with(plan_for(setup), sweeps)
+        solution = solve_with(plan := plan_for(setup), sweeps)
     except InputError:
         return _unsolved(block, setup, sweeps.flags)
-    return _judged(block, setup, solution.results, solution.budget[:, BUDGET_TERMS.index("noise")])
+    if (allowance := _allowances.get(plan)) is None:
+        allowance = _allowances[plan] = allowance_of(setup, plan.calibration)
+    noise = solution.budget[:, BUDGET_TERMS.index("noise")]
+    return _judged(block, setup, solution.results, noise, allowance)
 
 
 def _draw(block: Block, solved: Block, setup: Setup) -> Message | None:
@@ -53,14 +59,16 @@ def _draw(block: Block, solved: Block, setup: Setup) -> Message | None:
 def _unsolved(block: Block, setup: Setup, known_flags: Ints | int = 0) -> Block:
     flags = np.full(block.count, Flag.UNSOLVED, np.uint32) | known_flags
     results = Results.blank(block.arrays["frequency_hz"], block.arrays["time_ns"], flags)
-    return _judged(block, setup, results, np.full(block.count, np.nan))
+    return _judged(block, setup, results, np.full(block.count, np.nan), Allowance(()))
 
 
-def _judged(block: Block, setup: Setup, results: Results, noise: Floats) -> Block:
+def _judged(
+    block: Block, setup: Setup, results: Results, noise: Floats, allowance: Allowance
+) -> Block:
     meta = dict(block.meta)
     if "standard" in meta:
         results = replace(results, flags=results.flags | np.uint32(Flag.STANDARD))
-    results.verdict[:] = judge(results, setup.limits)
+    assess(results, setup, allowance)
     if "part" in meta:
         meta["part"] = {**meta["part"], "result": part_result(setup, results, noise)}
     return block.computed("result", results.arrays(), meta)

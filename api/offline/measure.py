@@ -1,6 +1,7 @@
 """`measure`: Γ from a scan table, from arrays, or from a raw Touchstone file."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,8 @@ from ...core.errors import InputError
 from ...core.formats.touchstone import read_touchstone
 from ...core.formatting import printable
 from ...core.model.flags import Flag
-from ...core.model.setup import Method
+from ...core.model.setup import Method, Setup
+from ...core.settings import validate
 from ...solve.calibration.assemble import Request
 from ...solve.calibration.from_scans import calibrate_scans
 from ...solve.calibration.from_touchstone import calibrate_reflections, correct_reflections
@@ -21,12 +23,14 @@ from ...solve.calibration.standards import Standard
 from ...solve.correction.file import Calibration
 from ...solve.correction.report import describe_band, describe_line
 from ...solve.kits import definition
+from ...solve.maths.geometry import DENSE
 from ...solve.maths.propagation import propagations
 from ...solve.plan import SolverPlan
 from ...solve.sweeps import Solution
 from .file_solver import FileSolver
 from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
 from .measurement import Measurement
+from .rules import Rules
 
 _EXPLAINED = {
     Flag.POOR_FIT: "the line's model fits {} poorly: trust neither Γ nor its uncertainty",
@@ -41,6 +45,9 @@ def measure(
     cal: Calibration | FileName | None = None,
     short: ScanInput | None = None,
     method: Method = "fit",
+    limits: Mapping[str, Any] | None = None,
+    allowance: float | None = None,
+    guard_band: float | None = None,
     **options: Any,
 ) -> Measurement:
     """Γ of every sweep in `source`: a file, or a tuple (positions_m, readings[, frequency_hz]).
@@ -48,9 +55,11 @@ def measure(
     Readings are complex I + jQ or real amplitudes, of shape (positions,) or (sweeps, positions).
     `cal` is a calibration or its file, and `short` the scan of a short. The other options are
     those of `gammaline measure`, as text or SI numbers: `frequency="1.5GHz"`, `wavelength=0.2`.
+    With `limits`, such as {"vswr_max": 1.5}, each result has a verdict.
     Raises InputError, with the cause, for anything that cannot be measured.
     """
     given = Options.parse(options)
+    rules = validate(Rules, {"limits": limits, "allowance": allowance, "guard_band": guard_band})
     if method not in ("fit", "paper"):
         raise InputError(f"the method is fit or paper, not {method!r}")
     if cal is not None and short is not None:
@@ -59,10 +68,10 @@ def measure(
     if short is not None and is_reflection(short) != is_reflection(source):
         raise InputError("the short and the load must both be scans, or both Touchstone files")
     if not is_reflection(source):
-        return _measure_scans(source, calibration, short, method, given)
+        return _measure_scans(source, calibration, short, method, given, rules)
     if method == "paper":
         raise InputError("the paper's method needs a scan, not a Touchstone file")
-    return _measure_reflection(str(source), calibration, short, given)
+    return _measure_reflection(str(source), calibration, short, given, rules)
 
 
 def _measure_scans(
@@ -71,6 +80,7 @@ def _measure_scans(
     short: ScanInput | None,
     method: Method,
     given: Options,
+    rules: Rules,
 ) -> Measurement:
     loaded = _load(source, calibration, given)
     scans = loaded.scans
@@ -105,15 +115,19 @@ def _measure_scans(
     solution, warnings = _finish(
         file_solver.solution, file_solver.propagation, given, warnings + file_solver.warnings
     )
+    # A table does not say what took it. So few positions are most likely as many probes.
+    fewest = min((group.positions_m for group in scans.groups), key=len)
+    bench = setup.replace(positions_m=fewest.tolist(), fixed_probes=len(fewest) < DENSE)
     return Measurement(
         _summary(scans.name, facts, calibration, given),
         tuple(dict.fromkeys(warnings)),
         setup.impedance_ohm,
-        solution.results,
+        rules.judged(solution.results, bench, calibration),
         solution.budget,
         file_solver.propagation,
         scans.labels,
         file_solver.profile,
+        bool(rules.limits),
     )
 
 
@@ -140,7 +154,11 @@ def _from_short(short: ScanInput, loaded: Loaded, given: Options) -> Calibration
 
 
 def _measure_reflection(
-    name: str, calibration: Calibration | None, short: ScanInput | None, given: Options
+    name: str,
+    calibration: Calibration | None,
+    short: ScanInput | None,
+    given: Options,
+    rules: Rules,
 ) -> Measurement:
     data = read_touchstone(name)
     if short is not None:
@@ -165,11 +183,12 @@ def _measure_reflection(
         _summary(name, [describe_band(data.frequency_hz)], calibration, given),
         tuple(warnings),
         reference_ohm,
-        solution.results,
+        rules.judged(solution.results, Setup(), calibration),
         solution.budget,
         np.full(len(data.gamma), COMPLEX_NAN),
         None,
         lambda _: None,
+        bool(rules.limits),
     )
 
 

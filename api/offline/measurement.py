@@ -17,6 +17,7 @@ from ...core.formats.touchstone import write_touchstone
 from ...core.model.flags import flag_names
 from ...core.model.line import NEPER_PER_DB
 from ...core.model.results import Record, Results
+from ...core.model.verdicts import severity
 from ...solve.sweeps import BUDGET_TERMS
 from .tables import budget_table, results_table, row_names
 
@@ -42,6 +43,7 @@ class Measurement:
     _propagation: Complexes
     _labels: tuple[str, ...] | None
     _profile: Callable[[int], dict[str, Any] | None]
+    _has_limits: bool = False
 
     @property
     def gamma(self) -> Complexes:
@@ -104,6 +106,31 @@ class Measurement:
         return [flag_names(bits) for bits in self._results.flags.tolist()]
 
     @property
+    def allowance(self) -> Floats:
+        """The distance in Γ that stands for the errors that `cov` knows nothing of."""
+        return self._results.allowance
+
+    @property
+    def margin(self) -> Floats:
+        """The distance from Γ to the tightest limit, positive inside."""
+        return self._results.margin
+
+    @property
+    def verdicts(self) -> list[str | None]:
+        """`pass`, `fail`, `marginal` or `invalid`; None for a sound result that no limit holds."""
+        return self._results.verdict_labels()
+
+    @property
+    def causes(self) -> list[list[str]]:
+        """What kept each result from passing."""
+        return self._results.causes()
+
+    @property
+    def verdict(self) -> str | None:
+        """The worst of `verdicts`."""
+        return self.verdicts[int(severity(self._results.verdict).argmax())]
+
+    @property
     def paper(self) -> dict[str, Complexes]:
         """The paper's estimates: `amplitude`, `phase` and `mean`."""
         amplitude, phase = self._results.paper.T
@@ -124,10 +151,7 @@ class Measurement:
         return self._records(np.array([range(len(self))[index]]), budget=False)[0]
 
     def __repr__(self) -> str:
-        lines = [
-            self.summary,
-            results_table(self._results, self._labels, self.reference_ohm, _SHOWN),
-        ]
+        lines = [self.summary, self._table(_SHOWN)]
         lines += [f"… and {len(self) - _SHOWN} more"] * (len(self) > _SHOWN)
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
@@ -137,7 +161,7 @@ class Measurement:
 
     def table(self, *, budget: bool = False) -> str:
         """Every result, rounded to its standard uncertainty."""
-        parts = [self.summary, results_table(self._results, self._labels, self.reference_ohm)]
+        parts = [self.summary, self._table(None)]
         if budget:
             parts.append(budget_table(self._results, self._labels, self._budget))
         return "\n\n".join(parts)
@@ -168,9 +192,17 @@ class Measurement:
             raise InputError(f"{path}: {error}") from None
         write_atomically(Path(path), text.getvalue())
 
+    def _table(self, rows: int | None) -> str:
+        return results_table(
+            self._results, self._labels, self.reference_ohm, rows, judged=self._has_limits
+        )
+
     def _records(self, rows: Ints, *, budget: bool) -> list[Record]:
-        values = self._results.take(rows).records(self.reference_ohm)
-        records: list[Record] = [dict(result) for result in values]
+        results = self._results.take(rows)
+        records: list[Record] = [dict(values) for values in results.records(self.reference_ohm)]
+        if self._has_limits:
+            for record, verdict in zip(records, results.verdict_labels(), strict=True):
+                record["verdict"] = verdict
         line = np.stack([self.wavelength_m[rows], self.loss_db_m[rows]], axis=1).tolist()
         for row, record, (wavelength_m, loss_db_m) in zip(
             rows.tolist(), records, line, strict=True

@@ -14,7 +14,12 @@ from ...solve.sweeps import BUDGET_TERMS
 
 
 def results_table(
-    results: Results, labels: Sequence[str] | None, reference_ohm: float, rows: int | None = None
+    results: Results,
+    labels: Sequence[str] | None,
+    reference_ohm: float,
+    rows: int | None = None,
+    *,
+    judged: bool = False,
 ) -> str:
     """The first `rows` results, each value rounded to its standard uncertainty."""
     results = results.take(slice(rows))
@@ -36,7 +41,14 @@ def results_table(
         "mean": _polar(results.paper_mean),
         "flags": [" ".join(flag_names(bits)) for bits in results.flags.tolist()],
     }
-    return table(columns, left=["scan", "flags"])
+    if judged:
+        columns |= {
+            "margin": [rounded(*pair, 4) for pair in zip(results.margin, u.magnitude, strict=True)],
+            "allowance": [rounded(value, np.nan, 4) for value in results.allowance],
+            "verdict": [(label or "").upper() for label in results.verdict_labels()],
+            "cause": [" ".join(names) for names in results.causes()],
+        }
+    return table(columns, left=["scan", "flags", "verdict", "cause"])
 
 
 def budget_table(results: Results, labels: Sequence[str] | None, budget: Floats) -> str:

@@ -1,7 +1,7 @@
 """`gammaline measure`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,9 +10,9 @@ from ...core.errors import GammalineError
 from ...core.formats.tables.format import TableFormat
 from ...core.model.line import Line
 from ...core.model.setup import Method
-from ..measure_options import CalibrationFile, ReadingFile, check_outputs, stated
+from ..measure_options import CalibrationFile, ReadingFile, check_outputs, parse_limits, stated
 from ..options import Json, option_groups
-from ..output import print_json, warn
+from ..output import exit_code, print_json, warn
 
 PANEL = "Measure"
 
@@ -30,6 +30,20 @@ def command(
     method: Annotated[
         Method, typer.Option(help="The linear fit, or the paper's estimators.")
     ] = "fit",
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="A limit, such as vswr_max=1.5. Repeatable. The exit code is then trigger's.",
+        ),
+    ] = None,
+    allowance: Annotated[
+        float | None,
+        typer.Option(min=0, max=2, help="How far in Γ a pass must clear the limits."),
+    ] = None,
+    guard_band: Annotated[
+        float | None, typer.Option(min=0, max=10, help="In 95 % regions. Default: 1.")
+    ] = None,
     as_json: Json = False,
     budget: Annotated[
         bool, typer.Option("--budget", help="Show the uncertainty's shares.")
@@ -45,7 +59,9 @@ def command(
     from ...api.offline.measure import measure
 
     check_outputs([plot, touchstone], [file, cal, short])
-    found = measure(file, cal=cal, short=short, method=method, **stated(bench, line, table))
+    rules = {"limits": parse_limits(limit or []), "allowance": allowance, "guard_band": guard_band}
+    options: dict[str, Any] = {**stated(bench, line, table), **rules}
+    found = measure(file, cal=cal, short=short, method=method, **options)
     if touchstone:
         found.write_touchstone(touchstone)
     if plot:
@@ -55,5 +71,7 @@ def command(
     else:
         print(found.table(budget=budget))
     warn(found.warnings)
+    if limit:
+        raise typer.Exit(exit_code(found.verdict))
     if all("unsolved" in flags for flags in found.flags):
         raise GammalineError(f"{file}: no scan gives a Γ: {', '.join(found.flags[0])}")

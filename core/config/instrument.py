@@ -3,13 +3,14 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from ..errors import InputError
 from ..model.limits import Limits, Monitoring
 from ..model.line import Line
+from ..model.power import PowerScale
 from ..model.setup import Direction, Method, Sense, Setup
-from ..settings import Duration, FilePath, Frequency, Length, Settings, Size, validate
+from ..settings import Duration, FilePath, Frequency, Length, SettingError, Settings, Size, validate
 
 MAX_POSITIONS = 100_000
 MAX_FREQUENCIES = 10_001
@@ -64,12 +65,16 @@ class Instrument(Line):
     mode: Literal["continuous", "parts"] = "continuous"
     part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
     allowance: float | None = Field(None, ge=0, le=2)
+    guard_band: float = Field(1.0, ge=0, le=10)
+    level_min: float | None = None
+    power_scale: PowerScale | None = None
     pulsed: bool = False
     track_frequency: bool = False
     steady_within: float | None = Field(None, gt=0)
     allow_repeats: bool = False
     stale_after: Annotated[Duration, Field(gt=0)] | None = None
     journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
+    _file_version: int = PrivateAttr(1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -77,7 +82,17 @@ class Instrument(Line):
             raise InputError("has both probes and a carriage: keep one")
         if self.wavelength and len(self.frequency) > 1:
             raise InputError("one wavelength cannot serve several frequencies: give the velocity")
+        if self.limits and self.limits.reflected_w_max and not self.power_scale:
+            raise SettingError(("limits", "reflected_w_max"), "needs the instrument's power_scale")
+        if self.power_scale and not self.power_scale.level and self.source.get("detector") != "db":
+            raise SettingError(("power_scale", "level"), "should not be 0")
         return self
+
+    def in_version(self, file_version: int) -> Self:
+        """The section as a plant file of this version means it."""
+        section = self.model_copy()
+        section._file_version = file_version
+        return section
 
     def setup(self) -> Setup:
         """The setup, less the calibration. Its `model_fields_set` is what this section states."""
@@ -91,4 +106,6 @@ class Instrument(Line):
             stated["positions_m"] = tuple(stops.round(12).tolist())
         elif self.probes:
             stated |= {"positions_m": self.probes, "fixed_probes": True}
+        if self._file_version >= 2:
+            stated["strict"] = True
         return Setup(**stated)

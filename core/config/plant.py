@@ -16,7 +16,8 @@ from . import plugins
 from .instrument import Instrument
 from .network import BusSettings
 
-VERSION = 1
+VERSION = 2
+"""The newest. A file that states none is of version 1."""
 
 Section = TypeVar("Section")
 
@@ -32,7 +33,7 @@ def check_name(name: str) -> str:
 
 
 class _Sections(Settings):
-    version: int = VERSION
+    version: int = 1
     data_dir: FilePath = Field(Path("data"), validate_default=True)
     workers: int = Field(1, ge=1, le=64)
     bus: BusSettings = Field(default_factory=BusSettings)
@@ -55,6 +56,7 @@ class Plant:
     bus: BusSettings
     instruments: Mapping[str, Instrument]
     sinks: Mapping[str, Mapping[str, Any]]
+    version: int = 1
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plant":
@@ -62,7 +64,10 @@ class Plant:
         file = TomlFile.read(Path(path))
         file.check_version(VERSION, "plant")
         read = file.validate(_Sections, file.data)
-        return cls(file, read.data_dir, read.workers, read.bus, read.instruments, read.sinks)
+        instruments = {name: i.in_version(read.version) for name, i in read.instruments.items()}
+        return cls(
+            file, read.data_dir, read.workers, read.bus, instruments, read.sinks, read.version
+        )
 
     def instrument(self, name: str) -> Instrument:
         """The named instrument."""

@@ -50,9 +50,11 @@ class TomlFile:
         return file
 
     def check_version(self, version: int, what: str) -> None:
-        """Refuse a file of another version. One that states none is of this one."""
-        if str(self.data.get("version", version)) != str(version):
-            raise self._error(("version",), f"this release reads {what} files of version {version}")
+        """Refuse a file that states a version other than 1 to `version`."""
+        known = [str(number) for number in range(1, version + 1)]
+        if str(self.data.get("version", 1)) not in known:
+            cause = f"this release reads {what} files of version {' or '.join(known)}"
+            raise self._error(("version",), cause)
 
     def validate(self, model: type[Model], data: Any, *keys: str) -> Model:
         """Check `data`, which stands at `keys`. Paths in it are relative to this file."""

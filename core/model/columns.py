@@ -38,6 +38,8 @@ class Column:
     """For a code or a set of bits: its JSON value, a word or a list of words."""
     keys: Sequence[Key] | None = None
     """Its JSON keys. By default it has one, of its own name."""
+    derived: Sequence[Key] = ()
+    """Further keys after its own, for values that follow from it."""
     essential: bool = False
     """Whether a block without it is refused. Any other column is then given its default."""
     name: str = ""
@@ -75,7 +77,8 @@ def columns_of(table: Any) -> tuple[Column, ...]:
     for each in fields(table):
         (column,) = each.type.__metadata__  # type: ignore[union-attr]
         column = replace(column, name=each.name, stored=column.stored or (each.name,))
-        columns.append(replace(column, keys=[_own_key(column)]) if column.keys is None else column)
+        keys = [_own_key(column)] if column.keys is None else column.keys
+        columns.append(replace(column, keys=[*keys, *column.derived]))
     return tuple(columns)
 
 

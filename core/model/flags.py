@@ -54,6 +54,26 @@ FAULTS = 0xFFFF_FFFF & ~NOTES.value
 _BITS = {name.lower(): flag.value for name, flag in Flag.__members__.items()}
 
 
+class Cause(IntFlag):
+    """What keeps a result from passing, besides its fault flags. In JSON: names in lower case."""
+
+    # Each key of the limits.
+    VSWR_MAX = 1 << 0
+    RETURN_LOSS_MIN_DB = 1 << 1
+    MAGNITUDE_MIN = 1 << 2
+    MAGNITUDE_MAX = 1 << 3
+    PHASE_DEG = 1 << 4
+    CIRCLE = 1 << 5
+    MASK = 1 << 6
+    REFLECTED_W_MAX = 1 << 7
+
+    ALLOWANCE = 1 << 16
+    UNCERTAINTY = 1 << 17
+    """It is within the limits, and its uncertainty is unknown."""
+    OVER_UNITY = 1 << 18
+    """No passive load reads so high, and no limit says so."""
+
+
 class Verdict(IntEnum):
     """How a result stands against its limits.
 
@@ -100,6 +120,13 @@ class SenseUsed(IntEnum):
 def flag_names(bits: int) -> tuple[str, ...]:
     """The JSON names of the set bits."""
     return tuple(name for name, bit in _BITS.items() if bits & bit)
+
+
+@lru_cache(maxsize=1024)
+def cause_names(cause: int, flags: int) -> tuple[str, ...]:
+    """A result's `cause` in JSON: its Cause bits, and then its faults."""
+    own = (name.lower() for name, bit in Cause.__members__.items() if cause & bit)
+    return (*own, *flag_names(flags & FAULTS))
 
 
 def flag_bits(names: Iterable[str]) -> int:

@@ -1,17 +1,22 @@
 """What an instrument's results are held against: limits for verdicts, settings for charts."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..settings import Duration, Frequency, Gamma, SettingError, Settings, quantity
 from ..units import SAME_FREQUENCY, format_frequency, parse_quantity
-from .regions import Region, Regions
+from .power import Watts
+from .regions import Region, Regions, Rows
 
 MAX_SEGMENTS = 256
+_FARTHEST = 100.0
+"""The |Γ| that a limit on the reflected power allows while there is next to no power."""
 
 Degrees = Annotated[
     float,
@@ -97,6 +102,7 @@ class Limits(Bounds):
     """The region of Γ that passes: the keys at every frequency, and the mask's where they hold."""
 
     mask: Annotated[tuple[MaskSegment, ...], Field(max_length=MAX_SEGMENTS)] | None = None
+    reflected_w_max: Watts | None = None
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -123,6 +129,37 @@ class Limits(Bounds):
         """`at`, for many sweeps at once."""
         edges_hz = sorted({edge for segment in self.mask or () for edge in segment.span_hz})
         return Regions(np.array(edges_hz), [self.at(start) for start in (None, *edges_hz)])
+
+    def of_sweeps(self, frequency_hz: Floats, incident_w: Floats) -> tuple[Regions, Rows]:
+        """The regions of these sweeps, and which is whose. A limit in watts is one on |Γ|."""
+        rows = self.regions.rows(frequency_hz)
+        if self.reflected_w_max is None:
+            return self.regions, rows
+        ceiling = np.sqrt(self.reflected_w_max / np.maximum(incident_w, 1e-300))
+        return self.regions.with_ceilings(rows, np.minimum(ceiling, _FARTHEST)), np.arange(
+            len(ceiling)
+        )
+
+    @cached_property
+    def by_key(self) -> dict[str, "Limits"]:
+        """Each key that limits something, as limits of its own."""
+        stated = {key: getattr(self, key) for key in Limits.model_fields}
+        return {
+            key: Limits.model_construct(**{key: value}) for key, value in stated.items() if value
+        }
+
+    def idle_segments(self, frequencies_hz: Sequence[float]) -> list[str]:
+        """A sentence on each segment of the mask that covers none of these frequencies."""
+        if not len(frequencies_hz):
+            return []
+        low, high = (format_frequency(end(frequencies_hz)) for end in (min, max))
+        return [
+            f"the mask's segment from {format_frequency(segment.start)} to "
+            f"{format_frequency(segment.stop)} covers no frequency that is measured "
+            f"({low if low == high else f'{low} to {high}'})"
+            for segment in self.mask or ()
+            if not any(segment.span_hz[0] <= f < segment.span_hz[1] for f in frequencies_hz)
+        ]
 
 
 class Monitoring(Settings):

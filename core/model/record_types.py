@@ -29,6 +29,9 @@ class ResultValues(TypedDict, total=False):
     flags: list[str]
     calibration: str | None
     sense: str | None
+    margin: float | None
+    allowance: float | None
+    cause: list[str]
 
 
 class JudgedValues(ResultValues):

@@ -1,6 +1,7 @@
 """Limits as shapes in the plane of Γ, and how far inside them a value lies."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -94,6 +95,15 @@ class Regions:
     def rows(self, frequency_hz: Floats) -> Rows:
         """The region of each frequency."""
         return self.edges_hz.searchsorted(frequency_hz, "right") if len(self.edges_hz) else 0
+
+    def with_ceilings(self, rows: Rows, magnitude_max: Floats) -> "Regions":
+        """One region for each sweep: that of `rows`, and a ceiling on |Γ| of the sweep's own."""
+        index, each = np.broadcast_to(rows, len(magnitude_max)), copy(self)
+        each.discs = [Disc(d.centre[index], d.radius[index], d.keeps_in) for d in self.discs]
+        each.discs.append(Disc(np.zeros(len(index), complex), magnitude_max, keeps_in=True))
+        each.windows = [Window(w.middle[index], w.half_rad[index]) for w in self.windows]
+        each.ceiling = self.ceiling[index]
+        return each
 
     def margin(self, gamma: Complexes, rows: Rows) -> Floats:
         """How far each Γ lies inside its tightest limit, (sweeps,). NaN where none holds."""

@@ -1,6 +1,6 @@
 """Results of many sweeps: the table of their columns, and the values derived from Γ."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, cast
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import COMPLEX_NAN, Array, Complexes, Floats, Ints
 from .columns import ABSENT, Column, Key, columns_of, nulls
-from .flags import Calibrated, Flag, SenseUsed, Verdict, flag_names
+from .flags import Calibrated, Flag, SenseUsed, Verdict, cause_names, flag_names
 from .record_types import ResultValues
+from .uncertainty import along_and_across
 
 Record = dict[str, Any]
 
@@ -17,6 +18,17 @@ _VERDICTS = {int(verdict): verdict.label for verdict in Verdict}
 _CALIBRATED = {int(state): state.name.lower() for state in Calibrated}
 _SENSES = {int(sense): sense.name.lower() for sense in SenseUsed if sense}
 _K2 = float(-2 * np.log(0.05))
+
+
+def _interval_key(name: str, interval: Callable[["Results"], Floats]) -> Key:
+    """[low, high], with None for an end that does not exist; or None if neither does."""
+
+    def values(results: "Results", _reference_ohm: object) -> list[Any]:
+        ends = zip(*map(nulls, interval(results).T), strict=True)
+        return [None if pair == (None, None) else list(pair) for pair in ends]
+
+    return Key(f"{name}_interval", values, {f"{name}_low": (0,), f"{name}_high": (1,)})
+
 
 _GAMMA_KEYS = (
     Key("re", lambda results, _: nulls(results.gamma.real)),
@@ -40,6 +52,16 @@ _PAPER_KEY = Key(
         for value in ("magnitude", "phase_deg")
     },
 )
+_INTERVAL_KEYS = (
+    _interval_key("magnitude", lambda results: results.magnitude_interval),
+    _interval_key("vswr", lambda results: results.vswr_interval),
+    _interval_key("return_loss_db", lambda results: results.return_loss_db_interval),
+)
+_POWER_KEYS = (
+    Key("reflected_w", lambda results, _: nulls(results.reflected_w)),
+    Key("delivered_w", lambda results, _: nulls(results.incident_w - results.reflected_w)),
+)
+_CAUSE_KEY = Key("cause", lambda results, _: results.causes(), is_text=True)
 _SUSPECT_PROBE_KEY = Key(
     "suspect_probe", lambda results, _: [n or None for n in results.suspect_probe.tolist()]
 )
@@ -58,7 +80,9 @@ class Results:
     gamma: Annotated[
         Complexes, Column(complex, stored=("re", "im"), keys=_GAMMA_KEYS, essential=True)
     ]
-    cov: Annotated[Floats, Column(float, (3,), ("var_re", "cov_re_im", "var_im"))]
+    cov: Annotated[
+        Floats, Column(float, (3,), ("var_re", "cov_re_im", "var_im"), derived=_INTERVAL_KEYS)
+    ]
     dof: Annotated[Floats, Column(float)]
     """Effective degrees of freedom of `cov`. May be infinite."""
     residual: Annotated[Floats, Column(float)]
@@ -78,6 +102,14 @@ class Results:
     """The incident wave's level, as the detector would read that wave alone."""
     suspect_probe: Annotated[Ints, Column(np.uint32, keys=[_SUSPECT_PROBE_KEY])] = ABSENT
     """The probe that explains a misfit, counted from 1 in the setup's order. Zero: none."""
+    incident_w: Annotated[Floats, Column(float, derived=_POWER_KEYS)] = ABSENT
+    """The power that travels toward the load, where the setup has a power scale."""
+    margin: Annotated[Floats, Column(float)] = ABSENT
+    """The distance from Γ to the tightest limit, positive inside."""
+    allowance: Annotated[Floats, Column(float)] = ABSENT
+    """A distance in Γ for the errors that `cov` knows nothing of."""
+    cause: Annotated[Ints, Column(np.uint32, keys=[_CAUSE_KEY])] = ABSENT
+    """The bits of Cause."""
 
     def __post_init__(self) -> None:
         arrays = vars(self)
@@ -137,9 +169,36 @@ class Results:
     @property
     def return_loss_db(self) -> Floats:
         """−20 log |Γ|."""
-        magnitude = self.magnitude
-        loss: Floats = 0.0 - 20 * np.log10(np.where(magnitude > 0, magnitude, np.nan))
-        return loss
+        return _return_loss_db(self.magnitude)
+
+    @property
+    def magnitude_interval(self) -> Floats:
+        """The least and the greatest |Γ| in the 95 % region, to first order; shape (sweeps, 2)."""
+        reach = coverage_factor(self.dof) * along_and_across(self.gamma, self.cov)[0]
+        interval: Floats = np.maximum(self.magnitude[:, None] + reach[:, None] * (-1, 1), 0)
+        return interval
+
+    @property
+    def vswr_interval(self) -> Floats:
+        """`magnitude_interval` as VSWR. An end at |Γ| = 1 or beyond is NaN."""
+        ends = self.magnitude_interval
+        interval: Floats = (1 + ends) / np.where(ends < 1, 1 - ends, np.nan)
+        return interval
+
+    @property
+    def return_loss_db_interval(self) -> Floats:
+        """`magnitude_interval` as return loss, the lower first. An end at |Γ| = 0 is NaN."""
+        return _return_loss_db(self.magnitude_interval[:, ::-1])
+
+    @property
+    def reflected_w(self) -> Floats:
+        """The incident power times |Γ|²."""
+        return self.incident_w * self.magnitude**2
+
+    def causes(self) -> list[list[str]]:
+        """What kept each result from passing, in words."""
+        pairs = zip(self.cause.tolist(), self.flags.tolist(), strict=True)
+        return [list(cause_names(*pair)) for pair in pairs]
 
     @property
     def paper_mean(self) -> Complexes:
@@ -189,6 +248,11 @@ def coverage_factor(dof: Floats) -> Floats:
     nu = np.minimum(np.maximum(dof, 0.5), 1e9)
     factor: Floats = np.sqrt(nu * np.expm1(_K2 / nu))
     return factor
+
+
+def _return_loss_db(magnitude: Floats) -> Floats:
+    loss: Floats = 0.0 - 20 * np.log10(np.where(magnitude > 0, magnitude, np.nan))
+    return loss
 
 
 def _paper_records(results: Results) -> list[Record | None]:

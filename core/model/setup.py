@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from .limits import Limits, Monitoring
 from .line import Line
+from .power import PowerScale
 
 Detector = Literal["iq", "linear", "square", "db"]
 Sense = Literal["auto", "paper", "phasor"]
@@ -56,6 +57,13 @@ class Setup(BaseModel):
     # A later key is None unless it is stated, so that a setup without it keeps its id.
     allowance: float | None = None
     """In place of the allowance that follows from the calibration's state."""
+    strict: bool | None = None
+    """Whether a pass must clear the limits by the allowance: version 2 of the plant file."""
+    guard_band: float | None = None
+    """How many times its 95 % region a result must lie from a limit. By default once."""
+    level_min: float | None = None
+    """Below this incident level the source counts as off."""
+    power_scale: PowerScale | None = None
     pulsed: bool | None = None
     """Whether the drive may be off for some of each reading."""
     track_frequency: bool | None = None

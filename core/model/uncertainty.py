@@ -18,20 +18,28 @@ class Uncertainties:
     impedance_ohm: Floats
 
 
+@np.errstate(all="ignore")
+def along_and_across(gamma: Complexes, cov: Floats) -> tuple[Floats, Floats]:
+    """The standard uncertainties u∥ along Γ and u⊥ across it, each of shape (sweeps,).
+
+    With φ = arg Γ and cov = (v_rr, v_ri, v_ii):
+
+        u∥², u⊥² = (v_rr + v_ii)/2 ± Re[((v_rr − v_ii)/2 + j·v_ri)·exp(−2jφ)].
+    """
+    rr, ri, ii = cov.T
+    turned = (((rr - ii) / 2 + 1j * ri) * np.exp(-2j * np.angle(gamma))).real
+    return np.sqrt(np.abs((rr + ii) / 2 + turned)), np.sqrt(np.abs((rr + ii) / 2 - turned))
+
+
 def uncertainties(gamma: Complexes, cov: Floats, reference_ohm: float = 50.0) -> Uncertainties:
     """Propagate `cov`, shape (sweeps, 3), to first order (JCGM 100:2008, 5.2).
 
-    With Γ = ρ·exp(jφ) and cov = (v_rr, v_ri, v_ii), the variances along Γ and across it are
-
-        u∥², u⊥² = (v_rr + v_ii)/2 ± Re[((v_rr − v_ii)/2 + j·v_ri)·exp(−2jφ)].
-
-    Then u(ρ) = u∥, u(φ) = u⊥/ρ, u(VSWR) = 2u∥/(1 − ρ)² and u(return loss) = (20/ln 10)·u∥/ρ.
+    With Γ = ρ·exp(jφ), and u∥ and u⊥ from `along_and_across`:
+    u(ρ) = u∥, u(φ) = u⊥/ρ, u(VSWR) = 2u∥/(1 − ρ)² and u(return loss) = (20/ln 10)·u∥/ρ.
     The impedance takes the greater of the two: u(Z) = 2Z₀·max(u∥, u⊥)/|1 − Γ|².
     """
-    magnitude, (rr, ri, ii) = np.abs(gamma), cov.T
+    magnitude, (along, across) = np.abs(gamma), along_and_across(gamma, cov)
     with np.errstate(all="ignore"):
-        turned = ((rr - ii) / 2 + 1j * ri) * np.exp(-2j * np.angle(gamma))
-        along, across = (np.sqrt(np.abs((rr + ii) / 2 + sign * turned.real)) for sign in (1, -1))
         return Uncertainties(
             magnitude=along,
             phase_deg=np.degrees(across / magnitude),

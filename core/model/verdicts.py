@@ -30,9 +30,10 @@ def deciding_row(results: Results, limits: Limits | None) -> int:
     limit holds, the greatest |Γ|.
     """
     keys = [-results.magnitude]
-    if limits and (regions := limits.regions):
+    if limits and limits.by_key:
+        regions, rows = limits.of_sweeps(results.frequency_hz, results.incident_w)
         with np.errstate(invalid="ignore"):
-            keys.append(regions.margin(results.gamma, regions.rows(results.frequency_hz)))
+            keys.append(regions.margin(results.gamma, rows))
     return int(np.lexsort([*keys, -severity(results.verdict)])[0])
 
 
@@ -46,6 +47,7 @@ def incomplete(record: Judged) -> Judged:
     return _invalid(record, "incomplete")
 
 
-def _invalid(record: Judged, cause: str) -> Judged:
-    flags = [flag for flag in record.get("flags", ()) if flag != cause]
-    return cast(Judged, {**record, "verdict": "invalid", "flags": [*flags, cause]})
+def _invalid(record: Judged, flag: str) -> Judged:
+    keys = ("flags", "cause") if "cause" in record else ("flags",)
+    lists = {key: [*(name for name in record.get(key, ()) if name != flag), flag] for key in keys}
+    return cast(Judged, {**record, "verdict": "invalid", **lists})

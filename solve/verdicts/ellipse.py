@@ -77,3 +77,16 @@ class Ellipses:
         half_chord = np.sqrt(np.maximum(depth, 0) * self.major2 * self.minor2 / across2)
         meets: Bools = (depth >= 0) & (centre.real - shear * centre.imag + half_chord >= 0)
         return meets
+
+    def distance_to_ray(self, ray: Complexes) -> Floats:
+        """To a half-line like that of `meets_ray`, from an ellipse that does not touch it.
+
+        The point of the ellipse that is nearest to the whole line counts if it lies beside the
+        ray. Otherwise the ray's end, zero, is nearest.
+        """
+        centre, axis = self.centre * ray.conj(), self.direction * ray.conj()
+        across = np.sqrt(self.major2 * axis.imag**2 + self.minor2 * axis.real**2)
+        shift = (self.major2 - self.minor2) * axis.real * axis.imag / across
+        gap = np.abs(centre.imag) - across
+        beside = (gap >= 0) & (centre.real - np.sign(centre.imag) * shift >= 0)
+        return np.where(beside, gap, self.distance(np.zeros_like(centre), farthest=False))

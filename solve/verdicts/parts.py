@@ -17,14 +17,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.model.columns import ABSENT
 from ...core.model.flags import Flag, SenseUsed, Verdict
+from ...core.model.limits import Limits
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
 from ...core.model.verdicts import deciding_row, incomplete
 from ..flagging import bits, value_flags
 from ..maths.batched import squared
-from ..maths.noise import LARGER, covariance, z_score
-from .judge import judge
+from ..maths.noise import LARGER, covariance, effective_dof, z_score
+from .decide import decide
 
 DISAGREEMENT = 0.003
 """A sweep this far from its part's mean, and farther than chance allows, is of something else."""
@@ -62,13 +64,13 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
     groups = _Groups(sweeps.frequency_hz)
     with np.errstate(all="ignore"):
         means = _means(sweeps, noise, groups)
-        disagree = _disagree(sweeps, means, groups)
-        verdict = judge(means, setup.limits)
-        verdict[disagree | groups.reduce(np.logical_or, sweeps.verdict == Verdict.INVALID)] = (
-            Verdict.INVALID
-        )
-    flags = means.flags | bits(disagree, Flag.SWEEPS_DISAGREE)
-    means = replace(means, verdict=verdict, flags=flags)
+        means.flags[:] |= bits(_disagree(sweeps, means, groups), Flag.SWEEPS_DISAGREE)
+        decide(means, setup)
+    # A sweep can be invalid with no fault flag, and then its cause says why.
+    invalid = sweeps.verdict == Verdict.INVALID
+    spoilt = groups.reduce(np.logical_or, invalid)
+    means.verdict[spoilt] = Verdict.INVALID
+    means.cause[spoilt] = groups.reduce(np.bitwise_or, sweeps.cause * invalid)[spoilt]
     records = [
         {"verdict": label, **values}
         for label, values in zip(
@@ -76,11 +78,17 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
         )
     ]
     deciding: Record = records[deciding_row(means, setup.limits)]
-    limited = bool(setup.limits and setup.limits.regions)
-    # A limit that was never applied must not look like one that was met.
-    if len(records) < len(set(setup.frequencies_hz)) or (limited and not verdict.any()):
+    if len(records) < len(set(setup.frequencies_hz)) or _unapplied(setup.limits, means):
         deciding = incomplete(deciding)
     return deciding | {"results": records}
+
+
+def _unapplied(limits: Limits | None, means: Results) -> bool:
+    """A limit that was never applied must not look like one that was met."""
+    if limits is None or not limits.by_key:
+        return False
+    idle = limits.idle_segments(means.frequency_hz[np.isfinite(means.frequency_hz)].tolist())
+    return not means.verdict.any() or 0 < len(idle) == len(limits.mask or ())
 
 
 def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
@@ -104,14 +112,19 @@ def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
     cov = shared + (cov - shared) / count[:, None]
     # Scatter beyond the noise may be a trend, which no mean is safe from: it stays whole.
     excess_share = np.where(scatter_z > LARGER, bessel * (1 - noise_variance / scatter), 0)
-    cov += excess_share[:, None] * groups.mean(covariance(squared(departure), departure**2))
+    excess = excess_share[:, None] * groups.mean(covariance(squared(departure), departure**2))
     # The n sweeps estimate the noise with n·ν degrees of freedom, and the rest keeps one sweep's ν.
     # With f the noise's share of the mean's variance, 1/ν̄ = f/(n·ν) + (1 − f)/ν.
     noise_share = noise_variance / count / np.fmax(cov[:, 0] + cov[:, 2], 1e-300)
     dof = dof / (1 - noise_share * (1 - 1 / count))
+    if excess_share.any():
+        # The excess rests on the scatter's own degrees of freedom (Welch–Satterthwaite).
+        variance, added = cov[:, 0] + cov[:, 2], excess[:, 0] + excess[:, 2]
+        combined = effective_dof(variance + added, (variance, dof), (added, 2.0 * (count - 1)))
+        cov, dof = cov + excess, np.where(excess_share > 0, combined, dof)
     flags: Ints = groups.reduce(np.bitwise_or, results.flags)
-    # These two flags describe a value, so the mean gets its own.
-    flags &= ~np.uint32(Flag.PHASE_UNDEFINED | Flag.OVER_UNITY)
+    # These flags describe a value, so the mean gets its own.
+    flags &= ~np.uint32(Flag.PHASE_UNDEFINED | Flag.OVER_UNITY | Flag.WITHIN_ALLOWANCE)
     return replace(
         results.take(groups.last),
         gamma=gamma,
@@ -120,6 +133,12 @@ def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
         residual=np.sqrt(groups.mean(results.residual**2)),
         paper=groups.mean(results.paper),
         flags=flags | value_flags(gamma, cov, dof),
+        incident=groups.mean(results.incident),
+        incident_w=groups.mean(results.incident_w),
+        suspect_probe=groups.reduce(np.maximum, results.suspect_probe),
+        allowance=groups.reduce(np.maximum, results.allowance),
+        margin=ABSENT,
+        cause=ABSENT,
     )
 
 
@@ -151,8 +170,9 @@ def _disagree(results: Results, means: Results, groups: _Groups) -> Bools:
     variance = groups.mean(results.cov[:, 0] + results.cov[:, 2])
     dof = np.clip(groups.size / groups.mean(1 / results.dof), 1, 1e9)
     threshold2 = variance * dof * np.expm1(-2 * np.log(_CHANCE / len(results)) / dof)
-    fails_alone = (results.verdict == Verdict.FAIL) & groups.reduce(
-        np.logical_or, results.verdict == Verdict.PASS
-    )[groups.of]
+    inside = (results.verdict == Verdict.PASS) | (results.flags & Flag.WITHIN_ALLOWANCE.value > 0)
+    fails_alone = (results.verdict == Verdict.FAIL) & groups.reduce(np.logical_or, inside)[
+        groups.of
+    ]
     matters = (departure2 > DISAGREEMENT**2) | fails_alone
     return groups.reduce(np.logical_or, matters & (departure2 > threshold2[groups.of]))

@@ -31,8 +31,8 @@ GOOD = simulated(rate=5) + HISTORY
         ("line1", '"../x"', "a name is up to 64 letters"),
         (
             "[instruments.line1]",
-            "version = 2\n[instruments.line1]",
-            "reads plant files of version 1",
+            "version = 3\n[instruments.line1]",
+            "reads plant files of version 1 or 2",
         ),
         ("[instruments.line1]", "[instruments.line1", "not valid TOML"),
         ('"65 mm", "90 mm", "115 mm"', '"139.93 mm", "239.86 mm"', "instruments.line1: "),
