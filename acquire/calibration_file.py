@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,12 @@ from ..core.errors import InputError
 from ..core.files import write_atomically
 from ..core.formats.encoding import read_text
 from ..core.model.setup import Setup
+from .lost_calibration import (
+    default_path,
+    former_calibration,
+    note_calibrated,
+    unclaimed_calibrations,
+)
 
 MAX_BYTES = 64_000_000
 MAX_SETUP_BYTES = 15_000_000
@@ -23,7 +30,8 @@ class CalibrationFile:
 
     def __init__(self, plant: Plant, instrument: str, validate_setup: Validator) -> None:
         named = plant.instrument(instrument).calibration
-        self._path = named or plant.data_dir / "calibrations" / f"{instrument}.json"
+        self._path = named or default_path(plant, instrument)
+        self._plant, self._instrument = plant, instrument
         self._validate_setup = validate_setup
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
@@ -39,8 +47,13 @@ class CalibrationFile:
         return self._applied[1]
 
     def check(self, setup: Setup) -> None:
-        """Raise InputError if the setup, calibrated, cannot be solved or sent."""
+        """Raise InputError if the setup, calibrated, cannot be solved or sent.
+
+        Also raise it if the instrument seems to have lost its calibration: a bad load could pass.
+        """
         self._check(self.apply(setup))
+        if self._content is None:
+            self._check_none_is_lost(setup)
 
     def install(self, text: str, setup: Setup) -> None:
         """Check, save and use a new calibration. The old file stays, as `.previous`."""
@@ -52,6 +65,30 @@ class CalibrationFile:
             write_atomically(previous, read_text(self._path, max_bytes=MAX_BYTES))
         write_atomically(self._path, text)
         self._content, self._applied = content, None
+        note_calibrated(self._plant, self._instrument)
+
+    def _check_none_is_lost(self, setup: Setup) -> None:
+        if former := former_calibration(self._plant, self._instrument):
+            note, path = former
+            raise InputError(
+                f"has lost its calibration, which was in {path}: put it at {self._path}, "
+                f"or delete {note} to measure without one"
+            )
+        for unclaimed in unclaimed_calibrations(self._plant):
+            if self._fits(unclaimed, setup):
+                raise InputError(
+                    f"has no calibration, and {unclaimed} fits it and belongs to no instrument: "
+                    f"if the instrument was renamed, rename that file to {self._path.name}; "
+                    "if not, move the file out of its folder"
+                )
+
+    def _fits(self, path: Path, setup: Setup) -> bool:
+        """A source that brings its own geometry has none yet, so any calibration may fit it."""
+        with suppress(InputError):
+            content = _parse(read_text(path, max_bytes=MAX_BYTES), path)
+            self._check(setup.replace(calibration=content))
+            return True
+        return False
 
     def _check(self, setup: Setup) -> None:
         if len(setup.text) > MAX_SETUP_BYTES:

@@ -1,21 +1,28 @@
 """`acquire` on the bus: any number of instruments in one process."""
 
+import math
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import product
 from threading import Event
+from typing import Any
 
 from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import DuplicateCheck, Heartbeat, Ticker
-from ..core.bus.wire import Message, WireError, required, topic
+from ..core.bus.wire import Message, WireError, decode, encode, required, topic
 from ..core.config.plant import Plant
-from ..core.errors import GammalineError
+from ..core.delivery.journal_server import JournalServer
+from ..core.delivery.retired import RetiredJournal, retired_instruments
+from ..core.errors import GammalineError, InputError
 from ..core.logs import log
 from ..core.model.status import InstrumentStatus
 from .calibration_file import Validator
 from .instrument import RunningInstrument
+from .isolation import FaultBarrier
+from .lost_calibration import note_calibrated
 from .scheduler import Scheduler
 
 _CONNECT_S = 1.0
@@ -24,8 +31,17 @@ _NO_PROGRESS_S = 4.0
 _DRAIN_S = 20.0
 
 
-def run_acquire(plant: Plant, names: Sequence[str], validate_setup: Validator, stop: Event) -> None:
-    """Run until every source has ended and is stored, or until `stop` is set."""
+def run_acquire(
+    plant: Plant,
+    names: Sequence[str],
+    validate_setup: Validator,
+    stop: Event,
+    gone_sinks: Collection[str] = (),
+) -> None:
+    """Run until every source has ended and is stored, or until `stop` is set.
+
+    The journals are not kept for `gone_sinks`, unless the plant file names them.
+    """
     with ExitStack() as stack:
         bus = stack.enter_context(Bus(plant.bus, [topic("status", name) for name in names]))
         instruments, scheduler = {}, Scheduler(names, bus.wake)
@@ -34,16 +50,22 @@ def run_acquire(plant: Plant, names: Sequence[str], validate_setup: Validator, s
                 plant, name, bus, validate_setup, partial(scheduler.wake, name)
             )
             stack.callback(instruments[name].outbox.close)
+            note_calibrated(plant, name)
+        host = _Host(plant, bus, instruments, scheduler)
+        stack.callback(host.close)
+        host.adopt_retired()
+        journals = host.journals()
+        for journal, sink in product(journals, gone_sinks):
+            journal.recipients.forget(sink)
         with suppress(GammalineError):
             bus.wait_until_connected(_CONNECT_S)
         bus.wake_on(stop)
-        host = _Host(plant, bus, instruments, scheduler)
         try:
             host.serve(stop)
         finally:
             host.end_sources()
         host.drain()
-    if lost := sum(instrument.outbox.lost for instrument in instruments.values()):
+    if lost := sum(journal.lost for journal in journals):
         raise LostSweepsError(f"{lost} sweeps left the journal before every sink had them")
 
 
@@ -73,6 +95,24 @@ class _Host:
         self._heartbeat = Heartbeat(bus, "acquire", label)
         self._duplicates = DuplicateCheck(self._heartbeat)
         self._reminder = Ticker(10.0)
+        self._retired: dict[str, RetiredJournal] = {}
+        self._barriers = {name: FaultBarrier(name, bus.troubles) for name in instruments}
+
+    def adopt_retired(self) -> None:
+        """Take the journals of renamed and removed instruments, unless another process has."""
+        for name in retired_instruments(self._plant):
+            with suppress(InputError):
+                self._retired[name] = RetiredJournal(self._bus, self._plant, name)
+                self._barriers[name] = FaultBarrier(name, self._bus.troubles)
+                event = "the plant file lacks an instrument; its journal goes to the sinks"
+                log.warning(event, instrument=name, sweeps=self._retired[name].backlog)
+
+    def journals(self) -> list[JournalServer]:
+        return [*(each.outbox for each in self._instruments.values()), *self._retired.values()]
+
+    def close(self) -> None:
+        for journal in self._retired.values():
+            journal.close()
 
     def serve(self, stop: Event) -> None:
         for name, instrument in self._instruments.items():
@@ -90,8 +130,9 @@ class _Host:
             instrument.source_thread.stop()
         deadline = time.monotonic() + _SOURCES_STOP_S
         while not self._finished() and time.monotonic() < deadline:
-            for instrument in self._instruments.values():
-                instrument.step(hurry=True)
+            for name, instrument in self._instruments.items():
+                with self._barriers[name]:
+                    instrument.step(hurry=True)
             time.sleep(0.005)
 
     def drain(self) -> None:
@@ -111,35 +152,64 @@ class _Host:
 
     def _turn(self) -> None:
         for message in self._bus.receive(min(self._scheduler.wait_s, self._heartbeat.left_s)):
-            if (instrument := self._instruments.get(message.name)) is None:
-                continue
-            try:
-                if message.kind == "status":
+            if message.kind != "status":
+                self._handle(message)
+            elif instrument := self._instruments.get(message.name):
+                try:
                     self._check_duplicate(instrument, message)
-                else:
-                    instrument.handle(message)
-                    self._scheduler.plan(message.name, 0.0)
-            except WireError as error:
-                self._bus.refuse(message, error)
+                except WireError as error:
+                    self._bus.refuse(message, error)
         for name in self._scheduler.due():
             self._step(name, self._instruments[name])
         if self._heartbeat.beat():
             self._publish_status()
+            self._prompt_retired()
             self._remind()
+
+    def _handle(self, message: Message) -> None:
+        name = message.name
+        if receiver := self._instruments.get(name) or self._retired.get(name):
+            with self._barriers[name]:
+                try:
+                    receiver.handle(message)
+                except WireError as error:
+                    self._bus.refuse(message, error)
+        if name in self._instruments:
+            self._scheduler.plan(name, 0.0)
 
     def _step(self, name: str, instrument: RunningInstrument) -> None:
         if instrument.source_thread.refusal:
             with self._plant.file.at("instruments", name, "source"):
                 raise instrument.source_thread.refusal
-        before = instrument.outbox.head
-        self._scheduler.plan(name, instrument.step())
+        before, after_s = instrument.outbox.head, math.inf
+        with self._barriers[name]:
+            after_s = instrument.step()
+        self._scheduler.plan(name, after_s)
         self._heartbeat.rate.count += instrument.outbox.head - before
 
     def _publish_status(self) -> None:
         uptime_s = self._heartbeat.uptime_s
         common = {"host": socket.gethostname(), "time_ns": time.time_ns(), "uptime_s": uptime_s}
         for name, instrument in self._instruments.items():
-            self._bus.publish(Message("status", name, common | instrument.status()))
+            # The sinks answer a status, so the journal's share goes out even if the rest cannot.
+            for status in (instrument.status, instrument.outbox.status, dict):
+                with self._barriers[name]:
+                    self._send_status(name, {**common, "run": instrument.outbox.run, **status()})
+                    break
+
+    def _send_status(self, name: str, header: dict[str, Any]) -> None:
+        header["fault"] = self._barriers[name].fault or header.get("fault")
+        frames = encode(Message("status", name, header))
+        decode(frames)  # A source's own status may hold what every reader would refuse.
+        self._bus.send(frames)
+
+    def _prompt_retired(self) -> None:
+        for name, journal in list(self._retired.items()):
+            with self._barriers[name]:
+                journal.prompt()
+                if journal.empty:
+                    self._retired.pop(name).close()
+                    log.info("the sinks have the whole journal", instrument=name)
 
     def _check_duplicate(self, instrument: RunningInstrument, message: Message) -> None:
         status = InstrumentStatus.parse(message.header)
@@ -147,7 +217,7 @@ class _Host:
             self._duplicates.check(status, run, f"an acquire for instrument {message.name!r}")
 
     def _remind(self) -> None:
-        unheard = {sink for i in self._instruments.values() for sink in i.outbox.unheard}
+        unheard = {sink for journal in self.journals() for sink in journal.unheard}
         if unheard and self._heartbeat.uptime_s > 3 and self._reminder.due():
             log.warning("no answer from a sink; journalling meanwhile", sinks=sorted(unheard))
 
@@ -155,4 +225,4 @@ class _Host:
         return all(instrument.finished for instrument in self._instruments.values())
 
     def _backlog(self) -> int:
-        return sum(instrument.outbox.backlog for instrument in self._instruments.values())
+        return sum(journal.backlog for journal in self.journals())

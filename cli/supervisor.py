@@ -13,6 +13,7 @@ from ..core.bus.connection import Bus
 from ..core.bus.stage import Shard
 from ..core.bus.wire import topic
 from ..core.config.plant import Plant
+from ..core.delivery.retired import retired_instruments
 from ..core.errors import GammalineError, InputError
 from ..core.logs import log
 from ..core.model.status import ProcessHealth
@@ -64,6 +65,8 @@ def children_of(plant: Plant) -> list[Child]:
         Child("monitor"),
         *(Child("sink", [name]) for name in plant.sinks),
         *(Child("acquire", names) for names in hosted if names),
+        # Any acquire serves the journals of instruments that are gone, so one is needed.
+        *([Child("acquire")] if not plant.instruments and retired_instruments(plant) else []),
     ]
 
 
@@ -107,7 +110,7 @@ class Supervisor:
 
     def _all_acquired(self) -> bool:
         over = (child.process is None and child.start_at is None for child in self._acquires)
-        return bool(self._acquires) and all(over)
+        return bool(self._plant.instruments) and all(over)
 
     def _watch(self, bus: Bus, end: float, done: Callable[[], bool]) -> None:
         while not (self._stop.is_set() or done()) and (now := time.monotonic()) < end:

@@ -1,22 +1,39 @@
 """`gammaline acquire`."""
 
+from typing import Annotated
+
+import typer
+
 from ..options import Instruments, PlantFile
 
 PANEL = "One process each"
 
+GoneSinks = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="Stop keeping the journal for a sink of another host that is gone."
+    ),
+]
 
-def command(plant: PlantFile, instruments: Instruments = None) -> None:
+
+def command(
+    plant: PlantFile, instruments: Instruments = None, forget_sink: GoneSinks = None
+) -> None:
     """Take, journal and publish sweeps. Exits 0 once a finite source is stored."""
     from ...acquire.stage import run_acquire
     from ...core.config.plant import Plant
+    from ...core.delivery.retired import retired_instruments
     from ...core.errors import InputError
     from ...solve.solver import prepare
     from .. import lifecycle
 
     stop = lifecycle.start("acquire")
     loaded = Plant.load(plant)
-    if not (names := list(dict.fromkeys(instruments or loaded.instruments))):
+    names = list(dict.fromkeys(instruments or loaded.instruments))
+    if not (names or retired_instruments(loaded)):
         raise InputError(f"{plant}: has no [instruments.NAME]")
     for name in names:
         loaded.instrument(name)
-    run_acquire(loaded, names, prepare, stop)
+    if declared := sorted(set(forget_sink or ()) & set(loaded.sinks)):
+        raise InputError(f"--forget-sink: take [sinks.{declared[0]}] out of {plant} instead")
+    run_acquire(loaded, names, prepare, stop, forget_sink or ())

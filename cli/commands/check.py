@@ -7,6 +7,7 @@ PANEL = "Run a plant"
 
 def command(plant: PlantFile) -> None:
     """Validate a plant file, with its calibrations and keys, and say what it describes."""
+    from ...core.delivery.retired import retired_instruments
     from ...core.units import format_frequency
     from ..plant_check import checked_plant
 
@@ -24,6 +25,8 @@ def command(plant: PlantFile) -> None:
             facts.append(" to ".join(ends))
         facts.append("with limits" if instrument.limits else "no limits")
         print(f"instrument {name}: {', '.join(facts)}")
+    for name in retired_instruments(checked):
+        print(f"journal {name}: its instrument is gone; the sinks get its sweeps under that name")
     durable = checked.durable_sinks()
     for name, section in checked.sinks.items():
         print(f"sink {name}: {section['type']}, {'durable' if name in durable else 'live'}")

@@ -125,7 +125,7 @@ class Journal:
         """The blocks still here, from the one that holds sweep `first`."""
         for segment in self.runs[name].segments:
             if segment.stop > first:
-                with suppress(FileNotFoundError):
+                with suppress(FileNotFoundError, NotADirectoryError):
                     yield from segment.read(first)
 
     def setup_text(self, key: str) -> str | None:
@@ -151,6 +151,8 @@ class Journal:
 
     def close(self) -> None:
         """Put everything on the disk."""
+        if self._closed.is_set():
+            return
         self._closed.set()
         self._syncer.join()
         for run in self.runs.values():

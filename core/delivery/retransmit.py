@@ -1,5 +1,6 @@
 """What to send again to one sink: a window that its acknowledgements clock, as in TCP."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -20,6 +21,8 @@ class RetransmitWindow:
 
     progress_at: float
     stored: int = 0
+    stored_at: float = -math.inf
+    """When `stored` last grew."""
     _frontier: int = 0
     _lost_before: int = 0
     _cursor: int = 0
@@ -28,7 +31,12 @@ class RetransmitWindow:
 
     def note(self, ack: Ack, head: int, now: float) -> None:
         """Take in an acknowledgement. `head` is the number of sweeps published."""
-        self.stored = max(self.stored, min(ack.stored, head))
+        stored = min(ack.stored, head)
+        if stored > self.stored:
+            self.stored, self.stored_at = stored, now
+        elif ack.frontier < self.stored:
+            # The sink has lost its checkpoint, and the journal must keep what it asks for again.
+            self.stored = stored
         if ack.frontier < self._frontier:
             self._restart(ack, head, now)
         elif ack.frontier > self._frontier or ack.frontier >= head or ack.full:

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from ...core.errors import InputError
@@ -20,7 +20,10 @@ class Checkpoint:
     One JSON file. Its lock keeps a second process from running the same sink.
     """
 
-    def __init__(self, folder: Path, sink: str) -> None:
+    def __init__(
+        self, folder: Path, sink: str, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock = clock
         self._lock = lock(folder / f"{sink}.lock", f"sink {sink!r}")
         self._path = folder / f"{sink}.json"
         self.stored: dict[RunKey, int] = self._read() if self._path.exists() else {}
@@ -28,10 +31,11 @@ class Checkpoint:
 
     def save(self, progress: Mapping[RunKey, int]) -> None:
         """Put this progress on the disk. `stored` is replaced whole, for other threads to read."""
-        now = time.monotonic()
+        now = self._clock()
         old = {key for key, at in self._unlisted_since.items() if now - at > FORGET_AFTER_S}
         stored = {key: n for key, n in self.stored.items() if key not in old} | dict(progress)
         runs = [[*key, count] for key, count in stored.items()]
+        self._path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(self._path, json.dumps({"version": VERSION, "runs": runs}))
         self.stored = stored
         for key in old:
@@ -41,7 +45,7 @@ class Checkpoint:
         """These are all the runs that the sender still serves."""
         for key in self.stored:
             if key[0] == sender and key[1] not in runs:
-                self._unlisted_since.setdefault(key, time.monotonic())
+                self._unlisted_since.setdefault(key, self._clock())
             elif key[0] == sender:
                 self._unlisted_since.pop(key, None)
 

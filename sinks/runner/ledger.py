@@ -1,6 +1,7 @@
 """What reaches a sink: each sweep once and in order if it is durable, else the newest."""
 
 import time
+from collections.abc import Callable
 
 from ...core.bus.blocks import Block
 from ...core.bus.connection import Bus
@@ -39,7 +40,15 @@ class LiveLedger:
 class DurableLedger:
     """A durable sink's end of delivery: it tells each sender what is stored and what is missing."""
 
-    def __init__(self, name: str, bus: Bus, inbox: Inbox, checkpoint: Checkpoint) -> None:
+    def __init__(
+        self,
+        name: str,
+        bus: Bus,
+        inbox: Inbox,
+        checkpoint: Checkpoint,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._clock = clock
         self._name, self._bus, self._inbox, self._checkpoint = name, bus, inbox, checkpoint
         self._buffers: dict[RunKey, ReorderBuffer] = {}
         self._active_at: dict[RunKey, float] = {}
@@ -94,12 +103,12 @@ class DurableLedger:
             if len(self._buffers) >= MAX_RUNS:
                 return None
             self._buffers[key], self._setups[key] = ReorderBuffer(self._stored.get(key, 0)), {}
-        self._active_at[key] = time.monotonic()
+        self._active_at[key] = self._clock()
         return self._buffers[key]
 
     def _tidy(self) -> None:
         """A silent run gives its memory back; the checkpoint remembers how far it got."""
-        if (now := time.monotonic()) < self._tidy_at:
+        if (now := self._clock()) < self._tidy_at:
             return
         self._tidy_at = now + _IDLE_S
         for key, buffer in list(self._buffers.items()):

@@ -25,7 +25,7 @@ _CLOSE_S = 5.0
 
 
 class SinkHungError(GammalineError):
-    """A call of the sink has not returned in time.
+    """A call of the sink has not returned in time, or its thread has ended.
 
     A thread cannot be killed, so the process has to start afresh.
     """
@@ -58,7 +58,7 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
 
         def health() -> dict[str, Any]:
             state = {"durable": durable, "backlog": inbox.sweeps, "dropped": inbox.dropped}
-            return state | {"fault": worker.fault or watchdog.fault}
+            return state | {"fault": worker.fault or watchdog.fault, "warning": worker.warning.text}
 
         heartbeat = Heartbeat(bus, "sink", name, health)
         setups, duplicates = SetupCache(bus), DuplicateCheck(heartbeat)
@@ -126,6 +126,8 @@ class _Watchdog:
         return f"has not answered for {self._seconds} s" if self._seconds >= 5 else None
 
     def check(self) -> None:
+        if crash := self._worker.crash:
+            raise SinkHungError(f"the sink's thread has ended: {crash}")
         if self._ticker.due():
             call, before = self._worker.calls, self._call
             self._call, self._seconds = (

@@ -3,13 +3,13 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from functools import partial
 from typing import cast
 
 from ...core.bus.blocks import coalesce
+from ...core.bus.fault_text import fault_text
 from ...core.clock import NS
-from ...core.errors import InputError, describe
+from ...core.errors import InputError
 from ...core.logs import log
 from ...core.model.record_types import EventRecord
 from ...core.model.status import SenderStatus
@@ -17,6 +17,7 @@ from ...core.records import Gap, ResultBlock
 from ...core.retry import Backoff
 from ..sink import RunKey, Sink
 from .checkpoint import Checkpoint
+from .guard import SinkWarning, call, sweep_counts
 from .inbox import Batch, Inbox, Item
 
 
@@ -29,7 +30,11 @@ class Worker:
         inbox: Inbox,
         checkpoint: Checkpoint | None,
         wake: Callable[[], None],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        self.warning = SinkWarning(clock)
+        self.crash: str | None = None
+        """Why the thread has ended, if nobody asked it to."""
         self.fault: str | None = None
         self.refusal: InputError | None = None
         """Why the sink will never open, if it said so at the first attempt."""
@@ -56,6 +61,13 @@ class Worker:
         return not self._thread.is_alive()
 
     def _run(self) -> None:
+        try:
+            self._serve()
+        except BaseException as error:
+            self.crash = fault_text(error)
+            self._wake()
+
+    def _serve(self) -> None:
         batch: Batch | None = Batch([], [])
         while batch is not None:
             succeeded = self._attempt(partial(self._deliver, batch))
@@ -71,12 +83,14 @@ class Worker:
         self.calls += 1
         try:
             action()
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
+            # Signals go to the main thread, so whatever is raised here is the plug-in's.
+            cause = fault_text(error)
             if isinstance(error, InputError) and not self.tried:
                 self.refusal = error
-            elif self.fault != describe(error):
-                log.error("sink failed; trying again", cause=describe(error))
-            self.fault = describe(error)
+            elif self.fault != cause:
+                log.error("sink failed; trying again", cause=cause)
+            self.fault = cause
             self._close()
             return False
         else:
@@ -94,24 +108,25 @@ class Worker:
     def _deliver(self, batch: Batch) -> None:
         if self._sink is None:
             self._sink = self._make()
-            self._sink.open()
-            self._holds = self._sink.holds()
+            call(self._sink.open)
+            self._holds = sweep_counts(self._sink.holds(), "holds")
         sink = self._sink
         for block, setup in _joined(batch.items):
             held = self._holds.get((block.instrument, block.run), 0)
             if block.kind == "event":
                 event = {**block.meta["event"], "run": block.run, "number": block.first}
-                sink.write_event(cast(EventRecord, event))
+                call(sink.write_event, cast(EventRecord, event))
             elif held < block.stop:
                 fresh = block.between(held, block.stop)
                 if setup:
-                    sink.write(ResultBlock.of(fresh, setup))
+                    call(sink.write, ResultBlock.of(fresh, setup))
                 else:
                     identity = (fresh.instrument, fresh.run, fresh.first, fresh.count)
-                    sink.write_gap(Gap(*identity, time.time_ns()))
+                    call(sink.write_gap, Gap(*identity, time.time_ns()))
         for message in batch.heartbeats:
-            sink.observe(message)
-        sink.commit()
+            call(sink.observe, message)
+        call(sink.commit)
+        self.warning.read(sink)
         if results := [block for block, setup in batch.items if setup]:
             self.written += sum(block.count for block in results)
             self.lag_s = (time.time_ns() - int(results[-1].arrays["time_ns"][-1])) / NS
@@ -135,9 +150,14 @@ class Worker:
 
     def _close(self) -> None:
         sink, self._sink = self._sink, None
-        if sink:
-            with suppress(Exception):
-                sink.close()
+        if sink is None:
+            return
+        self.warning.read(sink)
+        self.warning.closed()
+        try:
+            call(sink.close)
+        except BaseException as error:
+            log.warning("the sink failed to close", cause=fault_text(error))
 
 
 def _joined(items: list[Item]) -> Iterator[Item]:

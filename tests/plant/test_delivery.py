@@ -125,6 +125,27 @@ def test_a_journal_that_cannot_be_written_does_not_stop_the_live_stream(plants):
     assert acquire.poll() is None and stored[-1]["re"] is not None
 
 
+@pytest.mark.system
+@pytest.mark.parametrize("successors", [["a", "d"], []])
+def test_the_backlog_of_an_instrument_that_is_gone_is_stored_under_its_name(plants, successors):
+    plant = plants(simulated(rate=100, count=20), HISTORY)
+    acquire = plant.start("acquire")
+    wait_for(lambda: journalled(plant), "a journal")
+    plant.stop(acquire)
+    (stopped,) = (e for e in map(json.loads, acquire.log.read_text().splitlines()) if "taken" in e)
+    sections = ["workers = 2", *(simulated(name, count=5) for name in successors), HISTORY]
+    plant.path.write_text("\n".join([*sections, plant.bus]))
+    assert "journal line1: " in gammaline("check", plant.path).stdout
+    run = plant.start("run")
+    if not successors:
+        wait_for(lambda: "the whole journal" in run.log.read_text(), "the journal to be served")
+        assert run.poll() is None
+        run.terminate()
+    plant.ended(run)
+    assert sweeps_of(plant.stored()) == list(range(stopped["taken"]))
+    assert "line1" in run.log.read_text() and "line1" not in gammaline("check", plant.path).stdout
+
+
 def test_the_journal_checkpoint_and_plant_file_of_version_1_still_work(tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/plant-v1", tmp_path, dirs_exist_ok=True)
     plant = PlantUnderTest(tmp_path, (tmp_path / "plant.toml").read_text())

@@ -6,26 +6,12 @@ import numpy as np
 import pytest
 
 from gammaline.core.bus.blocks import Block
-from gammaline.core.bus.wire import Message, decode
+from gammaline.core.bus.wire import Message
 from gammaline.core.delivery.acks import Ack
 from gammaline.core.delivery.outbox import Outbox
-from gammaline.core.logs import FaultCounter
 from support.blocks import SETUP
+from support.delivery import Recorder
 from support.plants import HISTORY
-
-
-class Recorder:
-    """Stands in for the bus."""
-
-    def __init__(self):
-        self.troubles, self.sent = FaultCounter(), []
-        self.publish = self.sent.append
-
-    def send(self, frames):
-        self.publish(decode(frames))
-
-    def subscribe(self, _prefix):
-        pass
 
 
 def opened(plant, bus, max_bytes=10**6):

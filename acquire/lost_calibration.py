@@ -1,0 +1,68 @@
+"""Signs that an instrument with no calibration file ought to have one."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ..core.config.neighbours import sharing_data
+from ..core.config.plant import Plant
+from ..core.files import write_atomically
+
+_NOTE_VERSION = 1
+
+
+def default_path(plant: Plant, instrument: str) -> Path:
+    """Where a guided calibration is kept if the plant file names no place."""
+    return plant.data_dir / "calibrations" / f"{instrument}.json"
+
+
+def note_calibrated(plant: Plant, instrument: str) -> None:
+    """Leave a note that the instrument uses a calibration in the data folder, if it does.
+
+    The note stands beside the plant file, where it outlives a change of the data folder.
+    If that folder cannot be written, it stands beside the calibration.
+    """
+    path = default_path(plant, instrument)
+    if plant.instrument(instrument).calibration or not path.exists():
+        return
+    text = json.dumps({"version": _NOTE_VERSION, "calibration": str(path.resolve())})
+    for note in _notes(plant, instrument):
+        with suppress(OSError):
+            if not note.exists() or note.read_bytes() != text.encode():
+                write_atomically(note, text)
+            return
+
+
+def former_calibration(plant: Plant, instrument: str) -> tuple[Path, str] | None:
+    """The note that the instrument was calibrated, and the file that it names."""
+    for note in filter(Path.exists, _notes(plant, instrument)):
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            return note, str(json.loads(note.read_bytes())["calibration"])
+        return note, "a file"
+    return None
+
+
+def unclaimed_calibrations(plant: Plant) -> list[Path]:
+    """The calibrations in the data folder that no instrument of any plant file there uses."""
+    found = set((plant.data_dir / "calibrations").glob("*.json"))
+    found -= {path for path in found if path.stem in plant.instruments}
+    if not found:
+        return []
+    claimed = {path.resolve() for each in (plant, *sharing_data(plant)) for path in _claimed(each)}
+    return sorted(path for path in found if path.resolve() not in claimed)
+
+
+def _claimed(plant: Plant) -> Iterator[Path]:
+    yield from (default_path(plant, name) for name in plant.instruments)
+    tables = [plant.file.data]
+    while tables:
+        table = tables.pop()
+        tables += [value for value in table.values() if isinstance(value, dict)]
+        if isinstance(named := table.get("calibration"), str):
+            yield plant.file.path.parent / Path(named).expanduser()
+
+
+def _notes(plant: Plant, instrument: str) -> list[Path]:
+    name = f".{plant.file.path.name}.{instrument}.calibrated"
+    return [plant.file.path.with_name(name), default_path(plant, instrument).with_name(name)]
