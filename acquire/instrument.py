@@ -9,17 +9,22 @@ from typing import Any
 from ..core.bus.blocks import TARGET_BYTES, TARGET_SWEEPS, Block, coalesce
 from ..core.bus.commands import CommandServer
 from ..core.bus.connection import Bus
+from ..core.bus.heartbeat import Ticker
 from ..core.bus.wire import Message
 from ..core.config.plant import Plant
 from ..core.delivery.outbox import Outbox
+from ..core.errors import GammalineError, InputError
 from ..core.model.setup import Setup
+from .announcer import Announcer
 from .calibration_file import CalibrationFile, Validator
 from .source import Source
+from .source_checks import RawSweeps, cause_of, plain_status
 from .source_thread import SourceThread
 from .staleness import StaleTimeout
 from .tagging import Marked, SweepTagger
 
 BLOCK_AGE_S = 0.01
+_ASK_AGAIN_S = 0.1
 _MAX_PENDING_BYTES = 8 * TARGET_BYTES
 
 
@@ -27,7 +32,13 @@ def prepare(plant: Plant, name: str, validate_setup: Validator) -> tuple[Source,
     """An instrument's source and calibration, checked, with no device touched."""
     source_class, options = plant.source(name)
     with plant.file.at("instruments", name, "source"):
-        source: Source = source_class(options, plant.instrument(name).setup())
+        setup = plant.instrument(name).setup()
+        try:
+            source: Source = source_class(options, setup)
+        except (GammalineError, OSError, KeyboardInterrupt):
+            raise
+        except BaseException as error:
+            raise InputError(f"the source cannot be made: {cause_of(error)}") from None
     with plant.file.at("instruments", name, "calibration"):
         calibration = CalibrationFile(plant, name, validate_setup)
     with plant.file.at("instruments", name):
@@ -48,8 +59,14 @@ class RunningInstrument:
         self._source, self._calibration = prepare(plant, name, validate_setup)
         holder = f"an acquire for instrument {name!r}"
         self.outbox = Outbox(bus, plant, name, section.journal_size, holder)
-        self.source_thread = SourceThread(name, self._source, wake)
-        self._tagger = SweepTagger(self._source, section.part_sweeps)
+        self.source_thread = SourceThread(
+            name, self._source, wake, alone=len(plant.instruments) == 1
+        )
+        self._name, self._bus, self._paced = name, bus, bool(self._source.paced)
+        self._announcer = Announcer(name, self._source)
+        self._tagger = SweepTagger(self._source, section.part_sweeps, self._announcer)
+        self._asked_of: str | None = None
+        self._ask_again = Ticker(_ASK_AGAIN_S)
         self._stale_timeout = StaleTimeout(section.stale_after)
         handlers = {
             "trigger": self._tagger.trigger,
@@ -57,7 +74,12 @@ class RunningInstrument:
             "renew": self._tagger.renew,
             "calibrate": self._calibrate,
         }
-        self._commands = CommandServer(bus, name, handlers)
+        follow_ups = {
+            "keep": self._tagger.keep,
+            "confirm": self._tagger.confirm,
+            "withdraw": self._tagger.withdraw,
+        }
+        self._commands = CommandServer(bus, name, handlers | follow_ups, timeless=follow_ups)
         self._setup = self._source.setup
         self._setups: dict[str, Setup] = {}
         self._pending: deque[Block] = deque()
@@ -79,12 +101,30 @@ class RunningInstrument:
 
         Returns the seconds until more will be due: infinite if that takes a capture or a message.
         """
-        while self._pending_bytes < _MAX_PENDING_BYTES and (sweeps := self.source_thread.take()):
+        return min(self._send(hurry), self._ask_for_confirmation())
+
+    def _ask_for_confirmation(self) -> float:
+        """Tell the caller of a measured part until it answers. Returns the time to the next."""
+        if (part := self._tagger.unconfirmed) is None:
+            return math.inf
+        if self._ask_again.due() or part != self._asked_of:
+            self._asked_of = part
+            self._bus.publish(Message("reply", self._name, {"measured": part}))
+        return self._ask_again.left_s
+
+    def _take(self) -> RawSweeps | None:
+        """Behind an unconfirmed part, captures wait in the source's queue, which is bounded."""
+        has_room = self._pending_bytes < _MAX_PENDING_BYTES and self._tagger.unconfirmed is None
+        return self.source_thread.take() if has_room else None
+
+    def _send(self, hurry: bool) -> float:
+        self._queue(self._tagger.expire(ending=False, hurry=hurry))
+        while sweeps := self._take():
             self._stale_timeout.note(len(sweeps))
             self._queue(self._tagger.apply(sweeps))
-            if not (self._source.paced or hurry) and self._is_big():
+            if not (self._paced or hurry) and self._is_big():
                 break
-        self._queue(self._tagger.expire(ending=self.source_thread.finished))
+        self._queue(self._tagger.expire(ending=self.source_thread.finished, hurry=hurry))
         if not self._pending:
             return math.inf
         # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
@@ -96,9 +136,9 @@ class RunningInstrument:
             self._pending_bytes = sum(block.nbytes for block in self._pending)
         while self._pending:
             block = self._pending[0]
-            if not (self._source.paced or hurry or self.outbox.has_room(block.nbytes)):
+            if not (self._paced or hurry or self.outbox.has_room(block.nbytes)):
                 return math.inf
-            meta = block.meta if self._source.paced else {**block.meta, "unpaced": True}
+            meta = block.meta if self._paced else {**block.meta, "unpaced": True}
             self.outbox.send("raw", block.count, block.arrays, meta, self._setups[block.setup])
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
@@ -107,14 +147,15 @@ class RunningInstrument:
 
     def status(self) -> dict[str, Any]:
         """The instrument's share of its `status` message. Call once a heartbeat."""
+        self.source_thread.start_times.watch()
         return {
             **self.outbox.status(),
             **self._stale_timeout.status(),
-            "fault": self.source_thread.fault or self.outbox.fault,
+            "fault": self.source_thread.fault or self._announcer.fault or self.outbox.fault,
             "finished": self.finished,
             "setup": self._calibration.apply(self._setup).id,
             "standard": self._tagger.standard,
-            "source": dict(self._source.status),
+            "source": plain_status(self._source),
         }
 
     def _is_big(self) -> bool:

@@ -32,12 +32,15 @@ class Capture:
     started_ns: int | None = None
     """When the first sample was taken, or earlier. By default when the capture was asked for.
 
-    A trigger counts only sweeps begun after it, so a source that reads from a buffer states this.
+    A trigger counts only sweeps begun after it, so a source that reads from a buffer states this,
+    as `time.time_ns` would have read then, or else `started_monotonic_ns`.
     """
     setup: Setup | None = None
     """In place of the source's `setup`, for a source whose geometry changes."""
     extra: Mapping[str, Array] = field(default_factory=dict)
     """More arrays for the raw block, each with one row a sweep."""
+    started_monotonic_ns: int | None = None
+    """In place of `started_ns`, by `time.monotonic_ns`: a step of the clock leaves no doubt."""
 
 
 class Source(ABC):
@@ -69,4 +72,5 @@ class Source(ABC):
         """Called from another thread when the next sweeps are of a `part` or a `standard`.
 
         An empty mark means that the standards are done with. Real devices have no use for this.
+        Only sweeps begun after it has returned get the mark.
         """

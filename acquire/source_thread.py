@@ -1,55 +1,34 @@
 """The thread that keeps a source going, and the bounded queue of what it took."""
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import closing, nullcontext
-from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-
-from ..core.arrays import Array, fast_full, total_bytes
-from ..core.errors import InputError, describe
-from ..core.logs import log
-from ..core.model.setup import Setup
+from ..core.errors import GammalineError, InputError
+from ..core.logs import FaultCounter, log
 from ..core.retry import Backoff
 from .source import Capture, Source
+from .source_checks import MAX_SWEEP_BYTES as MAX_SWEEP_BYTES
+from .source_checks import RawSweeps as RawSweeps
+from .source_checks import cause_of, checked
+from .start_times import StartTimes
 
-MAX_SWEEP_BYTES = 12 << 20
 _PACED_QUEUE_BYTES = 64 << 20
 _UNPACED_QUEUE_BYTES = 1 << 20
-_SAMPLE_TYPES = {("i", 2): "int16", ("i", 4): "int32", ("f", 4): "float32", ("f", 8): "float64"}
-
-
-@dataclass(slots=True)
-class RawSweeps:
-    """A checked capture: the arrays of a raw block."""
-
-    arrays: dict[str, Array]
-    setup: Setup
-    started_ns: int
-    bytes_each: int
-    """The size of one sweep, raw or as a distribution, whichever is larger."""
-
-    def __len__(self) -> int:
-        return len(self.arrays["time_ns"])
-
-    def split(self, count: int) -> tuple["RawSweeps", "RawSweeps"]:
-        """The first `count`, and the rest."""
-        head = {name: array[:count] for name, array in self.arrays.items()}
-        tail = {name: array[count:] for name, array in self.arrays.items()}
-        return replace(self, arrays=head), replace(self, arrays=tail)
 
 
 class SourceThread:
     """The thread that runs one source, and the queue of its captures.
 
-    Calls the source again after every failure, until it ends or is stopped.
+    Calls the source again after every failure, until it ends or is stopped. An unusable first
+    capture is a refusal only if the instrument is `alone`, since a refusal ends the process.
     """
 
-    def __init__(self, name: str, source: Source, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, name: str, source: Source, wake: Callable[[], None], *, alone: bool = True
+    ) -> None:
         self.fault: str | None = None
         self.refusal: InputError | None = None
         """Why the source will never work, if it said so before its first sweep."""
@@ -60,7 +39,10 @@ class SourceThread:
         self._room = threading.Condition()
         self._stop = threading.Event()
         self._backoff = Backoff()
+        self._troubles = FaultCounter()
+        self.start_times = StartTimes()
         self._has_worked = self._ended = False
+        self._alone = alone
 
     def start(self) -> None:
         """Begin taking sweeps."""
@@ -97,27 +79,59 @@ class SourceThread:
             try:
                 self._pump()
                 break
-            except Exception as error:
+            except BaseException as error:  # A plug-in may call sys.exit, or be cancelled.
+                known, self.fault = self.fault, cause_of(error)
                 if isinstance(error, InputError) and not self._has_worked:
                     self.refusal = error
                     break
-                if self.fault != (cause := describe(error)):
-                    log.error("source failed; trying again", instrument=self._name, cause=cause)
-                self.fault = cause
+                if self.fault != known:
+                    log.error(
+                        "source failed; trying again", instrument=self._name, cause=self.fault
+                    )
                 self._stop.wait(self._backoff.next_s())
         self._ended = True
         self._wake()
 
     def _pump(self) -> None:
-        asked_ns = time.time_ns()
-        captures: Any = self._source.captures(self._stop)
-        with closing(captures) if hasattr(captures, "close") else nullcontext():
+        asked_ns = self.start_times.watch()
+        captures = self._source.captures(self._stop)
+        try:
             for capture in captures:
                 if len(capture.samples):
-                    self._put(_checked(capture, self._source.setup, asked_ns))
+                    self._put(self._checked(capture, asked_ns))
                 if self._stop.is_set():
                     return
-                asked_ns = time.time_ns()
+                asked_ns = time.monotonic_ns()
+        finally:
+            self._close(captures)
+
+    def _checked(self, capture: Capture, asked_ns: int) -> RawSweeps:
+        try:
+            return checked(capture, self._source.setup, self._started_ns(capture, asked_ns))
+        except InputError as error:
+            raise (InputError if self._alone else GammalineError)(str(error)) from None
+
+    def _close(self, captures: object) -> None:
+        """A failure here must not hide an earlier one, nor restart a source that has ended."""
+        try:
+            if close := getattr(captures, "close", None):
+                close()
+        except BaseException as error:
+            log.error("source failed to close", instrument=self._name, cause=cause_of(error))
+
+    def _started_ns(self, capture: Capture, asked_ns: int) -> float:
+        """The capture's start on the monotonic clock, or earlier."""
+        started_ns: float = asked_ns
+        if capture.started_monotonic_ns is not None:
+            stated_ns = int(capture.started_monotonic_ns)
+            started_ns = stated_ns if stated_ns <= time.monotonic_ns() else -math.inf
+        elif capture.started_ns:
+            started_ns = self.start_times.convert(int(capture.started_ns))
+        if started_ns == -math.inf:
+            self._troubles.note(
+                "a capture starts in the future, so it cannot be a part's", instrument=self._name
+            )
+        return started_ns
 
     def _put(self, sweeps: RawSweeps) -> None:
         if self.fault:
@@ -130,40 +144,3 @@ class SourceThread:
             self._bytes += size
             self._wake()
             self._room.wait_for(lambda: self._bytes <= self._limit or self._stop.is_set())
-
-
-def _checked(capture: Capture, default: Setup, asked_ns: int) -> RawSweeps:
-    now_ns = time.time_ns()
-    samples, setup = capture.samples, capture.setup or default
-    known = (samples.dtype.kind, samples.itemsize) in _SAMPLE_TYPES
-    if samples.ndim != 4 or not samples.size or not known:
-        raise InputError(
-            f"the source gave {samples.dtype} samples of shape {samples.shape}, not "
-            f"(sweeps, positions, channels, samples) of {', '.join(_SAMPLE_TYPES.values())}"
-        )
-    if samples.shape[1] != len(setup.positions_m):
-        raise InputError(
-            f"the source reads {samples.shape[1]} positions, "
-            f"but the instrument has {len(setup.positions_m)}"
-        )
-    frequency_hz = capture.frequency_hz
-    if frequency_hz is None:
-        if len(setup.frequencies_hz) > 1:
-            raise InputError("this source cannot step through frequencies: give one")
-        frequency_hz = setup.frequencies_hz[0] if setup.frequencies_hz else np.nan
-    time_ns = now_ns if capture.time_ns is None else capture.time_ns
-    arrays = {
-        **capture.extra,
-        "samples": samples,
-        "frequency_hz": fast_full(len(samples), frequency_hz, np.float64),
-        "time_ns": fast_full(len(samples), time_ns, np.int64),
-    }
-    if capture.extra and any(len(array) != len(samples) for array in capture.extra.values()):
-        raise InputError("the source gave an extra array without one row a sweep")
-    bytes_each = max(total_bytes(arrays) // len(samples), 24 * samples.shape[1])
-    if bytes_each > MAX_SWEEP_BYTES:
-        raise InputError(
-            f"a sweep of {bytes_each >> 20} MiB is past the limit of "
-            f"{MAX_SWEEP_BYTES >> 20} MiB: take fewer samples"
-        )
-    return RawSweeps(arrays, setup, capture.started_ns or asked_ns, bytes_each)

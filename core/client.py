@@ -1,10 +1,12 @@
 """Following a running plant, and triggering its parts, from any program."""
 
+import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from .bus.commands import request
 from .bus.connection import Bus
+from .bus.heartbeat import Ticker
 from .bus.setup_cache import SetupCache
 from .bus.wire import Message, WireError, topic
 from .config.plant import check_name
@@ -16,6 +18,15 @@ from .records import ResultBlock, check_results
 
 MAX_SERIAL_CHARACTERS = 128
 MAX_TIMEOUT_S = 86400.0
+_KEEP_S = 0.25
+
+
+class WithdrawnError(GammalineError):
+    """A trigger was given up by its caller, and no part has its serial number."""
+
+
+class ResultMissingError(GammalineError):
+    """A part may have been measured and stored, but its result did not come in time."""
 
 
 def check_serial(serial: str) -> str:
@@ -52,37 +63,106 @@ class ResultReader:
 
 
 def trigger(
-    bus: Bus, instrument: str, serial: str, sweeps: int | None = None, timeout_s: float = 30.0
+    bus: Bus,
+    instrument: str,
+    serial: str,
+    sweeps: int | None = None,
+    timeout_s: float = 30.0,
+    *,
+    is_wanted: Callable[[], bool] = lambda: True,
 ) -> PartRecord:
-    """Measure the next sweeps as a part, and return that part's record."""
+    """Measure the next sweeps as a part, and return that part's record.
+
+    The trigger is withdrawn however this ends without a part, and once `is_wanted` says no.
+    """
     if not 0 < timeout_s <= MAX_TIMEOUT_S:
         raise InputError(f"a trigger's timeout is above 0 and at most {MAX_TIMEOUT_S:g} s")
     arguments = {"serial": check_serial(serial), "sweeps": sweeps, "timeout_s": float(timeout_s)}
     deadline = time.monotonic() + timeout_s
     reader, statuses = ResultReader(bus, [instrument]), topic("status", instrument)
+    lease = _Lease(bus, instrument, is_wanted)
     bus.subscribe(statuses)
     try:
-        messages: list[Message] = []
         status = InstrumentStatus()
-        wait_s = min(timeout_s, 5.0)
-        reply = request(
-            bus, instrument, "trigger", arguments, timeout_s=wait_s, other=messages.append
-        )
+        messages = lease.take(arguments, min(timeout_s, 5.0))
         while True:
             for block in reader.read(messages, replays=True):
-                if (part := block.part()) and part["id"] == reply.header["id"]:
+                if (part := block.part()) and part["id"] == lease.key:
                     return part
             for message in messages:
                 if (message.kind, message.name) == ("status", instrument):
                     status = InstrumentStatus.parse(message.header)
             if (left := deadline - time.monotonic()) <= 0:
-                raise GammalineError(
+                raise (ResultMissingError if lease.is_final else GammalineError)(
                     f"{instrument}: no result for the part in {timeout_s:g} s{_cause(status)}"
                 )
-            messages = bus.receive(left)
+            if refusal := lease.follow(messages):
+                raise GammalineError(f"{instrument}: {refusal}{_cause(status)}")
+            messages = bus.receive(min(left, _KEEP_S))
     finally:
+        lease.withdraw()
         for prefix in (*reader.topics, statuses):
             bus.unsubscribe(prefix)
+
+
+class _Lease:
+    """The caller's hold on one trigger: it renews it, and then confirms or withdraws it."""
+
+    def __init__(self, bus: Bus, instrument: str, is_wanted: Callable[[], bool]) -> None:
+        self.key = secrets.token_hex(8)
+        self._bus, self._instrument, self._is_wanted = bus, instrument, is_wanted
+        self._renewal = Ticker(_KEEP_S)
+        self._is_granted = True
+        self._is_confirmed = False
+
+    @property
+    def is_final(self) -> bool:
+        """Whether it is past withdrawing: confirmed, or with an instrument that knows no lease."""
+        return self._is_confirmed or not self._is_granted
+
+    def take(self, arguments: Mapping[str, object], timeout_s: float) -> list[Message]:
+        """Send the trigger. Returns what else arrived meanwhile."""
+        self._check_wanted()
+        messages: list[Message] = []
+        reply = request(
+            self._bus,
+            self._instrument,
+            "trigger",
+            {**arguments, "lease": True},
+            timeout_s=timeout_s,
+            key=self.key,
+            other=messages.append,
+        )
+        self._is_granted = "lease_s" in reply.header
+        return messages
+
+    def follow(self, messages: list[Message]) -> str | None:
+        """Answer the instrument. Returns its words if it has dropped the trigger."""
+        replies = [message.header for message in messages if message.kind == "reply"]
+        if not self.is_final:
+            self._check_wanted()
+            for reply in replies:
+                if reply.get("id") == f"{self.key}-keep" and reply.get("error"):
+                    return str(reply["error"])
+        if any(reply.get("measured") == self.key for reply in replies):
+            self._is_confirmed = True
+            self._send("confirm")
+        elif not self.is_final and self._renewal.due():
+            self._send("keep")
+        return None
+
+    def withdraw(self) -> None:
+        """If this message is lost, the lease lapses a moment later."""
+        if not self.is_final:
+            self._send("withdraw")
+
+    def _check_wanted(self) -> None:
+        if not self._is_wanted():
+            raise WithdrawnError(f"{self._instrument}: the trigger was withdrawn")
+
+    def _send(self, action: str) -> None:
+        header = {"id": f"{self.key}-{action}", "action": action, "part": self.key}
+        self._bus.publish(Message("command", self._instrument, header))
 
 
 def _cause(status: InstrumentStatus) -> str:

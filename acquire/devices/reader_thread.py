@@ -58,7 +58,7 @@ class ReaderThread:
         self._pieces: deque[Piece] = deque()
         self._bytes = 0
         self._wanted_s = -math.inf
-        self._failure: Exception | None = None
+        self._failure: BaseException | None = None
         self._closing = False
         self._troubles = FaultCounter()
         self._end: int | None = None
@@ -100,7 +100,7 @@ class ReaderThread:
     def _run(self) -> None:
         try:
             self._drain()
-        except Exception as error:
+        except BaseException as error:
             with self._changed:
                 self._failure = error
                 self._changed.notify()

@@ -166,10 +166,12 @@ class Rig(Source):
         utc_ns = time.time_ns() - time.monotonic_ns()
         time_ns = in_order(utc_ns + (stops[-1].ended_s * NS).astype(np.int64), self._newest_ns)
         self._newest_ns = int(time_ns[-1])
+        started_ns = int(stops[0].earliest_s * NS)
         return Capture(
             samples,
             frequency_hz,
             time_ns=time_ns,
-            started_ns=utc_ns + int(stops[0].earliest_s * NS),
+            started_ns=utc_ns + started_ns,
             extra=extra,
+            started_monotonic_ns=started_ns,
         )

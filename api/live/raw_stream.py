@@ -16,6 +16,7 @@ from ...core.model.status import InstrumentStatus
 _TIMEOUT_S = 15.0
 """How long missing sweeps may take to come again."""
 _UNASKED_TIMEOUT_S = 1.0
+_FIRST_STATUS_S = 2.0
 _MAX_HELD_BYTES = 256 << 20
 
 
@@ -43,7 +44,10 @@ class RawStream:
         self._bus, self._instrument, self._ask = bus, instrument, ask
         self._cache = SetupCache(bus)
         self._name = f"record-{secrets.token_hex(4)}"
-        self._began = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
+        self._began = time.monotonic()
+        self._early: list[Block] = []
+        """Blocks that wait for the first heartbeat, which tells where their run is to begin."""
+        self._early_bytes, self._early_since = 0, 0.0
         self._runs: dict[str, _Run] = {}
         for kind in ("raw", "gap", "setup", "status"):
             bus.subscribe(topic(kind, instrument))
@@ -51,11 +55,12 @@ class RawStream:
     @property
     def heads(self) -> dict[str, int]:
         """How many sweeps each run is known to have published."""
-        return {name: run.head for name, run in self._runs.items()}
+        early = {block.run: block.stop for block in self._early}
+        return early | {name: run.head for name, run in self._runs.items()}
 
     def has_reached(self, heads: dict[str, int]) -> bool:
         """Whether every sweep before these has been given out, or given up."""
-        return all(self._runs[name].tracker.next >= head for name, head in heads.items())
+        return not self._early and all(self._runs[n].tracker.next >= h for n, h in heads.items())
 
     def receive(self, timeout_s: float) -> list[Block]:
         """The `raw` and `gap` blocks that now follow."""
@@ -68,6 +73,9 @@ class RawStream:
             except WireError as error:
                 self._bus.refuse(message, error)
         now = time.monotonic()
+        is_due = now - self._early_since > _FIRST_STATUS_S or self._early_bytes > _MAX_HELD_BYTES
+        if self._runs or is_due:
+            ready += self._release_early()
         advanced = {block.run for block in ready}
         for name, run in self._runs.items():
             if name in advanced or run.tracker.next >= run.head:
@@ -81,6 +89,7 @@ class RawStream:
 
     def abandon(self) -> Iterator[Block]:
         """What is held back behind holes, and gaps for those."""
+        yield from self._release_early()
         for name, run in self._runs.items():
             yield from self._give_up(name, run)
 
@@ -101,13 +110,33 @@ class RawStream:
             for block, setup in self._cache.feed(message):
                 if block.run in self._runs or not block.replay:
                     self.setups[block.setup] = setup
-                    run = self._run(block.run, block.first)
-                    run.head = max(run.head, block.stop)
-                    may_hold = run.tracker.held_bytes < _MAX_HELD_BYTES
-                    yield from run.tracker.offer(replace(block, replay=False), may_hold=may_hold)
+                    if self._runs or not (block.first or self._early):
+                        yield from self._offer(block)
+                    else:
+                        self._hold(block)
+
+    def _hold(self, block: Block) -> None:
+        if not self._early:
+            self._early_since = time.monotonic()
+        self._early.append(block)
+        self._early_bytes += block.nbytes
+
+    def _release_early(self) -> Iterator[Block]:
+        early, self._early = self._early, []
+        for block in early:
+            yield from self._offer(block)
+
+    def _offer(self, block: Block) -> Iterator[Block]:
+        run = self._run(block.run, block.first)
+        run.head = max(run.head, block.stop)
+        may_hold = run.tracker.held_bytes < _MAX_HELD_BYTES
+        yield from run.tracker.offer(replace(block, replay=False), may_hold=may_hold)
 
     def _announced(self, status: InstrumentStatus) -> None:
-        self._run(required(status.run, "run"), required(status.sweeps, "sweeps"))
+        run, sweeps = required(status.run, "run"), required(status.sweeps, "sweeps")
+        is_young = status.uptime_s is not None and status.uptime_s < time.monotonic() - self._began
+        heard = [block.first for block in self._early if block.run == run]
+        self._run(run, 0 if is_young else min([sweeps, *heard]))
         self.finished = status.finished
         for name, head in required(status.runs, "runs").items():
             if name in self._runs and isinstance(head, int):
@@ -116,7 +145,5 @@ class RawStream:
     def _run(self, name: str, sweep: int) -> _Run:
         """A run is followed from its start, unless it is older than this stream."""
         if name not in self._runs:
-            # A run's name begins with the second in which it started.
-            is_new = self._runs or name[: len(self._began)] > self._began
-            self._runs[name] = _Run(ReorderBuffer(0 if is_new else sweep), sweep)
+            self._runs[name] = _Run(ReorderBuffer(0 if self._runs else sweep), sweep)
         return self._runs[name]

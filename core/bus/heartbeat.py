@@ -8,13 +8,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..model.status import Status
+from ..model.status import SenderStatus, Status
 from .connection import Bus
+from .remote_clock import RemoteClock
 from .wire import Message, required
 
 HEARTBEAT_S = 1.0
 SILENT_AFTER_S = 5.0
 _SECOND_BEAT_S = 0.25
+_MAX_CLOCKS = 4096
 
 
 class Ticker:
@@ -66,6 +68,7 @@ class Heartbeat:
         self.lag_s: float | None = None
         self.ticker = Ticker(HEARTBEAT_S)
         self._is_first = True
+        self._clocks: dict[str, RemoteClock] = {}
         self._bus, self._role, self._more = bus, role, more
         self._identity = {"name": name, "host": socket.gethostname(), "pid": os.getpid()}
         self._started = time.monotonic()
@@ -75,10 +78,23 @@ class Heartbeat:
         """Since this process began to serve."""
         return time.monotonic() - self._started
 
-    def handled(self, sweeps: int, newest_ns: int) -> None:
-        """Count sweeps. The lag is the age of the newest when this process was done with it."""
+    def observe(self, status: Message) -> None:
+        """Take an instrument's heartbeat, which tells the time by its clock."""
+        if status.name in self._clocks or len(self._clocks) < _MAX_CLOCKS:
+            clock = self._clocks.setdefault(status.name, RemoteClock())
+            clock.note(SenderStatus.parse(status.header))
+
+    def handled(self, sweeps: int, newest_ns: int, instrument: str | None = None) -> None:
+        """Count sweeps. The lag is the age of the newest when this process was done with it.
+
+        The age is by the clock of `instrument`, and unknown until `observe` has had its heartbeat.
+        With no instrument it is by this host's clock.
+        """
         self.rate.count += sweeps
-        self.lag_s = (time.time_ns() - newest_ns) / 1e9
+        if instrument is None:
+            self.lag_s = max(0, time.time_ns() - newest_ns) / 1e9
+        elif clock := self._clocks.get(instrument):
+            self.lag_s = clock.age_s(newest_ns)
 
     def beat(self) -> bool:
         """Publish if one is due, and say so. The first leaves as soon as the bus is connected."""

@@ -59,7 +59,9 @@ class Stage:
             known = filter(shard.includes, plant.instruments)
             topics = [topic("status"), *(topic(self.reads, name) for name in known)]
         else:
-            topics = [topic(self.reads, name) for name in shard.names or [""]]
+            topics = [
+                topic(k, name) for k in (self.reads, "status") for name in shard.names or [""]
+            ]
         with Bus(plant.bus, [topic("setup"), *topics]) as bus:
             setups = SetupCache(bus)
             heartbeat = Heartbeat(bus, self.role, str(shard))
@@ -78,8 +80,11 @@ class Stage:
         queued: dict[str, list[Block]] = {}
         named: dict[str, Setup] = {}
         for message in messages:
+            if message.kind == "status":
+                heartbeat.observe(message)
+                continue
             try:
-                for block, setup in setups.feed(message) if message.kind != "status" else ():
+                for block, setup in setups.feed(message):
                     _check_times(block)
                     queued.setdefault(block.instrument, []).append(block)
                     named[block.setup] = setup
@@ -96,7 +101,7 @@ class Stage:
                     )
                     bus.publish((done := self.fallback(block, named[block.setup])).message())
                 newest[instrument] = block, done
-                heartbeat.handled(block.count, int(block.arrays["time_ns"][-1]))
+                heartbeat.handled(block.count, int(block.arrays["time_ns"][-1]), instrument)
         for instrument, (block, done) in newest.items():
             try:
                 if self.side_message and (

@@ -79,6 +79,11 @@ def topic(kind: str, name: str = "") -> bytes:
     return (f"{kind}.{name}." if name else f"{kind}.").encode()
 
 
+def can_carry(array: Array) -> bool:
+    """Whether the wire has a type for the array's elements."""
+    return array.dtype.kind in "uifc" and array.dtype.newbyteorder("<") in _NAMES
+
+
 def encode(message: Message) -> list[Frame]:
     """The frames of a message. Large ones share memory with its arrays."""
     layout = []

@@ -1,12 +1,15 @@
+import math
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
 from gammaline.acquire.source_thread import RawSweeps
-from gammaline.acquire.tagging import MAX_WAITING_PARTS, SweepTagger
+from gammaline.acquire.tagging import CHANGING, MAX_WAITING_PARTS, PART_LEASE_S, SweepTagger
 from gammaline.core.bus.wire import Message
+from gammaline.core.clock import NS
 from gammaline.core.errors import GammalineError
 from support import wait_for
 from support.blocks import SETUP
@@ -24,7 +27,7 @@ def trigger(marks, serial, **more):
 
 def capture(*numbers):
     arrays = {"samples": np.zeros((len(numbers), 4, 2, 1)), "time_ns": np.array(numbers)}
-    return RawSweeps(arrays, SETUP, time.time_ns(), bytes_each=72)
+    return RawSweeps(arrays, SETUP, time.monotonic_ns(), bytes_each=72)
 
 
 def told(marked):
@@ -74,3 +77,86 @@ def test_refusals(marks):
         trigger(marks, str(number))
     with pytest.raises(GammalineError, match="waiting already"):
         trigger(marks, "A")
+
+
+class Bench:
+    """A tagger of one sweep a part, whose clocks and announcements move only when told to."""
+
+    def __init__(self):
+        self.now_ns, self.wall_ns, self.announced_ns = 100 * NS, 10**18, -math.inf
+        announcer = SimpleNamespace(announce=lambda _: None, announced_ns=lambda: self.announced_ns)
+        clocks = {"monotonic_ns": lambda: self.now_ns, "wall_ns": lambda: self.wall_ns}
+        self.marks = SweepTagger(SimpleNamespace(setup=SETUP), 1, announcer, **clocks)
+
+    def wait(self, seconds):
+        self.now_ns += round(seconds * NS)
+
+    def sweep(self, number, ago_s=0):
+        sweeps = capture(number)
+        sweeps.started_ns = self.now_ns - ago_s * NS
+        return list(self.marks.apply(sweeps))
+
+    def say(self, action, part):
+        getattr(self.marks, action)(Message("command", "line1", {"part": part}))
+        return told(self.marks.expire(ending=False))
+
+
+@pytest.mark.parametrize("step_s", [-60, 60, -(10**9)])
+def test_a_step_of_the_wall_clock_moves_no_mark(step_s):
+    bench = Bench()
+    bench.wall_ns += step_s * NS
+    trigger(bench.marks, "A")
+    assert told(bench.sweep(0, ago_s=1) + bench.sweep(1)) == [([0], None), ([1], "A")]
+    bench.marks.mark_standard(Message("command", "line1", {"name": "short"}))
+    marked = bench.sweep(2, ago_s=1) + bench.sweep(3)
+    assert [meta["standard"] for _, meta in marked] == [CHANGING, "short"]
+
+
+def test_a_leased_part_leaves_once_it_is_confirmed_and_nothing_overtakes_it():
+    bench = Bench()
+    trigger(bench.marks, "A", lease=True)
+    for _ in range(5):
+        bench.wait(PART_LEASE_S - 1)
+        bench.say("keep", "A")
+    with pytest.raises(GammalineError, match="not yet measured"):
+        bench.say("confirm", "A")
+    assert bench.sweep(0) + bench.sweep(1) == [] and bench.marks.unconfirmed == "A"
+    assert told(bench.marks.expire(ending=True)) == []
+    assert bench.say("confirm", "A") == [([0], "A"), ([1], None)]
+
+
+def test_a_caller_that_is_killed_gets_no_part_even_within_its_lease():
+    bench = Bench()
+    trigger(bench.marks, "killed", lease=True)
+    trigger(bench.marks, "old client")
+    assert bench.sweep(0) == []
+    bench.wait(PART_LEASE_S)
+    assert told(bench.sweep(1, ago_s=1)) == [([0], None), ([1], None)]
+    with pytest.raises(GammalineError, match="dropped"):
+        bench.say("confirm", "killed")
+    bench.wait(500)
+    assert told(bench.sweep(2)) == [([2], "old client")]
+
+
+def test_a_withdrawn_or_timed_out_trigger_takes_no_sweep():
+    bench = Bench()
+    for serial in "AB":
+        trigger(bench.marks, serial, lease=True)
+    trigger(bench.marks, "C", timeout_s=1.0)
+    assert bench.say("withdraw", "B") == bench.say("withdraw", "A") == []
+    bench.wait(2)
+    assert told(bench.sweep(0)) == [([0], None)] and not bench.marks.measuring_part
+
+
+def test_a_mark_holds_only_once_the_source_has_been_told():
+    bench = Bench()
+    bench.announced_ns = math.inf
+    bench.marks.mark_standard(Message("command", "line1", {"name": "short"}))
+    bench.marks.mark_standard(Message("command", "line1", {}))
+    trigger(bench.marks, "A")
+    bench.wait(5)
+    marked = bench.sweep(0)
+    bench.announced_ns = bench.now_ns
+    marked += bench.sweep(1, ago_s=1)
+    assert [meta for _, meta in marked] == [{"standard": CHANGING}] * 2
+    assert told(bench.sweep(2)) == [([2], "A")]
