@@ -122,11 +122,11 @@ async def _recent_parts(read: Reader, view: InstrumentView, selection: Selection
 
 async def _fill(read: Reader, view: InstrumentView, selection: Selection) -> AsyncIterator[Points]:
     """Add the selection to the trend, newest first, and yield each page that is added."""
-    trend, of_parts = view.trend, view.setup.mode == "parts"
+    of_parts = view.setup.mode == "parts"
     pages = await read(lambda history: _points(history, selection, of_parts))
     while (points := await read(lambda _: next(pages, None))) is not None:
         if len(points):
-            trend.add(points)
+            view.add_points(points)
             yield points
 
 

@@ -28,6 +28,10 @@ class BackfillRange:
             after_ns = self.holes.pop()[0]
         self.holes.append((after_ns, before_ns))
 
+    def forget_after(self, time_ns: int) -> None:
+        """After a clock was set back, the history would be long in passing the holes ahead."""
+        self.holes[:] = [(a, min(b, time_ns)) for a, b in self.holes if a < time_ns]
+
     @property
     def behind(self) -> bool:
         """Whether older results are wanted, and may be read."""

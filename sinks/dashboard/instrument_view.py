@@ -6,13 +6,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from ...core.bus.remote_clock import RemoteClock
 from ...core.clock import NS, parse_time
-from ...core.model.record_types import PartRecord, ResultRecord
+from ...core.model.record_types import AnyRecord, PartRecord, ResultRecord
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
+from ...core.model.status import InstrumentStatus
 from ...core.model.verdicts import Judged, stale
 from ...core.records import ResultBlock
 from ..state.band import is_product
+from ..state.freshness import Clock
 from ..state.instrument import InstrumentState
 from .backfill_range import BackfillRange
 from .trend import Points, Trend
@@ -28,10 +31,13 @@ class InstrumentView:
     Blocks wait until somebody looks or enough have come: the work is mostly by the call.
     """
 
-    def __init__(self, name: str, setup: Setup) -> None:
+    def __init__(self, name: str, setup: Setup, clock: Clock = time.monotonic) -> None:
         self.name, self.setup = name, setup
         self.trend, self.backfill_range = Trend(setup.limits), BackfillRange()
-        self.state = InstrumentState()
+        self.state = InstrumentState(clock)
+        self._clock, self._instrument_clock = clock, RemoteClock(clock)
+        self._newest_part: tuple[str, float] | None = None
+        """The id of the newest part that came live, and when it came."""
         self.drawn: Mapping[str, Any] = {}
         """The newest profile. It may come before the results of its setup."""
         self.parts: list[PartRecord] = []
@@ -41,19 +47,21 @@ class InstrumentView:
         self._waiting: list[Results] = []
         self._waiting_sweeps = 0
 
+    def observe(self, status: InstrumentStatus) -> None:
+        """The instrument's heartbeat."""
+        self.state.observe(status)
+        self._instrument_clock.note(status)
+
     def take(self, block: ResultBlock) -> None:
         """The instrument's newest results."""
+        if self.state.is_superseded(block):
+            return
         if block.setup.id != self.setup.id:
             self._change(block.setup)
-        last, first_ns = self._block, int(block.results.time_ns[0])
-        last_ns = int(last.results.time_ns[-1]) if last else self.backfill_range.began_ns - 60 * NS
-        if first_ns < last_ns:
-            self.flush()
-            self.trend.forget_after(first_ns)
-        elif not last or (last.run, last.stop) != (block.run, block.first):
-            self.backfill_range.missed(last_ns, first_ns)
+        self._note_break(block)
         self.state.write(block)
         if part := block.part():
+            self._newest_part = part["id"], self._clock()
             self.note_parts([part])
         self._waiting.append(block.results)
         self._waiting_sweeps += len(block)
@@ -64,10 +72,14 @@ class InstrumentView:
         """Parts, live or from the history."""
         parts = list(parts)
         if self.setup.mode == "parts":
-            self.trend.add(Points.of_records(parts))
+            self.add_points(Points.of_records(parts))
         known = {part["id"]: part for part in (*self.parts, *parts)}
         self.parts = sorted(known.values(), key=self._order, reverse=True)[:RECENT_PARTS]
         self.parts[1:] = [_brief(part) for part in self.parts[1:]]
+
+    def add_points(self, points: Points) -> None:
+        """Add to the trend. What a clock dated before it was set back must not bar the present."""
+        self.trend.add(points.until(self.now_ns + NS))
 
     def remember(self, record: ResultRecord | None) -> None:
         """The history's newest result stands in, as stale, until a live one comes."""
@@ -106,14 +118,19 @@ class InstrumentView:
         """Since the newest result arrived."""
         if self._block:
             return self.state.freshness.age_s
-        record = self._remembered
-        return (time.time_ns() - parse_time(record["time"])) / NS if record else None
+        return self.age_of(self._remembered) if self._remembered else None
+
+    def age_of(self, record: AnyRecord) -> float:
+        """The age in seconds of a part or a stored result."""
+        if self._newest_part and self._newest_part[0] == record.get("id"):
+            return self._clock() - self._newest_part[1]
+        return max(0, self.now_ns - parse_time(record["time"])) / NS
 
     @property
     def now_ns(self) -> int:
-        """The time by the instrument's own clock."""
+        """The time by the instrument's own clock; by this host's until the instrument is heard."""
         if not self._block:
-            return time.time_ns()
+            return self._instrument_clock.now_ns() or time.time_ns()
         return int(self._block.results.time_ns[-1] + self.state.freshness.age_s * NS)
 
     def newest(self) -> ResultRecord | None:
@@ -134,10 +151,22 @@ class InstrumentView:
             return _brief(record) if (record := self.state.deciding()) else None
         return self.part() if self.setup.mode == "parts" else self.newest()
 
+    def _note_break(self, block: ResultBlock) -> None:
+        """Look for missed sweeps before the block, and for a clock that was set back."""
+        last, first_ns = self._block, int(block.results.time_ns[0])
+        last_ns = int(last.results.time_ns[-1]) if last else self.backfill_range.began_ns - 60 * NS
+        if first_ns < last_ns:
+            self.flush()
+            self.trend.forget_after(first_ns)
+            self.backfill_range.forget_after(first_ns)
+            last_ns = first_ns - round((self.state.freshness.age_s if last else 60) * NS)
+        if not last or (last.run, last.stop) != (block.run, block.first):
+            self.backfill_range.missed(last_ns, first_ns)
+
     def _order(self, part: PartRecord) -> tuple[bool, str, int]:
         """The present run comes last, and within a run the sweep decides: a clock may step."""
-        is_present = self._block is not None and self._block.run == part["run"]
-        return is_present, part["run"], part["sweep"]
+        present = self._block.run if self._block else self.state.heartbeat.last.run
+        return part["run"] == present, part["run"], part["sweep"]
 
     def _change(self, setup: Setup) -> None:
         self.flush()

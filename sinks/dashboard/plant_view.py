@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable
-from operator import itemgetter
 
 from ...core.bus.heartbeat import SILENT_AFTER_S
 from ...core.bus.wire import Message
@@ -57,13 +56,14 @@ class PlantView:
             if message.kind == "profile":
                 view.drawn = header
             else:
-                view.state.observe(InstrumentStatus.parse(header))
+                view.observe(InstrumentStatus.parse(header))
 
     def note_events(self, events: Iterable[EventRecord]) -> None:
         """Events, live or from the history."""
         known = {(event["run"], event["number"]): event for event in (*self.events, *events)}
-        ordered = sorted(known.values(), key=itemgetter("time_ns", "number"), reverse=True)
-        self.events = ordered[:RECENT_EVENTS]
+        # An older monitor names its runs by its wall clock, so its heartbeat says which is last.
+        ordered = sorted(known, key=lambda key: (key[0] == self._monitor.last.run, key))
+        self.events = [known[key] for key in reversed(ordered[-RECENT_EVENTS:])]
 
     @property
     def has_monitor(self) -> bool:

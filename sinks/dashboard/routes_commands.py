@@ -19,6 +19,7 @@ from ...core.model.record_types import AnyRecord
 from ...core.settings import Frequency, Settings
 from .plant_view import PlantView
 from .responses import RefusalError, body, named_view, query, reply
+from .trigger_log import TriggerLog
 
 MAX_COMMANDS = 64
 _CHART_HOLDS_S = 1.0
@@ -36,6 +37,7 @@ class _Trigger(_Named):
     serial: str
     sweeps: StrictInt | None = Field(None, ge=1, le=MAX_PART_SWEEPS)
     timeout_s: float = Field(30.0, gt=0, le=3600)
+    id: str | None = Field(None, min_length=1, max_length=128)
 
 
 class _Chart(_Named):
@@ -60,6 +62,7 @@ class CommandRoutes:
     def __init__(self, plant_view: PlantView) -> None:
         self._plant_view = plant_view
         self._room = threading.BoundedSemaphore(MAX_COMMANDS)
+        self._triggers = TriggerLog()
         self._charts: dict[_Chart, tuple[float, asyncio.Task[AnyRecord]]] = {}
 
     async def trigger(self, request: web.Request) -> web.Response:
@@ -69,11 +72,20 @@ class CommandRoutes:
             named_view(self._plant_view, asked.instrument).name,
             client.check_serial(asked.serial),
         )
-        return reply(
-            await self._on_bus(
-                lambda bus: client.trigger(bus, name, serial, asked.sweeps, asked.timeout_s)
+        transport = request.transport
+
+        async def measure(is_wanted: Callable[[], bool]) -> AnyRecord:
+            return await self._on_bus(
+                lambda bus: client.trigger(
+                    bus, name, serial, asked.sweeps, asked.timeout_s, is_wanted=is_wanted
+                )
             )
-        )
+
+        def is_connected() -> bool:
+            return transport is not None and not transport.is_closing()
+
+        part = await self._triggers.answer(asked.id, asked, is_connected, measure)
+        return web.json_response(text=part)
 
     async def acknowledge(self, request: web.Request) -> web.Response:
         """Acknowledge an alarm, and answer with its record."""
@@ -121,7 +133,9 @@ class CommandRoutes:
                     outcome.set_result(work(bus))
             except Exception as error:
                 status = 409 if isinstance(error, GammalineError) else 503
-                outcome.set_exception(RefusalError(status, describe(error)))
+                refusal = RefusalError(status, describe(error))
+                refusal.__cause__ = error
+                outcome.set_exception(refusal)
             finally:
                 self._room.release()
 

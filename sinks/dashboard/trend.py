@@ -60,6 +60,11 @@ class Points:
             np.array([Verdict.of(r["verdict"]) for r in records], np.uint8),
         )
 
+    def until(self, time_ns: int) -> "Points":
+        """Those that are not later than this."""
+        kept = self.time_ns <= time_ns
+        return Points(**{name: column[kept] for name, column in vars(self).items()})
+
     def margin(self, limits: Limits | None) -> Floats:
         """How far each Γ lies inside its tightest limit. NaN where none holds."""
         if not (limits and (regions := limits.regions)):

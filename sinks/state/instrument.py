@@ -39,17 +39,38 @@ class InstrumentState:
         self.resumption: Resumption | None = None
         """Set while the run's newest part may lie among sweeps that were missed."""
         self._part: PartRecord | None = None
+        self._has_heartbeat_since = False
+        """Whether a heartbeat has come since the first result of `newest`'s run."""
 
     def observe(self, status: InstrumentStatus) -> None:
         """Take the instrument's heartbeat."""
         self.freshness.observe(status)
+        self._has_heartbeat_since = True
+
+    def is_superseded(self, block: ResultBlock) -> bool:
+        """Whether later results have come. A durable sink also gets what earlier runs left behind.
+
+        Order is (run, sweep). An older `acquire` names its runs by its wall clock, so the
+        instrument's heartbeat overrules the order of their names.
+        """
+        if (last := self.newest) is None:
+            return False
+        if block.run == last.run:
+            return block.stop < last.stop
+        status = self.heartbeat.last
+        if block.run == status.run:
+            # The first results of a new run may arrive before its first heartbeat.
+            is_ahead = last.run > block.run and last.run not in (status.runs or ())
+            return is_ahead and not self._has_heartbeat_since
+        return block.run < last.run or block.run in (status.runs or ())
 
     def write(self, block: ResultBlock) -> None:
         """In parts mode only a part counts; any sweep shows that the instrument is alive."""
-        if (last := self.newest) and last.run != block.run:
-            is_earlier = block.results.time_ns[-1] < last.results.time_ns[-1]
-            if is_earlier and last.run == self.heartbeat.last.run:
-                return  # A durable sink also gets what an earlier run left in the journal.
+        if self.is_superseded(block):
+            return
+        last = self.newest
+        if not last or last.run != block.run:
+            self._has_heartbeat_since = False
         if not last or (last.run, last.stop) != (block.run, block.first):
             self._part = None  # A later one may have been among the sweeps that were missed.
             resumption = Resumption(block.run, block.first, int(block.results.time_ns[0]))

@@ -31,7 +31,7 @@ export async function open(main, name) {
     const shown = stateOf(instrument, connected);
     main.classList.toggle("is-stale", shown.state === "stale");
     main.classList.toggle("by-parts", instrument.mode === "parts");
-    showReadout($("#readout"), instrument, shown, connected ? 0 : (Date.now() - frame.at) / 1000);
+    showReadout($("#readout"), instrument, shown, connected ? 0 : Math.abs(Date.now() - frame.at) / 1000);
     showEstimates($("#estimates"), instrument);
     showEvents($("#events"), instrument.events);
     showParts(frame, connected);

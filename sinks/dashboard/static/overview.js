@@ -33,7 +33,7 @@ export function open(main) {
     });
     arrange(main, tiles.length);
     const alarmed = new Set(frame.alarms.map((alarm) => alarm.instrument));
-    const lateS = connected ? 0 : (Date.now() - frame.at) / 1000;
+    const lateS = connected ? 0 : Math.abs(Date.now() - frame.at) / 1000;
     const states = tiles.map((tile) => {
       const shown = stateOf(tile, connected);
       showTile(nodes.get(tile.name), tile, shown, lateS);

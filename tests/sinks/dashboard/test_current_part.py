@@ -48,3 +48,15 @@ def test_a_recalled_part_is_ignored_if_more_was_missed_meanwhile(plant, view, bl
     assert view.part() is None
     view.state.recall(view.state.resumption, blocks[1].part())
     assert view.part()["serial"] == "BAD"
+
+
+def test_a_step_back_leaves_ages_and_the_trend_sound(plant, view, blocks):
+    for block in blocks:
+        view.take(block)
+    view.take(sweeps(plant, 0.1, first=3, time_ns=time.time_ns() - 3600 * NS))
+    assert 0 <= view.age_of(view.part()) < 60
+    view.take(present := part(plant, "NOW", 0.3, first=4, time_ns=view.now_ns))
+    # The history gives a part from before the step, which falls in the same slot of the ring.
+    future = part(plant, "OLD", 0.7, time_ns=int(present.results.time_ns[0]) + 3600 * NS)
+    view.note_parts([future.part()])
+    assert set(view.trend.view("2min", view.now_ns)["magnitude"]["max"]) == {None, 0.3}

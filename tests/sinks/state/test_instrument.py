@@ -84,3 +84,24 @@ def test_the_last_part_does_not_pass_while_a_standard_is_connected(instrument):
         "invalid",
         ["standard"],
     )
+
+
+@pytest.mark.parametrize("start_ns", [0, 4 * 10**18])
+def test_the_order_of_runs_and_sweeps_decides_and_never_their_times(instrument, start_ns):
+    instrument.write(results(5, 1, verdict=Verdict.FAIL))
+    instrument.write(results(9, 1, run="r0", start_ns=start_ns))
+    instrument.write(results(4, 1, start_ns=start_ns))
+    assert instrument.current()["verdict"] == "fail"
+    instrument.write(results(0, 1, run="r2", start_ns=start_ns, verdict=Verdict.FAIL))
+    instrument.write(results(6, 1))
+    assert instrument.current()["verdict"] == "invalid"
+    instrument.observe(parsed(run="r2"))
+    assert instrument.current()["verdict"] == "fail"
+
+
+def test_the_heartbeat_says_which_run_is_current_when_names_follow_a_wrong_clock(instrument):
+    instrument.write(results(0, 1))
+    instrument.observe(parsed(run="r0", runs={"r0": 1, "r1": 2}))
+    instrument.write(results(0, 1, run="r0", verdict=Verdict.FAIL))
+    instrument.write(results(1, 1))
+    assert instrument.current()["verdict"] == "fail"
