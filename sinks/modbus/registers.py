@@ -20,6 +20,7 @@ PART, LIVE, VERSION_AT = 40, 70, 99
 COUNT = 100
 
 WordOrder = Literal["big", "little"]
+ByteOrder = Literal["big", "little"]
 _FLOATS = ("re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db", "frequency_hz")
 
 
@@ -58,9 +59,14 @@ def values(record: AnyRecord, counter: int, order: WordOrder) -> list[int]:
     return list((pairs if order == "big" else pairs[:, ::-1]).ravel().tolist())
 
 
-def serial_from(registers: Sequence[int]) -> str | None:
-    """UTF-8, high byte first, up to a zero byte. None if it is blank. Raises InputError."""
-    data = np.array(registers, ">u2").tobytes().partition(b"\0")[0].strip(b" ")
+def serial_from(registers: Sequence[int], order: ByteOrder = "big") -> str | None:
+    """UTF-8, up to a zero byte. None if it is blank. Raises InputError."""
+    text = np.array(registers, ">u2" if order == "big" else "<u2").tobytes()
+    data, _, rest = text.partition(b"\0")
+    # In the wrong byte order, the last character of an odd number of them follows the zero.
+    if rest.strip(b"\0 "):
+        raise InputError("the serial number goes on after a zero byte: check byte_order")
+    data = data.strip(b" ")
     try:
         return check_serial(data.decode()) if data else None
     except UnicodeDecodeError:

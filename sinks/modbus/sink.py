@@ -18,7 +18,7 @@ from ...core.settings import Duration, SettingError, Settings, nearest
 from ..listening import check_free
 from ..sink import Sink, SinkContext
 from ..state.instrument import PlantState
-from .registers import WordOrder
+from .registers import ByteOrder, WordOrder
 from .triggering import Triggerer
 from .unit import TriggerRequest, Unit
 
@@ -33,6 +33,8 @@ class ModbusOptions(Settings):
     units: dict[str, Annotated[int, Field(ge=1, le=255)]] = Field(default_factory=dict)
     timeout: Annotated[Duration, Field(gt=0, le=86400)] = 30.0
     word_order: WordOrder = "big"
+    byte_order: ByteOrder = "big"
+    """Of the serial number: `big` has a register's first character in its high byte."""
     cyclic: bool = False
     """The PLC writes its request again and again, so that only a new number asks for a part."""
 
@@ -69,6 +71,7 @@ class ModbusSink(Sink):
                 triggerer.start,
                 cyclic=options.cyclic,
                 word_order=options.word_order,
+                byte_order=options.byte_order,
             )
         server = Server({self._unit_ids[name]: s for name, s in self._units.items()}, self._lock)
         self._opened.callback(server.close)

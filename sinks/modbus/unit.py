@@ -1,15 +1,17 @@
 """One instrument as a PLC sees it: the handshake of a part, and the live value."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...core.errors import InputError
+from ...core.logs import log
 from ...core.model import verdicts
 from ...core.model.record_types import AnyRecord, PartRecord
 from ..state.instrument import PlantState
 from . import registers
-from .registers import Cause, State, WordOrder
+from .registers import ByteOrder, Cause, State, WordOrder
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,8 @@ class TriggerRequest:
 
     serial: str
     sweeps: int | None
+    withdrawn: threading.Event = field(default_factory=threading.Event)
+    """Set once the PLC no longer waits for it."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +48,15 @@ class Unit:
         *,
         cyclic: bool,
         word_order: WordOrder,
+        byte_order: ByteOrder = "big",
     ) -> None:
         self.sweeps = 0
         self._instrument, self._plant_state, self._start = instrument, plant_state, start
         self._state = plant_state.instruments[instrument]
-        self._cyclic, self._word_order = cyclic, word_order
+        self._cyclic, self._word_order, self._byte_order = cyclic, word_order, byte_order
         self._written = [0] * registers.WRITABLE
         self._answer = _Answer()
-        self._measuring = self._has_request = False
+        self._has_request = False
         self._parts = self._heartbeat = 0
 
     def write(self, address: int, words: Sequence[int]) -> None:
@@ -61,6 +66,7 @@ class Unit:
         if address != registers.REQUEST:
             return
         first, self._has_request = not self._has_request, True
+        awaited = self._answer.awaits
         if not words[0]:
             self._answer = _Answer()
         elif self._cyclic and first:
@@ -68,10 +74,11 @@ class Unit:
             self._answer = _Answer(State.FAILED, Cause.RESTARTED)
         elif not (self._cyclic and words[0] == before):
             self._answer = self._begin(words[0])
+        if awaited and awaited is not self._answer.awaits:
+            awaited.withdrawn.set()
 
     def finish(self, order: TriggerRequest, part: PartRecord | None) -> None:
         """The outcome of a trigger. It is shown only if no other request has come since."""
-        self._measuring = False
         if part:
             self._parts += 1
             self._state.freshness.touch(part["run"])
@@ -110,19 +117,23 @@ class Unit:
             words[address : address + len(block)] = block
         return words
 
+    @property
+    def _measuring(self) -> bool:
+        return self._answer.awaits is not None
+
     def _begin(self, number: int) -> _Answer:
         text = self._written[registers.SERIAL :]
         # A serial number serves one part, so that the next cannot be filed under it.
         self._written[registers.SERIAL :] = [0] * len(text)
         try:
-            serial = registers.serial_from(text)
-        except InputError:
+            serial = registers.serial_from(text, self._byte_order)
+        except InputError as error:
+            log.warning("a PLC's request is refused", instrument=self._instrument, cause=str(error))
             return _Answer(State.FAILED, Cause.SERIAL)
         if self._state.heartbeat.silent or self._measuring:
             return _Answer(State.FAILED, Cause.BUSY if self._measuring else Cause.OFFLINE)
         made_up = f"plc-{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{self._parts + 1}-{number}"
         order = TriggerRequest(serial or made_up, self._written[registers.SWEEPS] or None)
-        self._measuring = True
         self._start(order)
         return _Answer(State.MEASURING, awaits=order)
 

@@ -100,3 +100,31 @@ def test_each_unit_is_one_instrument_and_only_the_request_can_be_written(plants,
     finally:
         sink.close()
     assert plc.poll("-a 9 -r 72").returncode
+
+
+def test_a_request_that_is_refused_gets_the_right_exception_and_writes_nothing(plants):
+    plc = Plc()
+    sink = opened(plants(simulated(), plc.section), "plc")
+
+    def ask(pdu):
+        link.sendall(struct.pack(">HHHB", 77, 0, len(pdu) + 1, 5) + pdu)
+        transaction, _, size, unit = struct.unpack(">HHHB", link.recv(7, socket.MSG_WAITALL))
+        assert (transaction, unit) == (77, 5)
+        return link.recv(size - 1, socket.MSG_WAITALL)
+
+    def both(address, count):
+        return struct.pack(">BHHHHBH", 23, address, count, 0, 1, 2, 9)
+
+    others = set(range(1, 128)) - {3, 4, 6, 16, 23}
+    cases = [(bytes([function]) + tail, 1) for function in others for tail in (b"", b"\0\0\0\1")]
+    cases += [(b"\x2b\x0e\1\0", 1), (both(99, 2), 2), (both(65535, 1), 2), (both(0, 0), 3)]
+    cases += [(both(0, 126), 3), (both(0, 1)[:-1], 3), (b"\3\0\0\0\0", 3), (b"\6\0\0", 3)]
+    cases += [(struct.pack(">BHHBH", 16, 0, 2, 4, 9), 3), (struct.pack(">BHH", 6, 34, 1), 2)]
+    try:
+        with socket.create_connection(("127.0.0.1", plc.port)) as link:
+            for pdu, code in cases:
+                assert ask(pdu) == bytes([pdu[0] | 0x80, code]), pdu
+            assert plc.read(0) == plc.read(41) == [0]
+            assert ask(both(0, 1)) == b"\x17\2\0\x09"
+    finally:
+        sink.close()

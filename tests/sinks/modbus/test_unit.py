@@ -23,9 +23,9 @@ def clock(monkeypatch):
 
 
 class Bench:
-    def __init__(self, clock, cyclic=False, word_order="big"):
+    def __init__(self, clock, cyclic=False, word_order="big", byte_order="big"):
         self.plant_state, self.orders = state.PlantState(["line1"], clock.monotonic), []
-        keys = {"cyclic": cyclic, "word_order": word_order}
+        keys = {"cyclic": cyclic, "word_order": word_order, "byte_order": byte_order}
         self.unit = Unit("line1", self.plant_state, self.orders.append, **keys)
         self.alive()
 
@@ -130,3 +130,27 @@ def test_alarms_are_counted_and_words_can_be_swapped(clock):
     alarms = [{"instrument": "line1"}, {"instrument": "line2"}]
     big.plant_state.observe(Message("status", "_monitor", {"alarms": alarms}))
     assert big.unit.read()[73] == 1
+
+
+@pytest.mark.parametrize("number", [0, 2])
+def test_a_request_that_is_given_up_is_withdrawn_and_makes_room(clock, number):
+    bench = Bench(clock)
+    bench.request(1)
+    assert not bench.orders[0].withdrawn.is_set()
+    bench.request(number)
+    assert bench.orders[0].withdrawn.is_set() and bench.request(3) == MEASURING
+    bench.unit.finish(bench.orders[0], GOOD)
+    assert bench.answer() == MEASURING and bench.finish(BAD) == [3, 2, 2, 0]
+
+
+@pytest.mark.parametrize(("order", "right", "wrong"), [("big", ">", "<"), ("little", "<", ">")])
+def test_a_serial_number_is_read_in_its_byte_order_and_never_cut(clock, order, right, wrong):
+    bench = Bench(clock, byte_order=order)
+    for words in [
+        struct.unpack(f"{wrong}3H", b"SN-12\0"),
+        struct.unpack(f"{right}3H", b"S\0N\0001\0"),
+        struct.unpack(f"{right}3H", b"\0\0SN-1"),
+    ]:
+        assert bench.request(1, 0, *words) == [1, 3, 4, 3]
+    bench.request(2, 0, *struct.unpack(f"{right}4H", b"SN-12\0  "))
+    assert [order.serial for order in bench.orders] == ["SN-12"]
