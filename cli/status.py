@@ -1,6 +1,7 @@
 """The state of a running plant, pieced together from its heartbeats."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,8 +9,11 @@ from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import HEARTBEAT_S
 from ..core.bus.wire import Message, topic
 from ..core.config.plant import Plant
-from ..core.formatting import ABSENT, table
-from ..core.model.status import InstrumentStatus, ProcessHealth
+from ..core.formatting import ABSENT, printable, table
+from ..core.model.alarms import MONITOR
+from ..core.model.status import InstrumentStatus, MonitorStatus, ProcessHealth
+from ..sinks.monitor.clocks import SKEW_S, STEP_S, RemoteClock, skew_text, true_lag_s
+from ..sinks.monitor.roster import stored_roster
 from ..sinks.state.freshness import LastHeartbeat, is_idle
 
 MAX_LAG_S = 10.0
@@ -43,32 +47,44 @@ class Overview:
         self._health: dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]] = {}
         self._status: dict[str, InstrumentStatus] = {}
         self._lag_s: dict[str, float] = {}
+        self._clocks: dict[object, RemoteClock] = defaultdict(RemoteClock)
+        self._seen = stored_roster(plant.data_dir)
+        """From the monitor's file until the monitor speaks, since it may be dead too."""
+        self._alarms = 0
 
     def listen(self) -> list[Row]:
         """One row for the broker, then each process, then each instrument."""
         with Bus(self._plant.bus, map(topic, ("health", "status", "result"))) as bus:
             for message in bus.wait_until_connected(_TIMEOUT_S):
-                self._note(message)
+                self.note(message)
             began = time.monotonic()
             while (waited_s := time.monotonic() - began) < _TIMEOUT_S:
                 for message in bus.receive(0.1):
-                    self._note(message)
-                if waited_s > 1.2 * HEARTBEAT_S and not any(row.problem for row in self._rows()):
+                    self.note(message)
+                if waited_s > 1.2 * HEARTBEAT_S and not any(row.problem for row in self.rows()):
                     break
-        return [Row("broker", note=self._plant.bus.publish), *self._rows()]
+        return [Row("broker", note=self._plant.bus.publish), *self.rows()]
 
-    def _note(self, message: Message) -> None:
+    def note(self, message: Message) -> None:
+        """Take a heartbeat, or results."""
         header = message.header
         if message.kind == "health":
             health = ProcessHealth.parse(header)
             key = (message.name, str(health.name), health.process)
             self._health.setdefault(key, LastHeartbeat(ProcessHealth)).note(health)
+            self._clocks[key].note(health)
+        elif (message.kind, message.name) == ("status", MONITOR):
+            monitor = MonitorStatus.parse(header)
+            self._seen = {str(name): bool(expected) for name, expected in monitor.seen.items()}
+            self._alarms = len(monitor.alarms or ())
         elif message.kind == "status" and not message.name.startswith("_"):
             self._status[message.name] = InstrumentStatus.parse(header)
+            self._clocks[message.name].note(self._status[message.name])
         elif (times := message.arrays.get("time_ns")) is not None and not header.get("replay"):
             self._lag_s[message.name] = (time.time_ns() - int(times.max(initial=0))) / 1e9
 
-    def _rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[Row]:
+        """Each process and then each instrument, by what has been heard so far."""
         running = {(role, name) for role, name, _ in self._health}
         for role in ("process", "solve", "monitor"):
             if not any(role == other for other, _ in running):
@@ -81,16 +97,32 @@ class Overview:
             role == "monitor" and heartbeat.age_s < 2 * HEARTBEAT_S
             for (role, _, _), heartbeat in self._health.items()
         )
-        for (role, name, _), heartbeat in sorted(self._health.items(), key=lambda item: item[0]):
-            row = _process_row(role, name, heartbeat.age_s, heartbeat.last)
+        instrument_clocks = [self._clocks[name] for name in self._status]
+        for key, heartbeat in sorted(self._health.items(), key=lambda item: item[0]):
+            (role, name, _), health, clock = key, heartbeat.last, self._clocks[key]
+            if health.lag_s is not None:
+                health = replace(health, lag_s=true_lag_s(health.lag_s, clock, instrument_clocks))
+            row = _with_clock(_process_row(role, name, heartbeat.age_s, health), clock)
+            if role == "monitor" and self._alarms:
+                row = _noted(row, f"open alarms: {self._alarms}")
             if role == "monitor" and monitors > 1:
                 row = replace(row, problem="a bus takes one monitor")
             yield row
-        for name in sorted({*self._plant.instruments, *self._status}):
-            if name in self._status:
-                yield _instrument_row(name, self._status[name], self._lag_s.get(name))
-            else:
-                yield Row("instrument", name, problem="not running")
+        yield from map(
+            self._instrument, sorted({*self._plant.instruments, *self._status, *self._seen})
+        )
+
+    def _instrument(self, name: str) -> Row:
+        if name in self._status:
+            clock, lag_s = self._clocks[name], self._lag_s.get(name)
+            if lag_s is not None:
+                lag_s = max(0.0, lag_s + clock.offset_s(STEP_S))
+            return _with_clock(_instrument_row(name, self._status[name], lag_s), clock)
+        if name in self._plant.instruments:
+            return Row("instrument", name, problem="not running")
+        if self._seen[name]:
+            return Row("instrument", name, problem="not running", note="if for good, retire it")
+        return Row("instrument", name, note="finished")
 
 
 def overview_table(rows: Sequence[Row]) -> str:
@@ -107,7 +139,7 @@ def overview_table(rows: Sequence[Row]) -> str:
         "backlog": [figure(row.backlog, 0) for row in rows],
         "age s": [figure(row.age_s, 1) for row in rows],
         "state": [
-            (f"UNHEALTHY: {row.problem}" if row.problem else "ok")
+            (f"UNHEALTHY: {printable(row.problem)}" if row.problem else "ok")
             + (f" ({row.note})" if row.note else "")
             for row in rows
         ],
@@ -119,8 +151,23 @@ def _facts(values: Mapping[str, object]) -> list[str]:
     return [f"{key}: {value}" for key, value in values.items() if value]
 
 
+def _noted(row: Row, note: str) -> Row:
+    return replace(row, note=f"{note}; {row.note}" if row.note else note)
+
+
+def _with_clock(row: Row, clock: RemoteClock) -> Row:
+    """A wrong clock is worth a warning. It delays nothing, so the row stays healthy."""
+    if clock.is_unset:
+        return _noted(row, "its clock is not set")
+    if offset_s := clock.offset_s(SKEW_S):
+        return _noted(row, f"its clock is {skew_text(offset_s)} by this host's")
+    return row
+
+
 def _process_row(role: str, name: str, age_s: float, health: ProcessHealth) -> Row:
     rate, lag_s, problem = health.rate, health.lag_s, health.fault
+    if not problem and health.warning:
+        problem = f"warning: {health.warning}"
     if not problem and rate and lag_s and lag_s > MAX_LAG_S:
         problem = f"{lag_s:.0f} s behind"
     note = "; ".join(_facts(health.troubles) + _facts({"dropped": health.dropped}))
@@ -132,6 +179,8 @@ def _instrument_row(name: str, status: InstrumentStatus, lag_s: float | None) ->
     problem = None
     if status.fault:
         problem = status.fault
+    elif status.absent_sinks:
+        problem = f"no answer from the sink {', '.join(status.absent_sinks)}"
     elif waiting_s > MAX_LAG_S:
         problem = f"sweeps have waited {waiting_s:.0f} s to be stored"
     elif not status.finished and is_idle(status):

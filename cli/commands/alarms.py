@@ -22,11 +22,18 @@ def command(
     from ...core.bus.connection import Bus
     from ...core.config.plant import Plant
     from ...core.errors import InputError
+    from ...core.model.alarms import subject_label
+    from ...core.model.results import Record
     from ..monitor_client import acknowledged, alarm_line, open_alarms
 
     if by and not acknowledge:
         raise InputError("--by: goes with --acknowledge")
-    show = json.dumps if as_json else alarm_line
+
+    def show(alarm: Record) -> str:
+        if as_json:
+            return json.dumps(alarm)
+        return alarm_line(alarm | {"instrument": subject_label(alarm["instrument"])})
+
     with Bus(Plant.load(plant).bus) as bus:
         if acknowledge:
             for alarm in acknowledged(bus, acknowledge, by):

@@ -36,12 +36,17 @@ def _objects(value: object) -> tuple[Record, ...] | None:
     return tuple(x for x in value if isinstance(x, dict)) if isinstance(value, list) else None
 
 
+def _names(value: object) -> tuple[str, ...] | None:
+    return tuple(x for x in value if isinstance(x, str)) if isinstance(value, list) else None
+
+
 # The type of a field, and the function that reads it. That gives None for a value it cannot use.
 _Text = Annotated[str | None, _only(str)]
 _Warning = Annotated[str | None, _warning]
 _Number = Annotated[float | None, _number]
 _Count = Annotated[int | None, _count]
 _Switch = Annotated[bool, _only(bool)]
+_Names = Annotated[Sequence[str], _names]
 _Table = Annotated[Mapping[str, Any], _only(dict)]
 
 
@@ -76,6 +81,8 @@ class SenderStatus(Status):
     journal_bytes: _Number = None
     replayed: _Count = None
     lost: _Count = None
+    absent_sinks: _Names = ()
+    """The durable sinks that it waits for, and that do not answer."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +107,9 @@ class MonitorStatus(SenderStatus):
     alarms: Annotated[Sequence[Record] | None, _objects] = None
     """Those that are not cleared. None says nothing about them, which is not the same as none."""
     instruments: _Table = field(default_factory=dict)
+    seen: _Table = field(default_factory=dict)
+    """Every instrument that it remembers, and whether that is expected to speak."""
+    retired: _Names = ()
 
     def summary(self, instrument: str) -> Record:
         """An instrument's counts, yield and Cpk, if the monitor has any."""
@@ -121,6 +131,8 @@ class ProcessHealth(Status):
     """Like `backlog` and `dropped`, only a sink states it."""
     backlog: _Number = None
     dropped: _Count = None
+    warning: _Text = None
+    """What a person should know of a sink that works."""
 
     @property
     def process(self) -> str:

@@ -43,8 +43,36 @@ groups:
         annotations:
           summary: "Sweeps of {{ $labels.instrument }} wait to be stored, and its journal is filling"
 
+      - alert: GammalineSinkWarning
+        expr: gammaline_process_warning == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.name }} has a warning: see gammaline status"
+
+      - alert: GammalineSinkAbsent
+        expr: gammaline_absent_sinks > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "A durable sink does not answer {{ $labels.instrument }}: see gammaline status"
+
+      # This one needs no monitor.
+      - alert: GammalineClock
+        expr: abs(gammaline_clock_offset_seconds) > 30
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clocks of {{ $labels.instrument }} and the exporter differ"
+
+      - alert: GammalinePlantAlarm
+        expr: gammaline_plant_alarms > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.subject }} has an alarm of the kind {{ $labels.kind }}"
+
+      # The kinds that are left out have rules of their own above.
       - alert: GammalineAlarm
-        expr: gammaline_alarms{kind=~"limit|drift|calibration"} > 0
+        expr: gammaline_alarms{kind!~"silent|device|gap"} > 0
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instrument }} has a {{ $labels.kind }} alarm"
@@ -52,7 +80,7 @@ groups:
       - alert: GammalineLowYield
         expr: |
           sum without (verdict) (increase(gammaline_parts_total{verdict=~"pass|none"}[30m]))
-            / (sum without (verdict) (increase(gammaline_parts_total[30m])) >= 20) < 0.9
+            / (sum without (verdict) (increase(gammaline_parts_total{verdict!="rf_off"}[30m])) >= 20) < 0.9
         labels: { severity: warning }
         annotations:
           summary: "Fewer than 90 % of the parts on {{ $labels.instrument }} pass"

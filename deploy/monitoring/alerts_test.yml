@@ -117,6 +117,8 @@ tests:
         values: 0+1x10
       - series: gammaline_parts_total{instrument="line2", verdict="pass"}
         values: 0+19x10
+      - series: gammaline_parts_total{instrument="line2", verdict="rf_off"}
+        values: 0+19x10
       - series: gammaline_parts_total{instrument="line2", verdict="fail"}
         values: 0+1x10
     alert_rule_test:
@@ -161,3 +163,87 @@ tests:
           - exp_labels: { severity: info, instrument: line1, cause: dropped }
             exp_annotations:
               summary: "The verdict counts of line1 lack sweeps; the history has them"
+
+  - name: a dead monitor
+    interval: 1m
+    input_series:
+      - series: gammaline_process_up{role="monitor"}
+        values: 1 0 1 0x5
+    alert_rule_test:
+      - { alertname: GammalineProcessDown, eval_time: 3m }
+      - alertname: GammalineProcessDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, role: monitor }
+            exp_annotations:
+              summary: "monitor  is not running"
+
+  - name: a sink that warns
+    interval: 1m
+    input_series:
+      - series: gammaline_process_warning{name="mes"}
+        values: 0 0 1
+    alert_rule_test:
+      - { alertname: GammalineSinkWarning, eval_time: 1m }
+      - alertname: GammalineSinkWarning
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, name: mes }
+            exp_annotations:
+              summary: "mes has a warning: see gammaline status"
+
+  - name: a sink that stays absent
+    interval: 1m
+    input_series:
+      - series: gammaline_absent_sinks{instrument="line1"}
+        values: 0 1 0 1x5
+    alert_rule_test:
+      - { alertname: GammalineSinkAbsent, eval_time: 3m }
+      - alertname: GammalineSinkAbsent
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instrument: line1 }
+            exp_annotations:
+              summary: "A durable sink does not answer line1: see gammaline status"
+
+  - name: a clock that is minutes slow
+    interval: 1m
+    input_series:
+      - series: gammaline_clock_offset_seconds{instrument="line1"}
+        values: 0 5 5 -300x5
+    alert_rule_test:
+      - { alertname: GammalineClock, eval_time: 3m }
+      - alertname: GammalineClock
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instrument: line1 }
+            exp_annotations:
+              summary: "The clocks of line1 and the exporter differ"
+
+  - name: an outage of the monitor
+    interval: 1m
+    input_series:
+      - series: gammaline_plant_alarms{subject="monitor", kind="outage"}
+        values: 0 0 1
+    alert_rule_test:
+      - { alertname: GammalinePlantAlarm, eval_time: 1m }
+      - alertname: GammalinePlantAlarm
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, subject: monitor, kind: outage }
+            exp_annotations:
+              summary: "monitor has an alarm of the kind outage"
+
+  - name: a step of an instrument's clock
+    interval: 1m
+    input_series:
+      - series: gammaline_alarms{instrument="line1", kind="clock"}
+        values: 0 0 1
+    alert_rule_test:
+      - { alertname: GammalineAlarm, eval_time: 1m }
+      - alertname: GammalineAlarm
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, instrument: line1, kind: clock }
+            exp_annotations:
+              summary: "line1 has a clock alarm"

@@ -5,12 +5,15 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ...core.clock import iso
+from ...core.clock import NS, iso, parse_time
 from ...core.errors import GammalineError
 from ...core.model.alarms import Alarm, Kind, State
 from ...core.model.results import Record
 
 Key = tuple[str, Kind]
+
+DAY_NS = 86_400 * NS
+_MICROSECOND_NS = 1000
 
 
 class AlarmList:
@@ -19,13 +22,16 @@ class AlarmList:
     An instrument has at most one open alarm of each kind.
     """
 
-    def __init__(self, alarms: Iterable[Alarm] = ()) -> None:
+    def __init__(self, alarms: Iterable[Alarm] = (), newest_ns: int = 0) -> None:
         self.open: dict[Key, Alarm] = {(alarm.instrument, alarm.kind): alarm for alarm in alarms}
         """Oldest first."""
         self.events: list[Record] = []
         """Not yet sent."""
         self._streaks: dict[Key, int] = {}
-        self._newest_ns = 0
+        self.newest_ns = newest_ns
+        """The time of the last event."""
+        self._origin_ns = time.time_ns() - time.monotonic_ns()
+        self._floors_ns = {False: newest_ns, True: newest_ns}
 
     def observe(
         self, key: Key, problem: str | None, *, good: bool, raise_after: int, clear_after: int
@@ -48,7 +54,7 @@ class AlarmList:
         """Close the alarm, if it is open."""
         self._streaks.pop(key, None)
         if alarm := self.open.pop(key, None):
-            now_ns = self._now_ns()
+            now_ns = self._after(alarm)
             self._tell(replace(alarm, cleared=iso(now_ns)), "cleared", now_ns)
 
     def acknowledge(self, alarm_id: str, by: str | None) -> Alarm:
@@ -56,11 +62,15 @@ class AlarmList:
         for key, alarm in self.open.items():
             if alarm.id == alarm_id:
                 if not alarm.acknowledged:
-                    now_ns = self._now_ns()
+                    now_ns = self._after(alarm)
                     self.open[key] = replace(alarm, acknowledged=iso(now_ns), by=by)
                     self._tell(self.open[key], "acknowledged", now_ns)
                 return self.open[key]
         raise GammalineError(f"no open alarm has the id {alarm_id[:40]!r}")
+
+    def is_acknowledged(self, key: Key) -> bool:
+        """Whether the alarm is open, and somebody has seen it."""
+        return key in self.open and bool(self.open[key].acknowledged)
 
     def of(self, instrument: str) -> list[Alarm]:
         """One instrument's open alarms."""
@@ -75,7 +85,18 @@ class AlarmList:
     def _tell(self, alarm: Alarm, state: State, time_ns: int) -> None:
         self.events.append(alarm.event(state, time_ns))
 
+    def _after(self, alarm: Alarm) -> int:
+        """The time of an alarm's next event, which follows its last whatever the clock did."""
+        return max(self._now_ns(), parse_time(alarm.acknowledged or alarm.raised) + _MICROSECOND_NS)
+
     def _now_ns(self) -> int:
-        """The history orders events by time, so a clock that is set back must not reorder them."""
-        self._newest_ns = max(time.time_ns(), self._newest_ns + 1)
-        return self._newest_ns
+        """Readers order events by time, so a clock that is set back must not reorder them.
+
+        A clock that has leapt ahead by over a day has a floor of its own. Otherwise every event
+        after its return would be dated in the future.
+        """
+        now_ns = time.time_ns()
+        has_leapt = now_ns - time.monotonic_ns() - self._origin_ns > DAY_NS
+        self.newest_ns = max(now_ns, self._floors_ns[has_leapt] + _MICROSECOND_NS)
+        self._floors_ns[has_leapt] = self.newest_ns
+        return self.newest_ns

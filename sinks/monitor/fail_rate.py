@@ -13,6 +13,14 @@ SHARE = 0.1
 _KINDS = len(Verdict)
 
 
+def invalid_text(flags: int, where: str) -> str:
+    """Why results with these flags are invalid. The verdict has causes that set no fault flag."""
+    causes = ", ".join(flag_names(flags & FAULTS))
+    if not causes and flags & Flag.OVER_UNITY.value:
+        causes = "|Γ| is above 1"
+    return f"results are invalid{where}: {causes or 'their Γ or frequency is unknown'}"
+
+
 class FailRate:
     """The share of each second's sweeps that failed or were invalid, by frequency.
 
@@ -33,7 +41,7 @@ class FailRate:
         self._verdicts += (counts := cells.reshape(-1, _KINDS))
         if counts[:, Verdict.INVALID].any():
             faulty = np.flatnonzero(verdict == Verdict.INVALID)
-            self._faults[step[faulty]] = flags[faulty] & FAULTS
+            self._faults[step[faulty]] = flags[faulty]
             drifted = faulty[flags[faulty] & Flag.CALIBRATION_DRIFT != 0]
             self._drifted += np.bincount(step[drifted], minlength=len(self._drifted))
         total: Ints = counts.sum(axis=0)
@@ -68,5 +76,4 @@ class FailRate:
         where = f" at {format_frequency(self._steps.frequency_hz[step])}" if len(failed) > 1 else ""
         if failed[step] >= invalid[step]:
             return f"results fail their limits{where}"
-        causes = ", ".join(flag_names(int(self._faults[step])))
-        return f"results are invalid{where}" + f": {causes}" * bool(causes)
+        return invalid_text(int(self._faults[step]), where)

@@ -7,29 +7,34 @@ import numpy as np
 from ...core.bus.blocks import TARGET_SWEEPS
 from ...core.delivery.deduplicate import Deduplicator
 from ...core.errors import GammalineError
-from ...core.model.alarms import Kind
+from ...core.model.alarms import Kind, subject
 from ...core.model.flags import Flag, Verdict
 from ...core.model.limits import Monitoring
 from ...core.model.record_types import PartRecord
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
+from ...core.model.status import InstrumentStatus
 from ...core.records import ResultBlock
 from ..spc.baseline import conditions
 from ..spc.charts import ControlCharts
 from ..spc.subgroups import Point, Subgroups
 from .alarms import AlarmList
+from .clocks import EARLIEST_NS, ClockCheck, judge_clocks, span_text
 from .fail_rate import FailRate
-from .liveness import Liveness
+from .liveness import UNSTORED_S, Liveness
+from .undecided import Undecided
 
 BAD_PARTS = 3
 DRIFT_POINTS = 2
 FAULT_S = 2
+ABSENT_SINK_S = 35
 DRIFTED_CALIBRATION = 3
 """Each of these is how many in a row raise an alarm."""
 
 _COLUMNS = ("time_ns", "frequency_hz", "gamma", "verdict", "flags")
 _GATHERED_BLOCKS = 64
 _RUNS = 8
+_WHILE_RUNNING: tuple[Kind, ...] = ("clock", "rf_off", "undecided")
 _DEFAULTS = Monitoring()
 
 
@@ -48,15 +53,22 @@ class InstrumentMonitor:
         self._deduplicator = Deduplicator(_RUNS)
         self._gathered: list[Results] = []
         self._gathered_sweeps = self._idle_s = 0
-        self._calibration_old = False
+        self._calibration_old = self._is_undated = False
+        self._clock, self._undecided = ClockCheck(), Undecided()
         if state:
+            parts, reason = state.get("undecided", (0, ""))
+            self._undecided.parts, self._undecided.part_reason = int(parts), str(reason)
             self.liveness.restore(state["presence"])
             if state["control"]:
                 self._begin(ControlCharts.restored(state["control"]))
 
     def state(self) -> Record:
         """What is stored."""
-        return {"presence": self.liveness.state(), "control": self.control and self.control.state()}
+        return {
+            "presence": self.liveness.state(),
+            "control": self.control and self.control.state(),
+            "undecided": [self._undecided.parts, self._undecided.part_reason],
+        }
 
     def controlled(self) -> ControlCharts:
         """Its charts, for a command."""
@@ -70,19 +82,26 @@ class InstrumentMonitor:
             return
         self.liveness.delivered(block.run, block.stop)
         if "standard" in block.meta:
+            self._undecided.standard()
             return
         if block.setup.id != self._setup_id:
             self._adopt(block.setup)
         self._calibration_old = bool(int(block.results.flags[-1]) & Flag.CALIBRATION_OLD.value)
-        if block.setup.mode != "parts":
-            self._gathered.append(block.results)
-            self._gathered_sweeps += len(block)
-            if self._gathered_sweeps >= TARGET_SWEEPS or len(self._gathered) >= _GATHERED_BLOCKS:
-                self._sweeps()
-        elif part := block.part():
-            self._part(part, int(block.results.time_ns[-1]))
-        elif self._calibration_old:
+        self._is_undated = int(block.results.time_ns[-1]) < EARLIEST_NS
+        if block.setup.mode == "parts" and (part := block.part()):
+            self._part(part, block.results)
+            return
+        self._gathered.append(block.results)
+        self._gathered_sweeps += len(block)
+        if self._gathered_sweeps >= TARGET_SWEEPS or len(self._gathered) >= _GATHERED_BLOCKS:
+            self._sweeps()
+        if block.setup.mode == "parts" and self._calibration_old:
             self._calibration(drifted=False)
+
+    def observe(self, status: InstrumentStatus) -> None:
+        """Take the instrument's heartbeat. Raises WireError."""
+        self.lost(self.liveness.observe(status))
+        self._clock.note(status)
 
     def lost(self, sweeps: int) -> None:
         """These many more will never be stored."""
@@ -109,14 +128,21 @@ class InstrumentMonitor:
         problem, good = self.liveness.fault()
         self._observe("device", problem, good=good, raise_after=FAULT_S)
         # A loss is over in an instant, so its alarm waits for somebody to have seen it.
-        gap = self._alarms.open.get((self.name, "gap"))
-        self._observe("gap", None, good=bool(gap and gap.acknowledged))
+        self._observe("gap", None, good=self._alarms.is_acknowledged((self.name, "gap")))
+        if status := self.liveness.status:
+            judge_clocks(self._alarms, self.name, [self._clock], self._settings.clear_after)
+            self._storage(status)
+        elif self.liveness.finished:
+            # No more will come to end these, and the next run raises them again if they hold.
+            for kind in _WHILE_RUNNING:
+                self._alarms.clear((self.name, kind))
 
     def judge_second(self) -> None:
         """Judge the sweeps of the past second."""
+        self._sweeps()
+        self._judge_undecided()
         if self.control is None:
             return
-        self._sweeps()
         settings = self.control.settings
         self._idle_s += 1
         if self._fail_rate.close():
@@ -127,8 +153,40 @@ class InstrumentMonitor:
         elif 0 < self._idle_s - settings.subgroup <= 1:
             self._chart(self._subgroups.close())
 
+    @property
+    def _settings(self) -> Monitoring:
+        return self.control.settings if self.control else _DEFAULTS
+
+    def _judge_undecided(self) -> None:
+        had_sweeps, had_product = self._undecided.close()
+        if had_sweeps:
+            problem, good = self._undecided.finding(max(BAD_PARTS, self._settings.raise_after or 0))
+            limit = self._alarms.open.get((self.name, "limit"))
+            if limit and problem and "invalid" in limit.message and "are invalid" in problem:
+                problem = None  # The limit alarm has said so.
+            self._observe("undecided", problem, good=good)
+        if had_product:
+            problem, good = self._undecided.rf_finding()
+            self._observe("rf_off", problem, good=good)
+
+    def _storage(self, status: InstrumentStatus) -> None:
+        """Sinks that only this instrument misses. One that the monitor misses has its own alarm."""
+        is_open = self._alarms.open.__contains__
+        absent = [
+            name for name in status.absent_sinks if not is_open((subject("sink", name), "sink"))
+        ]
+        is_waiting = (waiting_s := status.waiting_s or 0.0) > UNSTORED_S
+        problem, after = None, 1
+        if absent:
+            problem, after = f"no answer from the sink {', '.join(absent)[:300]}", ABSENT_SINK_S
+        elif is_waiting and not status.absent_sinks:
+            problem = f"sweeps have waited {span_text(waiting_s)} to be stored"
+        good = not (is_waiting or status.absent_sinks)
+        self._observe("sink", problem, good=good, raise_after=after)
+
     def _adopt(self, setup: Setup) -> None:
         self._sweeps()
+        self._undecided.adopt(setup)
         self._setup_id, key = setup.id, conditions(setup)
         if self.control and self.control.conditions == key:
             self.control.adopt(setup)
@@ -146,19 +204,34 @@ class InstrumentMonitor:
         if not self._gathered:
             return
         control, blocks = self.controlled(), self._gathered
-        self._gathered, self._gathered_sweeps, self.changed = [], 0, True
+        self._gathered, self._gathered_sweeps = [], 0
         time_ns, frequency_hz, gamma, verdict, flags = (
             np.concatenate([getattr(block, name) for block in blocks]) for name in _COLUMNS
         )
         verdict, step = np.minimum(verdict, Verdict.INVALID.value), control.steps.of(frequency_hz)
+        self._undecided.add(step, verdict, flags)
+        if control.basis == "parts":
+            return
+        self.changed = True
+        if not (on := flags & Flag.RF_OFF.value == 0).all():
+            time_ns, step, gamma = time_ns[on], step[on], gamma[on]
+            verdict, flags = verdict[on], flags[on]
         control.verdicts += self._fail_rate.add(step, verdict, flags)
         if not (sound := (verdict != Verdict.INVALID.value) & np.isfinite(gamma)).all():
             time_ns, step, gamma = time_ns[sound], step[sound], gamma[sound]
         control.capability.add(step, gamma)
         self._chart(self._subgroups.add(time_ns, step, gamma))
 
-    def _part(self, part: PartRecord, time_ns: int) -> None:
+    def _part(self, part: PartRecord, sweeps: Results) -> None:
         control, flags = self.controlled(), part.get("flags", [])
+        self._sweeps()
+        step = control.steps.of(sweeps.frequency_hz)
+        self._undecided.add(step, sweeps.verdict, sweeps.flags, of_part=True)
+        if (sweeps.flags & Flag.RF_OFF.value).any():
+            return
+        self._undecided.add_part(part)
+        if self._undecided.finding(BAD_PARTS)[1]:
+            self._alarms.clear((self.name, "undecided"))
         verdict = Verdict.of(part["verdict"])
         control.verdicts[verdict] += 1
         self.changed = True
@@ -168,7 +241,7 @@ class InstrumentMonitor:
             problem = f"part {part['serial']} {what}" + f": {after} bad in a row" * (after > 1)
         self._observe("limit", problem, good=verdict <= Verdict.PASS, raise_after=after)
         self._calibration(drifted="calibration_drift" in flags)
-        point = Point.of_part(part, time_ns, control.steps)
+        point = Point.of_part(part, int(sweeps.time_ns[-1]), control.steps)
         control.capability.add_point(point)
         self._chart([point])
 
@@ -183,15 +256,18 @@ class InstrumentMonitor:
 
     def _calibration(self, *, drifted: bool) -> None:
         if self._calibration_old:
-            self._observe("calibration", "the calibration is past its age", good=False)
+            state = "of unknown age: the clock is not set" if self._is_undated else "past its age"
+            self._observe("calibration", f"the calibration is {state}", good=False)
         else:
             problem = "the readings no longer fit the calibration" if drifted else None
-            self._observe("calibration", problem, good=not drifted, raise_after=DRIFTED_CALIBRATION)
+            # By a clock that is not set, every calibration looks young.
+            good = not (drifted or self._is_undated)
+            self._observe("calibration", problem, good=good, raise_after=DRIFTED_CALIBRATION)
 
     def _observe(
         self, kind: Kind, problem: str | None, *, good: bool, raise_after: int = 1
     ) -> None:
-        clear_after = (self.control.settings if self.control else _DEFAULTS).clear_after
+        clear_after = self._settings.clear_after
         self._alarms.observe(
             (self.name, kind), problem, good=good, raise_after=raise_after, clear_after=clear_after
         )

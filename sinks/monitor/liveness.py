@@ -11,6 +11,8 @@ STARTING_S = 30
 """How long after the monitor an instrument may take to start."""
 STOPPING_S = 10
 """An instrument that ended within this long of the monitor was stopped with its plant."""
+UNSTORED_S = 60
+"""Sweeps that wait longer to be stored raise an alarm."""
 _MAX_FAULT_CHARACTERS = 300
 
 
@@ -84,6 +86,11 @@ class Liveness:
             return "its sweeps yield no results: are process and solve running?", False
         # Both ages count whole ticks, and so may be a second too great.
         return None, silent_s <= 2 and not too_old(no_results_s - 1, status)
+
+    @property
+    def status(self) -> InstrumentStatus | None:
+        """Its newest heartbeat, unless it is silent."""
+        return None if self._heartbeat.silent else self._heartbeat.last
 
     @property
     def just_finished(self) -> bool:

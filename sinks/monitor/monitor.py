@@ -1,5 +1,6 @@
 """All the instruments that the monitor watches, their alarms, and when each is stored."""
 
+import time
 from collections.abc import Collection
 from functools import partial
 
@@ -9,15 +10,18 @@ from ...core.errors import GammalineError
 from ...core.logs import log
 from ...core.model.alarms import Alarm
 from ...core.model.results import Record
+from ...core.model.status import InstrumentStatus
 from ...core.settings import nearest
-from .alarms import AlarmList
+from .alarms import DAY_NS, AlarmList
+from .clocks import EARLIEST_NS
 from .instrument import InstrumentMonitor
+from .roster import Roster
 from .store import Store
 
 MAX_INSTRUMENTS = 1024
 STORE_EVERY_S = 10
 FORGET_AFTER_S = 3600
-"""For a silent instrument that the plant file does not name, once its alarms are acknowledged."""
+"""For the last heartbeat of a process. An instrument is remembered until it is retired."""
 
 
 class Monitor:
@@ -33,7 +37,11 @@ class Monitor:
         self._seconds = 0
         self.alarms = store.load("alarms", self._reopen)
         self._alarms_stored = True
-        for name in (*named, *(name for name, _ in self.alarms.open)):
+        self.roster = Roster(store)
+        # A folder without a roster has a file for each instrument that gave results.
+        seen = store.names("instruments") if self.roster.is_new else list(self.roster.seen)
+        alarmed = [name for name, _ in self.alarms.open if not name.startswith("_")]
+        for name in list(dict.fromkeys([*named, *alarmed, *seen]))[:MAX_INSTRUMENTS]:
             self.instrument(name)
 
     def instrument(self, name: str) -> InstrumentMonitor:
@@ -44,7 +52,31 @@ class Monitor:
             build = partial(InstrumentMonitor, check_name(name), self.alarms)
             self._instruments[name] = self._store.load(f"instruments/{name}", build)
             self._stored_at[name] = self._seconds
+            self.roster.note(name, expected=not self._instruments[name].liveness.finished)
         return self._instruments[name]
+
+    def observe(self, name: str, status: InstrumentStatus) -> None:
+        """Take an instrument's heartbeat. Raises WireError."""
+        instrument = self.instrument(name)
+        finished = instrument.liveness.finished
+        instrument.observe(status)
+        if status.finished != finished:
+            self.save(instrument)
+
+    def retire(self, name: str) -> None:
+        """Stop expecting an instrument, and clear its alarms. Its baseline stays on the disk."""
+        instrument = self.known(name)
+        if name in self._named:
+            raise GammalineError(f"the plant file names {name}: remove it, and restart the monitor")
+        if instrument.liveness.status and not instrument.liveness.finished:
+            raise GammalineError(f"{name} is running: stop it first")
+        for alarm in self.alarms.of(name):
+            self.alarms.clear((name, alarm.kind))
+        self.save(instrument)
+        del self._instruments[name], self._stored_at[name]
+        self.roster.retire(name)
+        if not self.roster.save():
+            raise GammalineError(str(self._store.fault))
 
     def known(self, name: str) -> InstrumentMonitor:
         """The instrument that a command names."""
@@ -55,10 +87,9 @@ class Monitor:
     def tick(self) -> None:
         """A second has passed. One instrument at most is stored, since that waits for the disk."""
         self._seconds += 1
-        for name, instrument in list(self._instruments.items()):
+        for instrument in self._instruments.values():
             instrument.tick()
-            if name not in self._named and instrument.liveness.quiet_s > FORGET_AFTER_S:
-                self._forget(instrument)
+        self.roster.save()
         changed = [name for name, instrument in self._instruments.items() if instrument.changed]
         oldest = min(changed, key=self._stored_at.__getitem__, default=None)
         if oldest and self._seconds >= self._stored_at[oldest] + STORE_EVERY_S:
@@ -100,6 +131,7 @@ class Monitor:
             f"instruments/{instrument.name}", instrument.state()
         )
         self._stored_at[instrument.name] = self._seconds
+        self.roster.note(instrument.name, expected=not instrument.liveness.finished)
 
     def close(self) -> None:
         """Judge the last sweeps, and store everything."""
@@ -112,11 +144,18 @@ class Monitor:
                 instrument.liveness.finished, instrument.changed = False, True
             if instrument.changed:
                 self.save(instrument)
+        self.roster.save()
 
     def _reopen(self, stored: Record | None) -> AlarmList:
         if stored is None:
             return AlarmList()
-        alarms = AlarmList(Alarm(**record) for record in stored["alarms"])
+        reopened = [Alarm(**record) for record in stored["alarms"]]
+        for place, record in stored.get("plant_alarms", ()):
+            reopened.insert(place, Alarm(**record))
+        newest_ns, now_ns = int(stored.get("newest_ns", 0)), time.time_ns()
+        # A time far beyond a clock that is set came from a wrong clock, and must not live on.
+        is_future = now_ns >= EARLIEST_NS and newest_ns > now_ns + DAY_NS
+        alarms = AlarmList(reopened, 0 if is_future else newest_ns)
         sent = self._outbox.status()["runs"].get(stored["run"], 0) - stored["number"]
         alarms.events = stored["sending"][max(0, sent) :]
         return alarms
@@ -124,13 +163,12 @@ class Monitor:
     def _save_alarms(self, sending: list[Record]) -> None:
         alarms = [alarm.record() for alarm in self.alarms.open.values()]
         place = {"run": self._outbox.run, "number": self._outbox.head}
-        content = {"alarms": alarms, "sending": sending, **place}
+        # An older monitor takes each of `alarms` for an instrument's, so the rest stand apart.
+        content = {
+            "alarms": [alarm for alarm in alarms if alarm["instrument"][0] != "_"],
+            "plant_alarms": [pair for pair in enumerate(alarms) if pair[1]["instrument"][0] == "_"],
+            "sending": sending,
+            "newest_ns": self.alarms.newest_ns,
+            **place,
+        }
         self._alarms_stored = self._store.save("alarms", content)
-
-    def _forget(self, instrument: InstrumentMonitor) -> None:
-        alarms = self.alarms.of(instrument.name)
-        if all(alarm.acknowledged for alarm in alarms):
-            for alarm in alarms:
-                self.alarms.clear((instrument.name, alarm.kind))
-            self.save(instrument)
-            del self._instruments[instrument.name], self._stored_at[instrument.name]

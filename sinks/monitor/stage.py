@@ -1,5 +1,6 @@
 """The monitor on the bus."""
 
+import os
 import socket
 import time
 from contextlib import closing
@@ -17,8 +18,10 @@ from ...core.delivery.outbox import Outbox
 from ...core.errors import GammalineError, describe
 from ...core.logs import log
 from ...core.model.alarms import MONITOR
-from ...core.model.status import InstrumentStatus
+from ...core.model.status import InstrumentStatus, ProcessHealth
 from .monitor import Monitor
+from .outage import Outage
+from .processes import Processes
 from .store import Store
 
 JOURNAL_BYTES = 64_000_000
@@ -30,7 +33,7 @@ _DRAIN_STATUS_S = 0.25
 def run_monitor(plant: Plant, stop: Event) -> None:
     """Watch every instrument on the bus until `stop` is set."""
     with (
-        Bus(plant.bus, map(topic, ("status", "gap"))) as bus,
+        Bus(plant.bus, map(topic, ("status", "health", "gap"))) as bus,
         closing(Outbox(bus, plant, MONITOR, JOURNAL_BYTES, "a monitor")) as outbox,
     ):
         monitor = _Service(plant, bus, outbox)
@@ -46,14 +49,19 @@ class _Service:
         self._durable = plant.durable_sinks()
         self._store = Store(plant.data_dir / "monitor", bus.troubles)
         self._monitor = Monitor(plant.instruments, self._store, outbox)
+        self._outage = Outage(self._store, self._monitor.alarms)
+        self._processes = Processes(plant.sinks, self._monitor.alarms)
         self._reader = ResultReader(bus)
         handlers = {
             "acknowledge": self._acknowledge,
             "baseline": self._baseline,
             "chart": self._chart,
+            "retire": self._retire,
         }
         self._commands = CommandServer(bus, MONITOR, handlers, queries=["chart"])
         self._heartbeat = Heartbeat(bus, "monitor", more=lambda: {"fault": self._fault})
+        if (own_clock := self._processes.observe("monitor", self._own_health())) is not None:
+            own_clock.stepped(self._outage.stepped_s)
 
     def serve(self, stop: Event) -> None:
         heartbeat, second = self._heartbeat, Ticker(HEARTBEAT_S)
@@ -71,10 +79,14 @@ class _Service:
                     cause = describe(error)
                     self._bus.troubles.note("unusable message", name=message.name[:64], cause=cause)
             if second.due():
+                self._processes.observe("monitor", self._own_health())
+                self._processes.tick()
+                self._outage.tick()
                 self._monitor.tick()
             if self._monitor.send() | heartbeat.beat():
                 self._publish_status()
         self._monitor.close()
+        self._outage.close()
 
     def drain(self) -> None:
         """Give the sinks a moment to store the last events. The rest is for the next start."""
@@ -95,6 +107,11 @@ class _Service:
     def _fault(self) -> str | None:
         return self._store.fault or self._outbox.fault
 
+    def _own_health(self) -> ProcessHealth:
+        """Not read from the bus, so that its own clock is judged while the broker is away too."""
+        uptime_s, host = self._heartbeat.uptime_s, socket.gethostname()
+        return ProcessHealth(host, time.time_ns(), uptime_s, self._fault, pid=os.getpid())
+
     def _route(self, message: Message) -> None:
         if message.kind in ("setup", "result"):
             for block in self._reader.read([message]):
@@ -104,14 +121,15 @@ class _Service:
             self._commands.handle(message)
         elif message.kind in ("ack", "ask"):
             self._outbox.handle(message)
+        elif message.kind == "health":
+            if message.name != "monitor":
+                self._processes.observe(message.name, ProcessHealth.parse(message.header))
         elif message.name.startswith("_"):
             return
         elif message.kind == "status":
-            instrument = self._monitor.instrument(message.name)
-            finished = instrument.liveness.finished
-            instrument.lost(instrument.liveness.observe(InstrumentStatus.parse(message.header)))
-            if instrument.liveness.finished != finished:
-                self._monitor.save(instrument)
+            status = InstrumentStatus.parse(message.header)
+            self._monitor.observe(message.name, status)
+            self._outage.observe(status)
         # A sink that the plant file does not name is owed nothing from before it joined.
         elif (gap := Block.read(message)).meta.get("sink") in self._durable:
             instrument = self._monitor.instrument(message.name)
@@ -119,7 +137,9 @@ class _Service:
 
     def _publish_status(self) -> None:
         own = {"host": socket.gethostname(), "time_ns": time.time_ns(), "fault": self._fault}
-        header = self._outbox.status() | own | self._monitor.status()
+        header = (
+            self._outbox.status() | own | self._monitor.status() | self._monitor.roster.record()
+        )
         self._bus.publish(Message("status", MONITOR, header))
 
     def _acknowledge(self, command: Message) -> dict[str, Any]:
@@ -133,6 +153,12 @@ class _Service:
     def _baseline(self, command: Message) -> dict[str, Any]:
         self._monitor.known(command.get("instrument", str)).relearn("asked for")
         self._send_before_replying()
+        return {}
+
+    def _retire(self, command: Message) -> dict[str, Any]:
+        self._monitor.retire(command.get("instrument", str))
+        self._monitor.send()
+        self._publish_status()
         return {}
 
     def _chart(self, command: Message) -> dict[str, Any]:

@@ -32,13 +32,17 @@ class Store:
             content = json.loads(path.read_bytes())
             if (version := content["version"]) <= VERSION:
                 return build(content)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return build(None)
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
             self._troubles.note("damaged file set aside", path=str(path), cause=describe(error))
             path.replace(path.with_suffix(".damaged"))
             return build(None)
         raise InputError(f"{path}: is of version {version}; this release reads {VERSION}")
+
+    def names(self, folder: str) -> list[str]:
+        """The names of the files in a folder, without their ending."""
+        return sorted(path.stem for path in (self._folder / folder).glob("[!.]*.json"))
 
     def save(self, name: str, content: Record) -> bool:
         """Whether it is now on the disk."""

@@ -5,18 +5,25 @@ from collections import Counter, deque
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.clock import NS
 from ...core.delivery.deduplicate import Deduplicator
 from ...core.model.flags import Flag, Verdict
+from ...core.model.status import Status
 from ...core.records import ResultBlock
+from ..monitor.clocks import RemoteClock
 from ..state.freshness import Clock
 
 VERDICTS = tuple(verdict.name.lower() for verdict in Verdict)
-SWEEP_KINDS = (*VERDICTS, "standard")
+SWEEP_KINDS = (*VERDICTS, "standard", "rf_off")
 LATENCY_EDGES_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 OVERDUE_S = 5.0
 """A sweep that was taken this long ago, and has not come, is missed."""
 _RUNS = 8
+_IN_STEP_S = 0.1
+"""A smaller difference of clocks may be a heartbeat's own delay, and is not corrected for."""
+_CLOCK_BEATS = 600
+_MAX_UNTIMED_BLOCKS = 1024
 
 
 class Tally:
@@ -28,10 +35,14 @@ class Tally:
     def __init__(self, instrument: str, clock: Clock = time.monotonic) -> None:
         self._instrument, self._clock = instrument, clock
         self.sweeps = np.zeros(len(SWEEP_KINDS), np.int64)
-        self.parts = Counter(dict.fromkeys(VERDICTS, 0))
+        self.parts = Counter(dict.fromkeys((*VERDICTS, "rf_off"), 0))
         self.missed = {"before_start": 0, "dropped": 0}
         self.latencies = np.zeros(len(LATENCY_EDGES_S) + 1, np.int64)
         self.latency_sum_s = 0.0
+        self.clock = RemoteClock(_CLOCK_BEATS)
+        self._untimed: deque[Floats] = deque(maxlen=_MAX_UNTIMED_BLOCKS)
+        """This host's monotonic time less the sweeps' own, until a heartbeat relates the two."""
+        self._states_no_time = False
         self._accounted = Deduplicator(_RUNS)
         self._has_begun = False
         self._taken: deque[tuple[float, str, int]] = deque(maxlen=64)
@@ -44,15 +55,28 @@ class Tally:
             return
         results = block.results.take(slice(late, None))
         kinds = np.minimum(results.verdict, Verdict.INVALID)
+        is_off = results.flags & Flag.RF_OFF.value != 0
+        kinds = np.where(is_off, SWEEP_KINDS.index("rf_off"), kinds)
         kinds = np.where(results.flags & Flag.STANDARD, len(VERDICTS), kinds)
         self.sweeps += np.bincount(kinds, minlength=len(SWEEP_KINDS))
-        latency_s = np.maximum(time.time_ns() - results.time_ns, 0) / NS
-        buckets = np.searchsorted(LATENCY_EDGES_S, latency_s)
-        self.latencies += np.bincount(buckets, minlength=len(self.latencies))
-        self.latency_sum_s += float(latency_s.sum())
+        self._untimed.append(time.monotonic() - results.time_ns / NS)
+        if self._states_no_time:
+            self._time()
         if part := block.part():
-            verdict = part["verdict"] or "none"
-            self.parts[verdict if verdict in VERDICTS else "invalid"] += 1
+            verdict = "rf_off" if is_off.any() else part["verdict"] or "none"
+            self.parts[verdict if verdict in self.parts else "invalid"] += 1
+
+    def observe(self, status: Status) -> None:
+        """Take the instrument's heartbeat, and time the sweeps that have come since the last.
+
+        Around a step of its clock nobody knows which reading a sweep has, so those are not timed.
+        """
+        had_time = self.clock.last.time_ns is not None
+        self.clock.note(status)
+        self._states_no_time = status.time_ns is None
+        if had_time and self.clock.steady_beats <= 2:
+            self._untimed.clear()
+        self._time()
 
     def taken(self, run: str, sweeps: int) -> None:
         """The instrument says how many it has taken, which reveals the loss of the last ones."""
@@ -62,6 +86,16 @@ class Tally:
         """Give up on the sweeps that are overdue. Call every second."""
         while self._taken and self._clock() - self._taken[0][0] > OVERDUE_S:
             self._miss(*self._taken.popleft()[1:])
+
+    def _time(self) -> None:
+        if not self._untimed:
+            return
+        ahead_s = time.time_ns() / NS - time.monotonic() + self.clock.offset_s(_IN_STEP_S)
+        latency_s = np.maximum(np.concatenate(self._untimed) + ahead_s, 0)
+        self._untimed.clear()
+        buckets = np.searchsorted(LATENCY_EDGES_S, latency_s)
+        self.latencies += np.bincount(buckets, minlength=len(self.latencies))
+        self.latency_sum_s += float(latency_s.sum())
 
     def _miss(self, run: str, stop: int) -> None:
         counted = self._accounted.advance(self._instrument, run, stop)

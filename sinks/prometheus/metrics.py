@@ -1,12 +1,13 @@
 """The name and meaning of each metric, and its value at one scrape."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, get_args
 
 from prometheus_client import Metric
 
-from ...core.model.alarms import Kind
+from ...core.model.alarms import MONITOR, InstrumentKind, subject_label
+from ...core.model.results import Record
 from ...core.model.status import ProcessHealth
 from ..state.freshness import LastHeartbeat
 from ..state.instrument import InstrumentState, PlantState
@@ -49,6 +50,10 @@ _HELP = {
     "parts_total": "Parts by verdict.",
     "latency_seconds": "From the end of a sweep until its result is here.",
     "alarms": "Alarms that are not cleared.",
+    "plant_alarms": "Alarms of a sink, process, host or the monitor that are not cleared.",
+    "absent_sinks": "Durable sinks that the instrument waits for, and that do not answer.",
+    "clock_offset_seconds": "How far the instrument's clock is ahead of the exporter's.",
+    "process_warning": "Whether a sink that works has something that a person should know.",
     "process_up": "Whether the process's heartbeat is heard.",
     "process_fault": "Whether the process reports a fault.",
     "process_troubles_total": "Malformed messages, lost connections and the like.",
@@ -72,22 +77,38 @@ class Scrape:
         labels = {"instrument": name}
         self._now(labels, plant_state.instruments[name])
         self._counts(labels, tally)
+        if plant_state.instruments[name].heartbeat.current.time_ns is not None:
+            self._add("clock_offset_seconds", labels, tally.clock.offset_s())
         if (alarms := plant_state.alarms(name)) is not None:
-            kinds = Counter(dict.fromkeys(get_args(Kind), 0))
+            kinds = Counter(dict.fromkeys(get_args(InstrumentKind), 0))
             kinds.update(str(alarm.get("kind")) for alarm in alarms)
             self._each("alarms", labels, "kind", kinds)
             self._table(_QUALITY, labels, plant_state.monitor.last.summary(name))
 
+    def plant_alarms(self, alarms: Iterable[Record]) -> None:
+        """Add those of the monitor's alarms that are of no instrument."""
+        counts = Counter({(MONITOR, "outage"): 0})
+        counts.update((str(alarm.get("instrument")), str(alarm.get("kind"))) for alarm in alarms)
+        for (name, kind), count in counts.items():
+            if name.startswith("_"):
+                self._add("plant_alarms", {"subject": subject_label(name), "kind": kind}, count)
+
     def process(
-        self, role: str, name: str, host: str, heartbeat: LastHeartbeat[ProcessHealth]
+        self,
+        role: str,
+        name: str,
+        host: str,
+        heartbeat: LastHeartbeat[ProcessHealth],
+        lag_s: float | None = None,
     ) -> None:
-        """Add one process."""
+        """Add one process. `lag_s` replaces the lag that it states."""
         labels = {"role": role, "name": name, "host": host}
         self._add("process_up", labels, not heartbeat.silent)
         if not heartbeat.silent:
             health = heartbeat.last
             self._add("process_fault", labels, bool(health.fault))
-            self._table(_HEALTH, labels, vars(health))
+            self._add("process_warning", labels, bool(health.warning))
+            self._table(_HEALTH, labels, vars(health) | ({} if lag_s is None else {"lag_s": lag_s}))
             self._each("process_troubles_total", labels, "kind", health.troubles)
 
     def _now(self, labels: Labels, instrument: InstrumentState) -> None:
@@ -101,6 +122,7 @@ class Scrape:
             self._table(_VALUES, labels, record)
         if not heartbeat.silent:
             self._add("instrument_fault", labels, bool(heartbeat.last.fault))
+            self._add("absent_sinks", labels, len(heartbeat.last.absent_sinks))
             self._table(_STATUS, labels, vars(heartbeat.last))
 
     def _counts(self, labels: Labels, tally: Tally) -> None:

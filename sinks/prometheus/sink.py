@@ -2,19 +2,25 @@
 
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from ...core.bus.wire import Message
 from ...core.config.network import Address, Listen
 from ...core.errors import require
+from ...core.logs import FaultCounter
+from ...core.model.alarms import MONITOR
 from ...core.model.status import ProcessHealth
 from ...core.records import ResultBlock
 from ...core.settings import Settings
 from ..listening import check_free
+from ..monitor.clocks import RemoteClock, true_lag_s
+from ..monitor.roster import Roster
+from ..monitor.store import Store
 from ..sink import Sink, SinkContext
 from ..state.freshness import LastHeartbeat
-from ..state.instrument import PlantState
+from ..state.instrument import MAX_INSTRUMENTS, InstrumentState, PlantState
 from .counters import Tally
 
 if TYPE_CHECKING:
@@ -48,11 +54,15 @@ class PrometheusSink(Sink):
         self._plant_state = PlantState(context.plant.instruments, self._clock)
         self._tallies: dict[str, Tally] = {}
         self._processes: dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]] = {}
+        self._process_clocks: dict[tuple[str, str, str], RemoteClock] = {}
         self._lock = threading.Lock()
         self._opened = ExitStack()
 
     def open(self) -> None:
-        """Listen."""
+        """Recall the instruments that were seen, and listen."""
+        self._store = Store(self.context.plant.data_dir / "prometheus", FaultCounter())
+        self._roster = Roster(self._store, self.context.name)
+        self._expect(self._roster.seen)
         check_free(address := self.options.listen)
         registry = self._client.CollectorRegistry()
         registry.register(self)
@@ -77,8 +87,12 @@ class PrometheusSink(Sink):
                 if key in self._processes or len(self._processes) < MAX_PROCESSES:
                     first = LastHeartbeat(ProcessHealth, self._clock)
                     self._processes.setdefault(key, first).note(health)
+                    self._process_clocks.setdefault(key, RemoteClock()).note(health)
+            elif message.name == MONITOR:
+                self._follow_monitor()
             elif instrument := self._plant_state.instruments.get(message.name):
                 status = instrument.heartbeat.last
+                self._tally(message.name).observe(status)
                 if status.run is not None and status.sweeps is not None:
                     self._tally(message.name).taken(status.run, status.sweeps)
 
@@ -89,7 +103,10 @@ class PrometheusSink(Sink):
                 tally.expire()
             for key, heartbeat in list(self._processes.items()):
                 if heartbeat.age_s > FORGET_AFTER_S:
-                    del self._processes[key]
+                    del self._processes[key], self._process_clocks[key]
+            for name in self._plant_state.instruments.keys() - self._roster.seen.keys():
+                self._roster.note(name)
+        self.warning = None if self._roster.save() else "the instruments seen cannot be stored"
 
     def collect(self) -> "list[Metric]":
         """Called for each scrape, from the server's threads."""
@@ -99,13 +116,34 @@ class PrometheusSink(Sink):
         with self._lock:
             for name in self._plant_state.instruments:
                 scrape.instrument(name, self._plant_state, self._tally(name))
+            if (alarms := self._plant_state.monitor.current.alarms) is not None:
+                scrape.plant_alarms(alarms)
+            clocks = [tally.clock for tally in self._tallies.values()]
             for key, heartbeat in (self._absent() | self._processes).items():
-                scrape.process(*key, heartbeat)
+                if (lag_s := heartbeat.current.lag_s) is not None:
+                    lag_s = true_lag_s(lag_s, self._process_clocks[key], clocks)
+                scrape.process(*key, heartbeat, lag_s)
         return scrape.metrics()
 
     def close(self) -> None:
         """Stop listening."""
         self._opened.close()
+
+    def _expect(self, names: Iterable[str]) -> None:
+        instruments = self._plant_state.instruments
+        for name in names:
+            if name not in instruments and len(instruments) < MAX_INSTRUMENTS:
+                instruments[name] = InstrumentState(self._clock)
+
+    def _follow_monitor(self) -> None:
+        """List what the monitor remembers, and drop what it has retired."""
+        status, instruments = self._plant_state.monitor.last, self._plant_state.instruments
+        self._expect(name for name in status.seen if isinstance(name, str))
+        for name in (instruments.keys() & status.retired) - self.context.plant.instruments.keys():
+            if instruments[name].heartbeat.silent:
+                del instruments[name]
+                self._tallies.pop(name, None)
+                self._roster.retire(name)
 
     def _tally(self, instrument: str) -> Tally:
         if instrument not in self._tallies:

@@ -65,6 +65,7 @@ class Subgroups:
         self._length_ns = round(length_s * NS)
         self._sum = np.zeros(steps, complex)
         self._count, self._usual = np.zeros((2, steps), int)
+        self._was_short = np.zeros(steps, bool)
         self._start_ns: int | None = None
         self._newest_ns = 0
 
@@ -93,6 +94,8 @@ class Subgroups:
         self._count, self._sum, self._start_ns = np.zeros_like(count), np.zeros_like(total), None
         # A subgroup that was cut short scatters more than the baseline's did.
         whole = (count > 0) & (2 * count >= self._usual)
-        self._usual = np.where(count > 0, count, self._usual)
+        # A step of the clock cuts two in a row, so the first does not set the standard.
+        self._usual = np.where(whole | (self._was_short & (count > 0)), count, self._usual)
+        self._was_short = np.where(count > 0, ~whole, self._was_short)
         if whole.any():
             yield Point(self._newest_ns, np.where(whole, total / np.maximum(count, 1), np.nan))

@@ -113,6 +113,12 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
     assert ask("chart", instrument="line1")["chart"]["baseline"] == baseline
     listed = map(json.loads, gammaline("alarms", plant.path, "--json").stdout.splitlines())
     assert (raised["id"], "QA") in [(alarm["id"], alarm["by"]) for alarm in listed]
+    assert "monitor       outage       the monitor died" in gammaline("alarms", plant.path).stdout
+    assert "file names line1" in gammaline("retire", plant.path, "line1", code=1).stderr
+    with Bus(plant.load().bus) as bus:
+        bus.wait_until_connected(60)
+        bus.publish(Message("status", "visitor", {"run": "r", "lost": 0, "finished": True}))
+        assert "error" not in request(bus, MONITOR, "retire", {"instrument": "visitor"}).header
     assert "line1: " in gammaline("baseline", plant.path, "line1", "--learn").stdout
     assert ask("chart", instrument="line1")["chart"]["baseline"] != baseline
 
@@ -123,6 +129,7 @@ def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants
     plant.start("acquire")
     wait_for(lambda: not {"silent", "limit"} & set(alarms()), "both to clear")
     wait_for(lambda: life(plant, "line1", "limit"), "the first monitor's events")
+    wait_for(lambda: life(plant, MONITOR, "outage") == ["raised"], "the outage in the history")
     plant.stop(monitor)
     wait_for(lambda: life(plant, "line1", "silent")[-2:] == ["raised", "cleared"], "the last ones")
     wait_for(lambda: len(life(plant, "line1", "limit")) >= 3, "the alarm's whole life")

@@ -85,7 +85,7 @@ class Line:
         header = {"run": "r1", "sweeps": self.sweeps, "lost": 0, "age_s": 0.0}
         header |= {"stale_after_s": 3.0} | keys
         for _ in range(seconds):
-            self.instrument.lost(self.instrument.liveness.observe(InstrumentStatus.parse(header)))
+            self.instrument.observe(InstrumentStatus.parse(header))
             self.instrument.tick()
         return self.open
 

@@ -1,12 +1,13 @@
 import json
 import shutil
+import time
 
 import pytest
 
 from gammaline.core.bus.connection import Bus
 from gammaline.core.delivery.journal import Journal
 from gammaline.core.delivery.outbox import Outbox
-from gammaline.core.errors import InputError
+from gammaline.core.errors import GammalineError, InputError
 from gammaline.core.model.alarms import MONITOR
 from gammaline.core.model.limits import Limits
 from gammaline.sinks.monitor.liveness import STARTING_S, STOPPING_S
@@ -26,12 +27,15 @@ class Monitors:
         self.plant, self.bus, self.outbox = plant, bus, None
         self.folder = plant.data_dir / "monitor"
 
-    def next(self, named=("line1",)):
+    def bare(self, named=()):
         if self.outbox:
             self.outbox.close()
         self.outbox = Outbox(self.bus, self.plant, MONITOR, 10**6, "a monitor")
         self.store = Store(self.folder, self.bus.troubles)
-        monitor = Monitor(named, self.store, self.outbox)
+        return Monitor(named, self.store, self.outbox)
+
+    def next(self, named=("line1",)):
+        monitor = self.bare(named)
         return monitor, Line(monitor.instrument("line1"), monitor.alarms, limits=LIMITS)
 
 
@@ -113,15 +117,51 @@ def test_alarms_are_still_sent_when_they_cannot_be_stored(monitors):
     assert monitors.next()[1].open == {"limit"}
 
 
-def test_an_instrument_that_has_left_the_plant_is_forgotten_once_acknowledged(monitors):
+def test_a_dead_cell_is_missed_across_restarts_until_it_is_retired(monitors):
     monitor, line = monitors.next(named=())
-    line.seconds(1, 0.1)
-    for _ in range(FORGET_AFTER_S + 5):
+    line.status()
+    with pytest.raises(GammalineError, match="is running"):
+        monitor.retire("line1")
+    monitor.tick()
+    monitor = monitors.bare()
+    for _ in range(STARTING_S + 1):
         monitor.tick()
     (alarm,) = monitor.status()["alarms"]
+    assert (alarm["instrument"], alarm["kind"]) == ("line1", "silent")
     monitor.alarms.acknowledge(alarm["id"], None)
-    monitor.tick()
-    assert monitor.status() == {"alarms": [], "instruments": {}}
+    for _ in range(FORGET_AFTER_S + 5):
+        monitor.tick()
+    assert len(monitor.status()["alarms"]) == 1
+    monitor.retire("line1")
+    assert monitor.send() and monitor.status() == {"alarms": [], "instruments": {}}
+    assert monitors.bare().roster.record() == {"seen": {}, "retired": ["line1"]}
+    monitor, _ = monitors.next()
+    assert monitor.roster.record() == {"seen": {"line1": True}, "retired": []}
+    with pytest.raises(GammalineError, match="the plant file names line1"):
+        monitor.retire("line1")
+
+
+@pytest.mark.parametrize(
+    ("fixture", "seen"), [("version1", {"line1"}), ("version1-roster", {"cell", "ended"})]
+)
+def test_stored_instruments_are_remembered(monitors, fixture, seen):
+    shutil.copytree(ROOT / "tests/fixtures/monitor" / fixture, monitors.folder)
+    assert set(monitors.bare().roster.seen) == seen
+
+
+def test_events_keep_their_order_when_the_next_monitor_starts_in_1970(monitors, monkeypatch):
+    monitor, line = monitors.next()
+    monitor.alarms.observe(("_solve", "process"), "x", good=False, raise_after=1, clear_after=1)
+    line.seconds(1, 0.3)
+    events = list(monitor.alarms.events)
+    monitor.close()
+    monkeypatch.setattr(time, "time_ns", time.monotonic_ns)
+    again, line = monitors.next()
+    assert list(again.alarms.open) == [("_solve", "process"), ("line1", "limit")]
+    line.seconds(5, 0.1)
+    line.status(2, fault="unplugged")
+    times = [event["time"] for event in events + again.alarms.events]
+    assert len(times) == 4 and times == sorted(set(times))
 
 
 @pytest.mark.parametrize(("since_s", "alarms"), [(1, {"silent"}), (STOPPING_S + 1, set())])

@@ -11,11 +11,14 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gammaline.core.bus.wire import Message
 from gammaline.core.model.flags import Flag, Verdict
+from gammaline.core.model.status import Status
 from gammaline.sinks.prometheus import metrics
 from gammaline.sinks.prometheus import sink as prometheus
+from gammaline.sinks.prometheus.counters import Tally
 from support import ROOT, free_port, program, wait_for
 from support.plants import HISTORY, simulated
 from support.sinks import Clock, as_part, opened, results, status
+from support.wall_clock import TO_1970_S, WallClock
 
 MONITORING = ROOT / "deploy/monitoring"
 
@@ -103,6 +106,48 @@ def test_what_is_stale_is_invalid_and_has_no_value(exporter, clock):
     assert exporter.values("stale") == exporter.values("instrument_up") == {"line1": 1}
     clock.now_s += 2
     assert not exporter.values("instrument_up") and not exporter.values("process_up", "name")
+
+
+def test_rf_off_warnings_and_the_plants_alarms_have_their_own_series(exporter):
+    sink, dark = exporter.sink, results(0, 4, verdict=Verdict.INVALID)
+    dark.results.flags[:] = Flag.RF_OFF
+    sink.write(as_part(dark, "A"))
+    sink.observe(status(absent_sinks=["mes"]))
+    sink.observe(Message("health", "sink", {"name": "history", "warning": "nearly full"}))
+    alarms = [{"instrument": "_sink-mes", "kind": "sink"}, {"instrument": "line1", "kind": "later"}]
+    sink.observe(Message("status", "_monitor", {"alarms": alarms}))
+    assert exporter.values("sweeps_total", "verdict") == {"rf_off": 4}
+    assert exporter.values("parts_total", "verdict") == {"rf_off": 1}
+    assert exporter.values("absent_sinks") == {"line1": 1}
+    assert exporter.values("process_warning", "name") == {"history": 1}
+    assert exporter.values("plant_alarms", "subject") == {"sink mes": 1}
+    assert exporter.values("alarms", "kind") == {"later": 1}
+
+
+def test_a_dead_cell_outlives_the_exporter_until_it_is_retired(plants):
+    exporter = Exporter()
+    plant = plants(exporter.section)
+    for message, stale in (
+        (status("heard"), {"heard"}),
+        (Message("status", "_monitor", {"seen": {"told": True}}), {"heard", "told"}),
+        (Message("status", "_monitor", {"retired": ["heard"]}), {"told"}),
+        (Message("health", "solve", {}), {"told"}),
+    ):
+        with closing(opened(plant, "metrics")) as sink:
+            sink.observe(message)
+            sink.commit()
+            assert set(exporter.values("stale")) == stale
+
+
+@pytest.mark.parametrize("first_s", [0, -300, 300, TO_1970_S])
+def test_latency_is_true_whatever_the_clocks_read(monkeypatch, first_s):
+    wall, tally = WallClock(monkeypatch), Tally("line1")
+    for sweep, error_s in enumerate([first_s] * 5 + [-3600] * 5):
+        wall.now_s, wall.error_s = sweep + 1, 7200 * (sweep > 2)
+        tally.write(results(sweep, 1, start_ns=wall.reading_ns(error_s - 0.02), step_ns=0))
+        tally.observe(Status.parse(wall.beat(error_s)))
+    assert tally.latencies.sum() == 8
+    assert tally.latency_sum_s == pytest.approx(8 * 0.02, abs=1e-4)
 
 
 def test_the_alert_rules_pass_their_unit_tests():

@@ -91,6 +91,13 @@ def test_cpk_is_that_of_the_nearer_limit_however_the_data_is_cut():
     assert Capability(None, Steps([])).cpk() is None
 
 
+def test_neither_end_of_a_subgroup_that_a_step_cuts_is_charted():
+    time_ns = np.r_[100:112, 8:20] * 10**8
+    subgroups = Subgroups(1, 1.0)
+    points = [*subgroups.add(time_ns, np.zeros(24, int), time_ns // 10**8 + 0j), *subgroups.close()]
+    assert [point.gamma[0] for point in points] == [104.5, 14.5]
+
+
 def test_subgroups_follow_the_sweeps_own_times_and_drop_one_cut_short():
     time_ns = np.r_[0:21, 50:70] * 10**8 + 12345
     for cuts in ([], [3, 10, 11, 25]):
