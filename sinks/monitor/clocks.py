@@ -1,5 +1,6 @@
 """What heartbeats tell of their sender's wall clock: whether it is set, steps, or differs."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -41,8 +42,8 @@ class RemoteClock:
 
     def __init__(self, window: int = 5) -> None:
         self.last = Status()
-        self.steady_beats = 0
-        """Heartbeats since the clock stepped or the sender restarted."""
+        self.steady_beats = math.inf
+        """Heartbeats since the clock stepped or the sender restarted, if either has happened."""
         self._ahead_of_monotonic_s: deque[float] = deque(maxlen=window)
 
     def note(self, status: Status) -> float:

@@ -71,10 +71,9 @@ class Tally:
 
         Around a step of its clock nobody knows which reading a sweep has, so those are not timed.
         """
-        had_time = self.clock.last.time_ns is not None
         self.clock.note(status)
         self._states_no_time = status.time_ns is None
-        if had_time and self.clock.steady_beats <= 2:
+        if self.clock.steady_beats <= 2:
             self._untimed.clear()
         self._time()
 

@@ -19,7 +19,9 @@ def rows(overview, *messages):
     return {row.name or row.kind: row for row in overview.rows()}
 
 
-@pytest.mark.parametrize(("cell_s", "server_s"), [(-300, 0), (300, 0), (TO_1970_S, 0), (0, 300)])
+@pytest.mark.parametrize(
+    ("cell_s", "server_s"), [(-300, 0), (300, 0), (TO_1970_S + 60, 0), (0, 300)]
+)
 @pytest.mark.parametrize(("lag_s", "problem"), [(0.5, None), (40, "40 s behind")])
 def test_a_wrong_clock_is_not_a_lag(plants, monkeypatch, cell_s, server_s, lag_s, problem):
     plant, wall = plants(HISTORY).load(), WallClock(monkeypatch)

@@ -44,7 +44,8 @@ def monitors(plants):
     plant = plants(HISTORY).load()
     with Bus(plant.bus) as bus:
         yield (made := Monitors(plant, bus))
-        made.outbox.close()
+        if made.outbox:
+            made.outbox.close()
 
 
 def test_charts_and_alarms_go_on_where_they_were(monitors):
@@ -81,6 +82,7 @@ def test_a_death_while_sending_neither_loses_nor_doubles_an_event(monitors, sent
     journal = Journal(monitors.plant.data_dir / "journal" / MONITOR, 10**6, "a test")
     states = [b.meta["event"]["state"] for run in journal.runs for b in journal.read(run, 0)]
     journal.close()
+    monitors.outbox = None
     assert sorted(states) == [0, 1]
 
 
