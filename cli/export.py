@@ -112,7 +112,7 @@ def _touchstone(history: History, selection: Selection, file: TextIO) -> None:
         )
     setup = None
     newest: dict[float, tuple[complex, int, int]] = {}
-    for page in history.pages(names[0], selection, 1024, newest_first=True):
+    for page in history.newest_pages(names[0], selection, 1024):
         results = page.results
         usable = np.isfinite(results.gamma) & (results.flags & _NOT_FOR_TOUCHSTONE == 0)
         for row in np.flatnonzero(usable & np.isfinite(results.frequency_hz)).tolist():

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,6 +34,11 @@ def replacing(path: Path) -> Iterator[TextIO]:
             error.filename = str(path)
         raise
     sync(target.parent)
+
+
+def storable(text: str) -> str:
+    """The text with U+FFFD for what UTF-8 or PostgreSQL cannot hold: half a pair, or NUL."""
+    return re.sub("[\0\ud800-\udfff]", "\ufffd", text)
 
 
 def write_atomically(path: Path, text: str) -> None:

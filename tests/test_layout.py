@@ -32,7 +32,7 @@ LAYERS = {
         "stage",
     ],
     "sinks": [
-        "sink listening",
+        "sink notices listening",
         "state spc files history",
         "console runner mqtt prometheus modbus monitor report dashboard",
     ],

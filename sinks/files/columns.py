@@ -65,7 +65,7 @@ def flatten(record: AnyRecord) -> Record:
     for key in _NESTED:
         value = record.get(key.name)
         if key.is_text and isinstance(value, list):
-            flat[key.name] = " ".join(value)
+            flat[key.name] = " ".join(map(str, value))
         for cell, path in key.cells.items():
             inner = value
             for step in path:

@@ -1,24 +1,32 @@
 """Results, parts, gaps and events as CSV files that rotate."""
 
+import csv
 import re
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
 from ...core.files import lock
+from ...core.logs import log
 from ...core.model.record_types import AnyRecord, EventRecord
 from ...core.records import Gap, ResultBlock
 from ...core.settings import Duration, FilePath, Settings, Size
+from ..notices import Notices, notices_of
 from ..sink import RunKey, Sink
 from .columns import COLUMNS, csv_lines
 from .line_file import LineFile, tail
 
 _IDENTITY = re.compile(rb"([^,]+),([^,]+),(\d+),")
+_KEYS = {"parts": ("instrument", "run", "sweep"), "events": ("instrument", "run", "number")}
+"""The columns that identify a record."""
+_STEP_S = 60.0
+_LONGEST_PAUSE_S = 31 * 86400.0
 
 
 class CsvOptions(Settings):
@@ -37,7 +45,9 @@ class CsvOptions(Settings):
 class _Series:
     """The files of one kind. They are numbered, because a clock can be set back."""
 
-    def __init__(self, folder: Path, kind: str, options: CsvOptions) -> None:
+    def __init__(self, folder: Path, kind: str, options: CsvOptions, notices: Notices) -> None:
+        self._notices = notices
+        self._clock_offset_s = time.time() - time.monotonic()
         self._folder, self._kind, self._options = folder, kind, options
         # Without the byte order mark, Excel reads UTF-8 as the local code page.
         self._header = "\ufeff" + ",".join(COLUMNS[kind]) + "\n"
@@ -50,12 +60,25 @@ class _Series:
         if not (files := self._files()):
             return []
         _, self._began_s, path = files[-1]
-        self._file = LineFile(path)
+        self._file = LineFile(path, self._notices)
         lines = self._file.recover()
         with path.open("rb") as file:
             if (first := file.readline(4096)) and first != self._header.encode():
                 self.close()
         return [line for *_, before in files[-2:-1] for line in tail(before)[:-1]] + lines
+
+    def identities(self) -> set[tuple[str, ...]]:
+        """Of the records that a crash may bring again. Each file is read by its own header."""
+        found = set()
+        for *_, path in self._files()[-2:]:
+            with path.open("rb") as file:
+                header = file.readline(65536).decode("utf-8-sig", "replace").strip().split(",")
+            for line in tail(path)[:-1]:
+                with suppress(csv.Error, KeyError, StopIteration):
+                    cells = next(csv.reader([line.decode(errors="replace")]))
+                    row = dict(zip(header, cells, strict=False))
+                    found.add(tuple(row[key] for key in _KEYS[self._kind]))
+        return found
 
     def lines(self, records: Iterable[AnyRecord]) -> list[str]:
         """The records as rows."""
@@ -90,13 +113,27 @@ class _Series:
 
     def _begin(self) -> LineFile:
         self.close()
-        files, keep = self._files(), self._options.keep
-        for *_, path in files[: 1 - keep] if keep else ():
-            path.unlink(missing_ok=True)
-        self._began_s = time.time()
+        files, self._began_s = self._files(), time.time()
+        offset_s, self._clock_offset_s = self._clock_offset_s, self._began_s - time.monotonic()
+        if abs(self._clock_offset_s - offset_s) < _STEP_S:
+            self._delete_old(files)
         stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(self._began_s))
         number = files[-1][0] + 1 if files else 1
-        return LineFile(self._folder / f"{self._kind}-{number:06}-{stamp}.csv")
+        return LineFile(self._folder / f"{self._kind}-{number:06}-{stamp}.csv", self._notices)
+
+    def _delete_old(self, files: list[tuple[int, float, Path]]) -> None:
+        """A file that a step of the clock has cut short does not count towards `keep`."""
+        if (keep := self._options.keep) is None:
+            return
+        period_s, counted = self._options.rotate, 1
+        starts = [began_s // period_s for _, began_s, _ in files] + [self._began_s // period_s]
+        for (*_, path), (start, end) in reversed(list(zip(files, pairwise(starts), strict=True))):
+            if counted >= keep:
+                path.unlink(missing_ok=True)
+                log.info("old file deleted", path=str(path), keep=keep)
+            else:
+                on_time = 0 < end - start <= max(keep, _LONGEST_PAUSE_S / period_s)
+                counted += on_time or path.stat().st_size >= self._options.max_size
 
     def _files(self) -> list[tuple[int, float, Path]]:
         """Each file's number, start and path, oldest first."""
@@ -119,7 +156,10 @@ class CsvSink(Sink):
         self._held = ExitStack()
         folder = self.options.folder or self.context.plant.data_dir / self.context.name
         self._held.enter_context(lock(folder / ".lock", "a sink that writes this folder"))
-        self._series = {kind: _Series(folder, kind, self.options) for kind in COLUMNS}
+        self._notices = notices_of(self.context)
+        self._series = {
+            kind: _Series(folder, kind, self.options, self._notices) for kind in COLUMNS
+        }
         tails = {}
         for kind, series in self._series.items():
             self._held.callback(series.close)
@@ -129,7 +169,7 @@ class CsvSink(Sink):
             (name.decode(errors="replace"), run.decode(errors="replace")): int(sweep) + 1
             for (name, run), sweep in last.items()
         }
-        self._noted = {*tails["parts"], *tails["events"]}
+        self._noted = {kind: self._series[kind].identities() for kind in _KEYS}
 
     def holds(self) -> dict[RunKey, int]:
         """From the identities in the last rows."""
@@ -154,15 +194,16 @@ class CsvSink(Sink):
         """Flush to the disk."""
         for series in self._series.values():
             series.commit()
+        self.warning = self._notices.line
 
     def close(self) -> None:
         """Close the files."""
         self._held.close()
 
     def _note(self, kind: str, record: AnyRecord) -> None:
-        """After a crash a part or an event comes again, as the very same line."""
-        series = self._series[kind]
-        lines = series.lines([record])
-        if lines[0].encode()[:-1] not in self._noted:
-            series.write(lines)
+        """After a crash a part or an event comes again, and after an upgrade with other keys."""
+        values = (record.get(key) for key in _KEYS.get(kind, ()))
+        if tuple("" if v is None else str(v) for v in values) not in self._noted.get(kind, ()):
+            series = self._series[kind]
+            series.write(series.lines([record]))
             series.commit()

@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.model.record_types import AnyRecord, EventRecord
 from ...core.records import Gap, ResultBlock
 from ...core.settings import FilePath, Settings
+from ..notices import notices_of
 from ..sink import RunKey, Sink
 from .line_file import LineFile, tail
 
@@ -37,8 +38,9 @@ class JsonLinesSink(Sink):
     def open(self) -> None:
         """Open the file, and learn what a crash left in it."""
         self._files: dict[Path, LineFile] = {}
+        self._notices = notices_of(self.context)
         self._path = self.options.path or self.context.plant.data_dir / f"{self.context.name}.jsonl"
-        self._files[self._path] = LineFile(self._path)
+        self._files[self._path] = LineFile(self._path, self._notices)
         if self._files[self._path].size:
             with self._path.open("rb") as file:
                 # A power cut can leave zeros in place of the first line.
@@ -46,7 +48,10 @@ class JsonLinesSink(Sink):
                     raise InputError(f"{self._path}: is not JSON Lines; choose another path")
         self._tail = self._files[self._path].recover()
         self._notes = self._path.with_suffix(".events.jsonl")
-        self._noted = set(tail(self._notes)[:-1] if self._notes.exists() else ())
+        self._noted: set[tuple[str, ...]] = set()
+        for line in tail(self._notes)[:-1] if self._notes.exists() else ():
+            with suppress(ValueError, AttributeError):
+                self._noted.add(_identity(json.loads(line)))
 
     def holds(self) -> dict[RunKey, int]:
         """From the identities in the file's last lines."""
@@ -74,6 +79,7 @@ class JsonLinesSink(Sink):
             file.commit()
             if file.moved:
                 self._files.pop(path).close()
+        self.warning = self._notices.line
 
     def close(self) -> None:
         """Close the files."""
@@ -82,12 +88,20 @@ class JsonLinesSink(Sink):
                 stack.callback(file.close)
 
     def _note(self, record: AnyRecord) -> None:
-        """After a crash a part or an event comes again, as the very same line."""
-        self._append(self._notes, [] if json.dumps(record).encode() in self._noted else [record])
+        """After a crash a part or an event comes again, and after an upgrade with other keys."""
+        self._append(self._notes, [] if _identity(record) in self._noted else [record])
         self._files[self._notes].commit()
 
     def _append(self, path: Path, records: Iterable[AnyRecord]) -> None:
         if path not in self._files:
-            self._files[path] = LineFile(path)
+            self._files[path] = LineFile(path, self._notices)
             self._files[path].recover()
-        self._files[path].write("".join(json.dumps(record) + "\n" for record in records))
+        self._files[path].write(
+            "".join(json.dumps(record, default=str) + "\n" for record in records)
+        )
+
+
+def _identity(record: AnyRecord) -> tuple[str, ...]:
+    """What tells a part, a gap or an event from every other."""
+    keys = {"part": ("sweep",), "gap": ("first", "count")}.get(str(record.get("type")), ("number",))
+    return tuple(str(record.get(key)) for key in ("type", "instrument", "run", *keys))

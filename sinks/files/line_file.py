@@ -3,7 +3,9 @@
 import os
 from pathlib import Path
 
-from ...core.files import lock, sync
+from ...core.errors import GammalineError
+from ...core.files import lock, storable, sync
+from ..notices import Notices
 
 TAIL_BYTES = 32 << 20
 """More than one commit can hold, so the tail has all that a crash can leave unacknowledged."""
@@ -20,8 +22,8 @@ def tail(path: Path) -> list[bytes]:
 class LineFile:
     """A file that grows by whole lines. One process writes it at a time."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, notices: Notices | None = None) -> None:
+        self.path, self._notices = path, notices
         self._file = lock(path, "a sink that writes this file")
         self._dirty = False
         sync(path.parent)
@@ -50,15 +52,20 @@ class LineFile:
 
     def write(self, text: str) -> None:
         """Append whole lines."""
-        self._file.write(text.encode())
+        self._file.write(storable(text).encode())
         self._dirty = True
 
     def commit(self) -> None:
-        """Put what was written on the disk."""
+        """Put what was written on the disk. Raises if the file has no name left, so is lost."""
         if self._dirty:
             self._file.flush()
             os.fsync(self._file.fileno())
             self._dirty = False
+        if not os.fstat(self._file.fileno()).st_nlink:
+            cause = f"{self.path} was deleted or replaced while it was open, with what it held"
+            if self._notices:
+                self._notices.add("replaced", cause)
+            raise GammalineError(cause)
 
     def close(self) -> None:
         """Close the file."""

@@ -4,9 +4,14 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Literal, Protocol
 
+from ...core.errors import GammalineError
 from ...core.records import ResultBlock
 
 Row = tuple[Any, ...]
+
+
+class ReplacedError(GammalineError):
+    """The history that is open is not the one that its name leads to any more."""
 
 
 class Database(Protocol):

@@ -1,8 +1,8 @@
 """Bringing a history from the tables of `schema` up to this release's.
 
 Cells of different releases share one PostgreSQL history, and a history may hold years of results.
-So a migration only adds: a table, a view, or a column that may be NULL and goes last. It never
-rewrites or indexes `results`, and once it is released it never changes.
+So a migration only adds: a table, a view, an index, or a column that may be NULL and goes last. It
+never rewrites or indexes `results`, and once it is released it never changes.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from ...core.errors import GammalineError
 from ...core.logs import log
-from . import schema
+from . import postgres_schema, schema
 from .database import Database
 
 
@@ -26,6 +26,20 @@ class Migration:
     """Further statements for `sqlite` or for `postgres`."""
 
 
+_BOOKKEEPING = (
+    "CREATE TABLE batches (instrument TEXT NOT NULL, kind TEXT NOT NULL, run TEXT NOT NULL, "
+    "first BIGINT NOT NULL, stop BIGINT NOT NULL, since_ns BIGINT NOT NULL, "
+    "until_ns BIGINT NOT NULL, bytes BIGINT NOT NULL, cell TEXT NOT NULL, "
+    "stored_ns BIGINT NOT NULL, place BIGINT NOT NULL, PRIMARY KEY (instrument, kind, run, first))",
+    "CREATE INDEX batches_by_place ON batches (cell, place)",
+    "CREATE TABLE runs (instrument TEXT NOT NULL, run TEXT NOT NULL, stop BIGINT NOT NULL, "
+    "cell TEXT NOT NULL, PRIMARY KEY (instrument, run))",
+    "CREATE TABLE cells (cell TEXT PRIMARY KEY, age_ns BIGINT NOT NULL, wall_ns BIGINT NOT NULL, "
+    "process TEXT NOT NULL, monotonic_ns BIGINT NOT NULL)",
+    "CREATE TABLE adoptions (instrument TEXT PRIMARY KEY, cell TEXT NOT NULL, "
+    "stored_ns BIGINT NOT NULL, next_ns BIGINT, until_ns BIGINT)",
+)
+
 MIGRATIONS: list[Migration] = [
     # The table of result columns brings its own steps. They need no other, so they come first.
     *(
@@ -33,6 +47,12 @@ MIGRATIONS: list[Migration] = [
         for name, kind in schema.VALUES.items()
         if name not in (*schema.CODES, *schema.NUMBERS)
     ),
+    Migration(
+        "bookkeeping",
+        only={"sqlite": _BOOKKEEPING, "postgres": postgres_schema.in_byte_order(_BOOKKEEPING)},
+    ),
+    Migration("parts_by_run", ["CREATE INDEX parts_by_run ON parts (instrument, run, sweep)"]),
+    Migration("sizes after TRUNCATE", only={"postgres": postgres_schema.after_truncate()}),
 ]
 """In the order in which they are applied. A new one goes last."""
 

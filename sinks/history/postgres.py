@@ -1,10 +1,12 @@
 """The history in PostgreSQL, which many cells can share."""
 
 import re
+import secrets
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...core.errors import require
+from ...core.files import write_atomically
 from ...core.secrets import PublicUrl, Secret
 from ...core.settings import SettingError
 from ..sink import SinkContext
@@ -53,4 +55,12 @@ class PostgresSink(HistorySink):
 
     def retained(self) -> list[str]:
         """Its own instruments: one cell's retention must not delete another's results."""
-        return sorted({*self.context.plant.instruments, *self._described})
+        return sorted({*self.context.plant.instruments, *self._registered})
+
+    def cell(self) -> str:
+        """A random name, kept beside the checkpoint. A container's host name does not last."""
+        path = self.context.plant.data_dir / "sinks" / f"{self.context.name}.cell"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, secrets.token_hex(8) + "\n")
+        return path.read_text("utf-8").strip()

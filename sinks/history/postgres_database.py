@@ -30,12 +30,16 @@ _SESSION = (
     "SET enable_seqscan = off",
     "SET enable_sort = off",
     "SET jit = off",
+    # A client that gives up leaves its server process waiting for the lock, so the server must
+    # give up first, and before the runner takes the sink for hung.
+    "SET lock_timeout = '10s'",
     # A cell that freezes must not keep its locks.
     "SET idle_in_transaction_session_timeout = '60s'",
     # A sweep is acknowledged after its commit, so a crash of the server must not undo that.
     "SELECT set_config('synchronous_commit', 'on', false) "
     "WHERE current_setting('synchronous_commit') = 'off'",
 )
+_TABLES = ("results", "parts", "gaps", "events", "setups", "instruments", "sizes")
 _SCHEMA_LOCK = int.from_bytes(b"GAML")
 _SCHEMA_WAIT = "2s"
 """While a change of the schema waits for a table, every cell's writes queue up behind it."""
@@ -105,6 +109,11 @@ class PostgresDatabase:
             raise InputError(f"{self._url}: written by a newer release of Gammaline")
         if self._writable:
             migrate(self)
+            if lost := [name for name in _TABLES if not self.columns(name)]:
+                raise GammalineError(
+                    f"{self._url}: the table {lost[0]} was dropped; restore it, or rename the "
+                    "schema gammaline to begin a new history"
+                )
             connection.autocommit = False
         else:
             self.execute("SET default_transaction_read_only = on")

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,31 +12,50 @@ from ...core.errors import GammalineError, InputError
 from ...core.records import ResultBlock
 from ...core.settings import FilePath
 from . import schema, sqlite_rows
-from .database import Row
+from .database import ReplacedError, Row
 from .migrations import migrate
 from .sink import HistorySink, Retention
+from .sqlite_files import OpenFiles, manage_reserve
 
 APPLICATION_ID = int.from_bytes(b"GAML")
+_SLICE_ROWS = 2000
+_NO_LIMIT_PAGES = 2**32 - 2
 
 
 class SqliteDatabase:
-    """One file in WAL mode: one writer, and any number of readers on the same host."""
+    """One file in WAL mode: one writer, and any number of readers on the same host.
+
+    An open file takes writes after it is deleted, so each commit checks that it still has its
+    name. A reader reports such a change once, and then opens the new file.
+    """
 
     dialect: Literal["sqlite", "postgres"] = "sqlite"
 
     def __init__(self, path: Path, *, writable: bool) -> None:
-        self._path = path
-        if writable:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        elif not path.exists():
-            raise InputError(f"{path}: no history yet; it appears when the plant first runs")
-        with self._explained():
-            self._connection = sqlite3.connect(path, timeout=10)
+        self._path, self._writable = path, writable
+        self._connect()
+
+    def _connect(self) -> None:
+        self._files: OpenFiles | None = None
+        self._stale = False
+        if self._writable:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+        elif not self._path.exists():
+            self._stale = True
+            raise InputError(f"{self._path}: no history yet; it appears when the plant first runs")
         try:
-            self._prepare(writable=writable)
+            with self._explained():
+                self._connection = sqlite3.connect(self._path, timeout=10)
+            try:
+                self._prepare(writable=self._writable)
+                self._size = self._measure()
+            except Exception:
+                self._connection.close()
+                raise
         except Exception:
-            self.close()
+            self._stale = True
             raise
+        self._files = OpenFiles(self._path)
 
     def _prepare(self, *, writable: bool) -> None:
         owner, version, tables = self.execute(
@@ -55,6 +74,8 @@ class SqliteDatabase:
         # FULL: a sweep is acknowledged after its commit, so a power cut must not undo that.
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 16000000"):
             self.execute(f"PRAGMA {pragma}")
+        # Overwriting deleted rows would take as much room in the log as they had.
+        self.execute("PRAGMA secure_delete = FAST")
         if not tables:
             marks = (f"application_id = {APPLICATION_ID}", f"user_version = {schema.VERSION}")
             with self.changing_schema():
@@ -75,16 +96,41 @@ class SqliteDatabase:
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         """Run one statement."""
+        if not self._writable:
+            if self._stale:
+                self._connect()
+            elif self._files and (gone := self._files.gone()):
+                self._stale = True
+                self._connection.close()
+                raise ReplacedError(f"{gone} was deleted or replaced while it was being read")
         with self._explained():
             return self._connection.execute(sql, parameters).fetchall()
 
     def insert_results(self, block: ResultBlock) -> None:
         """Add the rows that are not there yet."""
-        sweeps = np.arange(block.first, block.first + len(block))
-        key = (block.instrument, block.results.time_ns, block.run, sweeps)
-        columns = [*key, block.setup.id, block.serial, *schema.value_columns(block.results)]
+        assert self._files
+        self._check_files()
+        if self._files.size_limit() is None:
+            self._insert(block, slice(None))
+            return
+        # The disk is nearly full: keep the log short, and stop while retention can still work.
+        page_bytes = self.execute("PRAGMA page_size")[0][0]
+        for first in range(0, len(block), _SLICE_ROWS):
+            self.commit()
+            self._empty_log("PASSIVE")
+            limit = self._files.size_limit()
+            self.execute(f"PRAGMA max_page_count = {(limit or 0) // page_bytes}")
+            try:
+                self._insert(block, slice(first, first + _SLICE_ROWS))
+            finally:
+                self.execute(f"PRAGMA max_page_count = {_NO_LIMIT_PAGES}")
+
+    def _insert(self, block: ResultBlock, rows: slice) -> None:
+        sweeps, results = np.arange(block.first, block.stop)[rows], block.results.take(rows)
+        key = (block.instrument, results.time_ns, block.run, sweeps)
+        columns = [*key, block.setup.id, block.serial, *schema.value_columns(results)]
         with self._explained():
-            sqlite_rows.insert(self._connection, columns, len(block))
+            sqlite_rows.insert(self._connection, columns, len(sweeps))
 
     def size_bytes(self, instruments: Sequence[str]) -> int:
         """The file does not shrink, but new rows take the freed pages."""
@@ -95,13 +141,59 @@ class SqliteDatabase:
         return int(self.execute(sql)[0][0])
 
     def commit(self) -> None:
-        """Commit."""
+        """Commit, and raise ReplacedError unless that went into the file of this name."""
+        self._check_files()
         with self._explained():
             self._connection.commit()
+        assert self._files
+        self._size = self._measure()
+        self._check_files()
+        if self._files.size_limit() is not None:
+            self._empty_log("PASSIVE")
+            self._size = self._measure()
+
+    def copy_to(self, path: Path) -> None:
+        """Copy one moment's state. It is done in one step, which no writer can make start over."""
+        with self._explained(), closing(sqlite3.connect(path)) as copy:
+            self._connection.backup(copy)
 
     def close(self) -> None:
-        """Close."""
+        """Close. A file that was moved away first gets what its log still holds."""
+        if self._writable and self._files and self._files.gone():
+            with suppress(sqlite3.Error, GammalineError, OSError):
+                self._connection.rollback()
+                self._empty_log("TRUNCATE")
+                self._files.remove_log()
+        self._files = None
         self._connection.close()
+
+    def _empty_log(self, mode: str) -> None:
+        self.execute(f"PRAGMA wal_checkpoint({mode})")
+
+    def _measure(self) -> tuple[int, int]:
+        """The file's bytes, and a number that changes when another connection commits."""
+        size = 0
+        with suppress(OSError):
+            size = self._path.stat().st_size
+        return size, self.execute("PRAGMA data_version")[0][0]
+
+    def _check_files(self) -> None:
+        assert self._files
+        if gone := self._files.gone():
+            raise ReplacedError(f"{gone} was deleted or replaced while it was open")
+        if self._path.stat().st_size < self._size[0] and self._was_overwritten():
+            # Its pages and those of the log do not belong together, so it cannot be trusted.
+            aside = self._path.replace(f"{self._path}.damaged")
+            self._files.remove_log()
+            self._files = None
+            raise ReplacedError(f"{self._path} was overwritten while it was open; it is {aside}")
+
+    def _was_overwritten(self) -> bool:
+        """The only other way for the file to shrink is a VACUUM, which is a commit."""
+        try:
+            return self._measure()[1] == self._size[1]
+        except GammalineError:
+            return True
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -127,7 +219,14 @@ class SqliteSink(HistorySink):
     Options = SqliteOptions
     options: SqliteOptions
 
+    @property
+    def path(self) -> Path:
+        """The file."""
+        return self.options.path or self.context.plant.data_dir / f"{self.context.name}.sqlite"
+
     def connect(self, *, writable: bool) -> SqliteDatabase:
         """Open the file."""
-        default = self.context.plant.data_dir / f"{self.context.name}.sqlite"
-        return SqliteDatabase(self.options.path or default, writable=writable)
+        if writable:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            manage_reserve(self.path, may_use=bool(self.options.max_age or self.options.max_size))
+        return SqliteDatabase(self.path, writable=writable)

@@ -4,6 +4,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from paho.mqtt import client as paho
@@ -19,6 +20,25 @@ PATIENCE_S = 15.0
 """How long the broker may take to confirm one message."""
 _MAX_IN_FLIGHT = 200
 _IN_FLIGHT_WITHOUT_WORD = 20
+ECHO_S = 2.0
+"""How long after its confirmation a message may take to come back."""
+_PROBE_EVERY_S = 30.0
+_HEADER_BYTES = 10
+_FOR_GOOD = (0x87, 0x90, 0x95, 0x99)
+"""Reason codes that waiting does not change: not authorised, bad topic, too large, bad payload."""
+
+
+class DroppedError(GammalineError):
+    """The connection has ended, which may be the broker's answer to one message."""
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """A message to publish. Its payload is ASCII."""
+
+    topic: str
+    payload: str
+    retain: bool = False
 
 
 class Link:
@@ -33,7 +53,14 @@ class Link:
         self._address = address
         self._accepted = False
         self._refusal: str | None = None
-        self._unconfirmed: dict[int, str] = {}
+        self._unconfirmed: dict[int, Outgoing] = {}
+        self.refused: list[tuple[Outgoing, str]] = []
+        """Messages that the broker will never take, each with the cause."""
+        self._max_packet = float("inf")
+        self._listening = False
+        self._subscribed = False
+        self._unheard: list[Outgoing] = []
+        self._probed: dict[str, tuple[float, int]] = {}
         self._window = _IN_FLIGHT_WITHOUT_WORD
         self._client = client = paho.Client(
             CallbackAPIVersion.VERSION2,
@@ -66,19 +93,76 @@ class Link:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._serve(lambda: self._accepted)
 
+    def listen(self, message: Outgoing) -> None:
+        """Publish this, and if it comes back, check later messages in the same way.
+
+        Protocol 3.1.1 has no refusal, so a broker confirms a message that it drops. Only a
+        subscriber can tell. Where this client may not subscribe, nothing is checked.
+        """
+        self._client.on_message = self._heard
+        self._client.on_subscribe = lambda *_: setattr(self, "_subscribed", True)
+        self._listening = True
+        self.send(message)
+        self.flush()
+        self._listening = not self.refused
+        self.refused.clear()
+
+    @property
+    def unconfirmed(self) -> list[Outgoing]:
+        """What was sent, and is not known to have arrived."""
+        sent = list(self._unconfirmed.values())
+        return [message for message in self._unheard if message not in sent] + sent
+
     def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """`send` a message."""
+        self.send(Outgoing(topic, payload, retain))
+
+    def send(self, message: Outgoing) -> None:
         """Send at QoS 1, once there is room among the unconfirmed."""
+        if len(message.topic.encode()) + len(message.payload) + _HEADER_BYTES > self._max_packet:
+            self.refused.append((message, f"its limit is {self._max_packet} bytes"))
+            return
         self._serve(lambda: len(self._unconfirmed) < self._window)
-        sent = self._client.publish(topic, payload, qos=1, retain=retain)
+        if self._listening and self._is_probe(message):
+            self._subscribed = False
+            self._client.subscribe(message.topic)
+            self._serve(lambda: self._subscribed)
+            self._unheard.append(message)
+        sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
         if sent.rc:
-            raise self._failure(paho.error_string(sent.rc))
-        self._unconfirmed[sent.mid] = topic
+            raise self._failure(paho.error_string(sent.rc), DroppedError)
+        self._unconfirmed[sent.mid] = message
 
     def flush(self) -> None:
-        """Return once the broker has confirmed everything. Call every second, also when idle."""
+        """Return once the broker has answered everything. Call every second, also when idle."""
         self._turn(0.0)
         while count := len(self._unconfirmed):
             self._serve(lambda: len(self._unconfirmed) < count)
+        deadline = time.monotonic() + ECHO_S
+        while self._unheard and time.monotonic() < deadline:
+            self._turn(0.1)
+        while self._unheard:
+            message = self._unheard.pop(0)
+            self.refused.append((message, "it confirms the message and does not pass it on"))
+
+    def _is_probe(self, message: Outgoing) -> bool:
+        """Now and then a message of each topic, and any part that is longer than those heard."""
+        at, size = self._probed.get(message.topic, (-_PROBE_EVERY_S, 0))
+        if time.monotonic() > at + _PROBE_EVERY_S:
+            self._probed[message.topic] = (time.monotonic(), 0)
+            return True
+        return message.topic.endswith("/part") and len(message.payload) > size
+
+    def _heard(self, _client: Any, _data: Any, echo: paho.MQTTMessage) -> None:
+        payload = echo.payload.decode(errors="replace")
+        for message in self._unheard:
+            if (message.topic, message.payload) == (echo.topic, payload) and not echo.retain:
+                self._unheard.remove(message)
+                at, size = self._probed[message.topic]
+                self._probed[message.topic] = (at, max(size, len(payload)))
+                if all(other.topic != message.topic for other in self._unheard):
+                    self._client.unsubscribe(message.topic)
+                return
 
     def close(self, *, with_will: bool) -> None:
         """The broker publishes the will unless we say goodbye."""
@@ -95,15 +179,19 @@ class Link:
             self._turn(0.5)
 
     def _turn(self, wait_s: float) -> None:
-        code = self._client.loop(wait_s)
+        try:
+            code = self._client.loop(wait_s)
+        except (ValueError, KeyError):
+            # paho cannot read mosquitto's "packet too large" in a confirmation.
+            raise self._failure("an answer that cannot be read", DroppedError) from None
         if self._refusal:
             raise self._failure(self._refusal)
         if code:
             hint = "" if self._accepted else " Check mqtt:// or mqtts://, and the protocol."
-            raise self._failure(paho.error_string(code) + hint)
+            raise self._failure(paho.error_string(code) + hint, DroppedError)
 
-    def _failure(self, cause: str) -> GammalineError:
-        return GammalineError(f"the MQTT broker at {self._address}: {cause}")
+    def _failure(self, cause: str, kind: type[GammalineError] = GammalineError) -> GammalineError:
+        return kind(f"the MQTT broker at {self._address}: {cause}")
 
     def _connected(
         self, _client: Any, _data: Any, _flags: Any, reason: ReasonCode, told: Properties | None
@@ -113,8 +201,11 @@ class Link:
         else:
             self._accepted = True
             self._window = min(_MAX_IN_FLIGHT, getattr(told, "ReceiveMaximum", self._window))
+            self._max_packet = getattr(told, "MaximumPacketSize", self._max_packet)
 
     def _confirmed(self, _client: Any, _data: Any, mid: int, reason: ReasonCode, _: Any) -> None:
-        topic = self._unconfirmed.pop(mid, None)
-        if reason.is_failure:
-            self._refusal = f"refuses {topic}: {reason}"
+        message = self._unconfirmed.pop(mid, None)
+        if message and reason.value in _FOR_GOOD:
+            self.refused.append((message, str(reason)))
+        elif message and reason.is_failure:
+            self._refusal = f"refuses {message.topic}: {reason}"

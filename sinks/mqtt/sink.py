@@ -7,7 +7,8 @@ import re
 import socket
 import ssl
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self
 from urllib.parse import unquote, urlsplit
 
@@ -25,11 +26,13 @@ from ...core.model.results import Record
 from ...core.records import Gap, ResultBlock, plant_records
 from ...core.secrets import PublicUrl, Secret
 from ...core.settings import Duration, FilePath, SettingError, Settings
+from ..notices import notices_of
 from ..sink import Sink, SinkContext
 from ..state.instrument import PlantState
 
 if TYPE_CHECKING:
     from .connection import Link
+    from .delivery import Delivery
 
 STATUS_EVERY_S = 10.0
 _STATUS_KEYS = ("run", "sweeps", "rate", "lost", "fault")
@@ -113,7 +116,7 @@ class MqttSink(Sink):
     options: MqttOptions
     patience_s = math.inf
     """A backlog over a slow link takes long. The link itself notices a broker that is silent."""
-    _link: "Link | None" = None
+    _delivery: "Delivery | None" = None
 
     def __init__(self, options: MqttOptions, context: SinkContext) -> None:
         super().__init__(options, context)
@@ -122,20 +125,41 @@ class MqttSink(Sink):
         self._states: dict[str, str] = {}
         self._repeat = Ticker(STATUS_EVERY_S)
         self._thinned: dict[str, set[tuple[int, float, int]]] = {}
+        self._last_ns: dict[str, tuple[str, int]] = {}
+        self._notices = notices_of(context)
         self._settled = False
 
     def open(self) -> None:
         """Connect, with the last will that says the sink is offline."""
-        from .connection import Link
+        from .delivery import Delivery, lessons_of
 
         options, context = self.options, self.context
         # Two clients with one id throw each other out, and every cell calls its sink the same.
         place = f"{socket.gethostname()} {context.plant.data_dir} {context.name}"
         own_id = "gammaline" + hashlib.sha256(place.encode(errors="replace")).hexdigest()[:14]
+        self._client_id = options.client_id or own_id
+        self._lessons = lessons_of(f"{options.address} {self._client_id}")
+        self._delivery = Delivery(self._connect, self._notices, self._lessons)
+
+    def _connect(self) -> "Link":
+        from .connection import DroppedError, Link, Outgoing
+
+        options, online = self.options, Outgoing(*self._presence(online=True), retain=True)
         password, tls = options.password.reveal() if options.password else None, options.tls()
-        self._link = Link(options.address, options.client_id or own_id, options.protocol)
-        self._link.connect(options.user, password, tls, self._presence(online=False))
-        self._link.publish(*self._presence(online=True), retain=True)
+        link = Link(options.address, self._client_id, options.protocol)
+        with ExitStack() as on_failure:
+            on_failure.callback(link.close, with_will=True)
+            link.connect(options.user, password, tls, self._presence(online=False))
+            if options.protocol == "5" or not self._lessons.echoes:
+                link.send(online)
+            else:
+                try:
+                    link.listen(online)
+                except DroppedError:
+                    self._lessons.echoes = False  # Some brokers hang up on a subscription.
+                    raise
+            on_failure.pop_all()
+        return link
 
     def write(self, block: ResultBlock) -> None:
         """Publish the results, and then their part."""
@@ -160,7 +184,7 @@ class MqttSink(Sink):
 
     def commit(self) -> None:
         """Publish the states that are due, and wait for the broker's confirmations."""
-        assert self._link
+        assert self._delivery
         repeat = self._repeat.due()
         for name, instrument in self._plant_state.instruments.items():
             # A retained message outlives us, so it carries no verdict.
@@ -172,21 +196,38 @@ class MqttSink(Sink):
                 status = instrument.heartbeat.current
                 facts = {key: getattr(status, key) for key in _STATUS_KEYS}
                 self._status(name, state, facts)
-        self._link.flush()
+        self._delivery.flush()
+        self._publish_gaps(self._delivery)
+        self.warning = self._notices.line
         self._settled = True
 
     def close(self) -> None:
         """Say that the sink is offline, or leave that to the will."""
-        if link := self._link:
+        if delivery := self._delivery:
             said = False
             with suppress(GammalineError):
                 if self._settled:
                     for name in self._states:
                         self._status(name, "offline", {})
-                    link.publish(*self._presence(online=False), retain=True)
-                    link.flush()
+                    delivery.link.publish(*self._presence(online=False), retain=True)
+                    delivery.link.flush()
                     said = True
-            link.close(with_will=not said)
+            delivery.link.close(with_will=not said)
+
+    def _publish_gaps(self, delivery: "Delivery") -> None:
+        """Tell subscribers of the results that the broker has refused."""
+        gaps: list[Gap] = []
+        for message in delivery.undelivered:
+            if message.topic.endswith("/result"):
+                record = json.loads(message.payload)
+                gap = Gap(record["instrument"], record["run"], record["sweep"], 1, time.time_ns())
+                if gaps and (gaps[-1].run, gaps[-1].first + gaps[-1].count) == (gap.run, gap.first):
+                    gap = replace(gaps[-1], count=gaps.pop().count + 1)
+                gaps.append(gap)
+        for gap in gaps:
+            self.write_gap(gap)
+        delivery.flush()
+        delivery.undelivered.clear()
 
     def _presence(self, *, online: bool) -> tuple[str, str]:
         status = {"online": online, "sink": self.context.name, "host": socket.gethostname()}
@@ -197,11 +238,13 @@ class MqttSink(Sink):
         self._publish(name, "status", status)
 
     def _publish(self, instrument: str, kind: str, record: AnyRecord) -> None:
-        assert self._link
+        from .connection import Outgoing
+
+        assert self._delivery
         self._settled = False
-        level = re.sub(r"[^\w-]", "_", instrument)
+        level = re.sub(r"[^\w-]", "_", instrument)[:200]
         topic = f"{self.options.topic}/{level}/{kind}"
-        self._link.publish(topic, json.dumps(record), retain=kind == "status")
+        self._delivery.publish(Outgoing(topic, json.dumps(record, default=str), kind == "status"))
 
     def _thin(self, block: ResultBlock) -> list[ResultRecord]:
         """In each period the first result of each verdict at each frequency: no fail is hidden."""
@@ -209,7 +252,14 @@ class MqttSink(Sink):
         periods = (results.time_ns // max(1, round(self.options.every * NS))).tolist()
         frequencies = np.nan_to_num(results.frequency_hz).tolist()
         seen, rows = self._thinned.get(block.instrument, set()), []
+        run, last_ns = self._last_ns.get(block.instrument, ("", 0))
+        # A new run, or a clock that steps back, begins a new period.
+        afresh = (np.diff(results.time_ns, prepend=last_ns) < 0).tolist()
+        afresh[0] |= run != block.run
+        self._last_ns[block.instrument] = (block.run, int(results.time_ns[-1]))
         for row, key in enumerate(zip(periods, frequencies, results.verdict.tolist(), strict=True)):
+            if afresh[row]:
+                seen = set()
             if key not in seen:
                 seen.add(key)
                 rows.append(row)

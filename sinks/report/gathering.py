@@ -17,6 +17,8 @@ from .summary import Period, Summary
 MAX_LISTED = 200
 MAX_SUMMARIES = 32
 _MAX_CALIBRATIONS = 20
+_NOT_PRODUCT = Flag.STANDARD | Flag.RF_OFF
+"""A result with one of these says nothing of the product, so it counts for no yield."""
 
 
 @dataclass
@@ -73,12 +75,13 @@ class Gathered:
             for key, rows in itertools.groupby(identity[2] for identity in page.identities):
                 results = page.results.take(slice(first, first := first + len(list(rows))))
                 if (summary := self._summary(key)).mode != "parts":
-                    summary.add_sweeps(results.take(results.flags & Flag.STANDARD == 0))
-        for part in history.parts(self._selection):
+                    summary.add_sweeps(results.take(results.flags & _NOT_PRODUCT == 0))
+        for part in history.parts(self._selection, as_measured=True):
             self.parts.counts[part["verdict"] or "not judged"] += 1
             if part["verdict"] not in ("pass", None):
                 self.parts.newest.append({k: v for k, v in part.items() if k != "results"})
-            if (summary := self._summary(part["setup"])).mode == "parts":
+            summary = self._summary(part["setup"])
+            if summary.mode == "parts" and "rf_off" not in part.get("flags", ()):
                 summary.add_part(part, parse_time(part["time"]))
         self.summaries = list(self._summaries.values())
         for summary in self.summaries:

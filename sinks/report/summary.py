@@ -83,7 +83,7 @@ class Summary:
             self._add_point(point)
 
     def add_part(self, part: PartRecord, time_ns: int) -> None:
-        """Take a part, in order of time."""
+        """Take a part, in the order of measuring."""
         self.verdicts[self.period.bins(np.array(time_ns)), Verdict.of(part["verdict"])] += 1
         point = Point.of_part(part, time_ns, self.steps)
         _widen(self.magnitude, np.arange(len(self.steps)), np.abs(point.gamma))

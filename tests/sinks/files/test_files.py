@@ -4,11 +4,12 @@ import csv
 import json
 import shutil
 import time
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
-from gammaline.core.errors import InputError
+from gammaline.core.errors import GammalineError, InputError
 from gammaline.core.records import Gap
 from gammaline.sinks.files import columns
 from gammaline.sinks.files import csv as csv_files
@@ -57,7 +58,7 @@ def test_files_rotate_by_size_and_only_the_newest_are_kept(plants):
 
 
 def test_files_rotate_on_the_hour_and_when_one_is_taken_away(plants, monkeypatch):
-    clock = SimpleNamespace(strftime=time.strftime, gmtime=time.gmtime)
+    clock = SimpleNamespace(strftime=time.strftime, gmtime=time.gmtime, monotonic=time.monotonic)
     monkeypatch.setattr(csv_files, "time", clock)
     plant = plants(CSV + 'rotate = "1 h"')
     for sweep, now_s in enumerate([3601, 7199, 7200, 10]):
@@ -155,3 +156,43 @@ def test_files_of_version_1_are_continued_and_others_left_alone(plants):
 def test_text_stays_text_in_a_spreadsheet(text, cell):
     _, line = columns.csv_lines([{"serial": text, "re": -0.5}], ["serial", "re"])
     assert list(csv.reader(line.splitlines())) == [[cell, "-0.5"]]
+
+
+@pytest.mark.parametrize("section", [CSV, JSONL], ids=["csv", "jsonl"])
+def test_nothing_is_committed_to_a_file_that_was_deleted(plants, section):
+    plant = plants(section)
+    sink = opened(plant, "out")
+    sink.write(results(0, 2))
+    shutil.rmtree(plant.folder / "data")
+    with pytest.raises(GammalineError, match="deleted or replaced"):
+        sink.commit()
+    with suppress(GammalineError):
+        sink.close()
+    sink = opened(plant, "out")
+    assert not sink.holds()
+    sink.write(results(0, 2))
+    sink.commit()
+    sink.close()
+    found = rows(*files(plant)) if section == CSV else lines(plant.folder / "data/out.jsonl")
+    assert sweeps(found) == [0, 1] and "deleted or replaced" in sink.warning
+
+
+@pytest.mark.parametrize("section", [CSV, JSONL], ids=["csv", "jsonl"])
+def test_a_part_that_comes_again_with_other_values_is_there_once(plants, section):
+    plant, part = plants(section), as_part(results(0, 1), "A\0\ud800")
+    write(plant, part)
+    part.meta["part"]["result"] |= {"re": 0.25, "later": b"bytes"}
+    write(plant, part, as_part(results(1, 1), "B"))
+    path = plant.folder / "data/out.events.jsonl"
+    assert sweeps(rows(*files(plant, "parts")) if section == CSV else lines(path)) == [0, 1]
+
+
+def test_files_that_the_clock_has_cut_short_push_out_no_others(plants, monkeypatch):
+    clock = SimpleNamespace(strftime=time.strftime, gmtime=time.gmtime, monotonic=time.monotonic)
+    monkeypatch.setattr(csv_files, "time", clock)
+    plant, kept = plants(CSV + 'rotate = "1 h"\nkeep = 2'), []
+    for sweep, now_s in enumerate([1e9, 10, 1e9, 2e9, 2e9 + 3600]):
+        clock.time = lambda now_s=now_s: now_s
+        write(plant, results(sweep, 1))
+        kept.append(sweeps(rows(*files(plant))))
+    assert kept[-2:] == [[0, 1, 2, 3], [3, 4]]

@@ -22,6 +22,7 @@ class Recorder:
 
 def queries(history, folder):
     history.latest("line1")
+    history.last_part("line1", "line1new", 1105)
     for newest_first in (False, True):
         list(history.pages("line1", MINUTE, 16, newest_first=newest_first))
     for what in ("results", "parts", "gaps", "events"):

@@ -80,13 +80,64 @@ def test_a_commit_waits_for_the_broker_s_confirmation(brokers, sinks, monkeypatc
         sink.commit()
 
 
-def test_a_topic_that_the_broker_refuses_is_not_committed(brokers, sinks, tmp_path):
-    (tmp_path / "acl").write_text("user cell\ntopic write gammaline/status\n")
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_a_denied_topic_is_told_and_holds_up_no_other(brokers, sinks, tmp_path, protocol):
+    rules = "user cell\ntopic readwrite gammaline/#\ntopic deny gammaline/line1/result\n"
+    (tmp_path / "acl").write_text(rules)
     broker = brokers(f"acl_file {tmp_path / 'acl'}")
-    sink = sinks(broker.guarded_port, f'username = "cell"\n{password_file(tmp_path)}')
-    sink.write(results(0, 1))
-    with pytest.raises(GammalineError, match="refuses gammaline/line1/result: Not authorized"):
+    received = broker.subscribe("gammaline/+/+")
+    options = f'protocol = "{protocol}"\nusername = "cell"\n{password_file(tmp_path)}'
+    sink = sinks(broker.guarded_port, options)
+    sink.write(results(0, 1, "line2"))
+    sink.commit()
+    assert sink.warning is None
+    sink.write(as_part(results(0, 3), "A"))
+    sink.commit()
+    assert "gammaline/line1/result" in sink.warning and "not delivered" in sink.warning
+    topics, (*_, gap) = zip(*heard(received, 3), strict=True)
+    assert topics == ("gammaline/line2/result", "gammaline/line1/part", "gammaline/line1/gap")
+    assert (gap["first"], gap["count"]) == (0, 3 if protocol == "5" else 1)
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
+def test_a_part_above_the_broker_s_limit_goes_without_its_results(brokers, sinks, protocol, limit):
+    broker = brokers(f"{limit} 5000")
+    received = broker.subscribe("gammaline/line1/part")
+    sink = sinks(broker.port, f'protocol = "{protocol}"')
+    parts = [as_part(results(n, 1), serial) for n, serial in enumerate("ABC")]
+    for block in parts[:2]:
+        block.meta["part"]["result"]["results"] = results(0, 30).records()
+    for block in parts:
+        sink.write(block)
         sink.commit()
+    found = [
+        (part["serial"], part["verdict"], part.get("omitted")) for _, part in heard(received, 3)
+    ]
+    assert found == [("A", "pass", ["results"]), ("B", "pass", ["results"]), ("C", "pass", None)]
+    assert "without its `results`" in sink.warning
+
+
+def test_a_broker_that_has_gone_is_no_reason_to_give_a_message_up(brokers, sinks):
+    broker = brokers()
+    sink = sinks(broker.port)
+    sink.commit()
+    broker.stop()
+    with pytest.raises(GammalineError, match="the MQTT broker at"):
+        sink.write(results(0, 3))
+        sink.commit()
+    assert sink.warning is None
+
+
+def test_thinning_begins_afresh_after_a_step_back_and_in_a_new_run(brokers, sinks):
+    broker = brokers()
+    received = broker.subscribe("gammaline/line1/result")
+    sink = sinks(broker.port, 'every = "1 d"')
+    for block in (results(0, 5), results(5, 5, step_ns=1), results(0, 5, run="r2", step_ns=0)):
+        sink.write(block)
+    sink.commit()
+    found = [(record["run"], record["sweep"]) for _, record in heard(received, 3)]
+    assert found == [("r1", 0), ("r1", 5), ("r2", 0)]
 
 
 def test_status_is_retained_and_the_will_tells_of_a_killed_sink(brokers, sinks, plants):

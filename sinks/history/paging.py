@@ -1,0 +1,87 @@
+"""Reading a table of the history by time, a page at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...core.model.flags import Verdict
+from .batches import Batch
+from .database import Database, Row
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some instruments (or all), from `since_ns` up to but not including `until_ns`."""
+
+    instruments: Sequence[str] = ()
+    since_ns: int = 0
+    until_ns: int = 2**63 - 1
+    verdicts: Sequence[Verdict] = ()
+    serial: str | None = None
+
+    def within(self, first_ns: int, last_ns: int) -> "Selection":
+        """What is left of it between these times, both included."""
+        since_ns, until_ns = max(self.since_ns, first_ns), min(self.until_ns, last_ns + 1)
+        return replace(self, since_ns=since_ns, until_ns=until_ns)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A selection, narrowed to the sweeps from `first` up to `stop` if it names a run."""
+
+    selection: Selection
+    run: str | None = None
+    first: int = 0
+    stop: int = 0
+
+    @classmethod
+    def of(cls, batch: Batch, selection: Selection) -> "Span":
+        """The selection's share of a batch."""
+        period = selection.within(batch.since_ns, batch.until_ns)
+        return cls(period, batch.run, batch.first, batch.stop)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether its period has no length."""
+        return self.selection.since_ns >= self.selection.until_ns
+
+
+def paged(
+    database: Database, table: str, columns: str, span: Span, rows: int, newest_first: bool
+) -> Iterator[list[Row]]:
+    """Rows of time, run, number and `columns`.
+
+    Each page is a query of its own, so a slow reader keeps no transaction open.
+    """
+    selection = span.selection
+    where, values = [], list[Any]()
+    serials = [] if selection.serial is None else [selection.serial]
+    verdicts = [int(each) if table == "results" else each.label for each in selection.verdicts]
+    # As an expression the instrument leads the planner to no index, where another is better.
+    alone = len(selection.instruments) == 1 and not serials
+    by_instrument = table == "results" or (table == "parts" and alone)
+    instrument = "instrument" if by_instrument else "instrument || ''"
+    wanted = {instrument: selection.instruments, "verdict": verdicts, "serial": serials}
+    for column, allowed in wanted.items():
+        if allowed:
+            where.append(f"{column} IN ({', '.join('?' * len(allowed))})")
+            values += allowed
+    if span.run is not None:
+        where.append("run || '' = ? AND sweep >= ? AND sweep < ?")
+        values += [span.run, span.first, span.stop]
+    key = ("time_ns", "run", "number" if table == "events" else "sweep")
+    order = ", ".join(f"{name} {'DESC' if newest_first else 'ASC'}" for name in key)
+    after = f"({', '.join(key)}) {'<' if newest_first else '>'} (?, ?, ?)"
+    # One bound on each side: given two, SQLite may seek by the looser and rescan every page.
+    where += ["time_ns >= ?" if newest_first else "time_ns < ?", after]
+    values.append(selection.since_ns if newest_first else selection.until_ns)
+    last: Row = (selection.until_ns if newest_first else selection.since_ns, "", -1)
+    sql = (
+        f"SELECT {', '.join(key)}, {columns} FROM {table} WHERE {' AND '.join(where)} "
+        f"ORDER BY {order} LIMIT {rows}"
+    )
+    while page := database.execute(sql, [*values, *last]):
+        yield page
+        if len(page) < rows:
+            return
+        last = page[-1][:3]
