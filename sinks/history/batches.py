@@ -105,6 +105,8 @@ class BatchWriter:
         last = last_before(self._database, new.instrument, new.run, new.stop, new.kind)
         if last and last.first <= new.first and last.place >= 0:
             if new.stop <= last.stop:
+                # On a full disk a batch can be committed long before its rows.
+                save(self._database, last._replace(stored_ns=new.stored_ns, place=new.place))
                 return
             if new.first < last.stop or self._continues(last, new):
                 share = new.bytes * (new.stop - last.stop) // (new.stop - new.first)

@@ -7,6 +7,7 @@ from pathlib import Path
 from ...core.model.alarms import MONITOR
 from ..sink import RunKey
 from .database import Database
+from .queries import History
 
 _WATCHED_ROWS = 1000
 
@@ -27,7 +28,33 @@ def taken(database: Database, cell: str) -> dict[RunKey, int]:
     return {(name, run): stop for name, run, stop in database.execute(sql, [cell])}
 
 
-def acknowledged(checkpoint: Path) -> dict[RunKey, int]:
+def missing(database: Database, checkpoint: Path, cell: str, is_new: bool) -> dict[RunKey, range]:
+    """The sweeps that a sink has acknowledged and the history never took.
+
+    Release c903b78 kept no count. So at an upgrade, when the cell `is_new` to a history that
+    knows its instruments, the checkpoint is believed.
+    """
+    sql = (
+        "SELECT name FROM instruments WHERE name NOT IN "
+        "(SELECT instrument FROM adoptions WHERE until_ns IS NULL)"
+    )
+    believed = {name for (name,) in database.execute(sql)} if is_new else set()
+    found = {}
+    for key, stop in _acknowledged(checkpoint).items():
+        rows = database.execute("SELECT stop FROM runs WHERE instrument = ? AND run = ?", key)
+        if (first := rows[0][0] if rows else 0) >= stop:
+            continue
+        # After a spell on that release, the results are ahead of the count.
+        last = History(database).latest(key[0])
+        ahead = last and (last["run"], (last["sweep"] or 0) + 1) >= (key[1], stop)
+        if key[0] in believed or ahead:
+            advance(database, key, stop, cell)
+        else:
+            found[key] = range(first, stop)
+    return found
+
+
+def _acknowledged(checkpoint: Path) -> dict[RunKey, int]:
     """What a sink has told the instruments that it holds. Its runner reports a damaged file."""
     with suppress(FileNotFoundError, ValueError, LookupError, TypeError):
         runs = json.loads(checkpoint.read_bytes())["runs"]

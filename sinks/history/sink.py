@@ -30,7 +30,7 @@ from .retention import Pruner
 
 PRUNE_EVERY_S = 5.0
 _GAP_SEARCH_ROWS = 100_000
-_MAX_KEY_LETTERS = 500
+_MAX_KEY_LETTERS = 256
 """PostgreSQL refuses a row whose entry in an index is above about 2,700 bytes."""
 
 
@@ -171,17 +171,10 @@ class HistorySink(Sink):
     def _find_losses(self) -> None:
         """Name in gaps what the sink has acknowledged and this history never took."""
         checkpoint = self.context.plant.data_dir / "sinks" / f"{self.context.name}.json"
-        acknowledged, taken = progress.acknowledged(checkpoint), self.holds()
-        known = {name for (name,) in self.database.execute("SELECT name FROM instruments")}
-        lost = 0
-        for key, stop in acknowledged.items():
-            if self._clock.is_new and key[0] in known:
-                # Release c903b78 kept no count, so the checkpoint is all there is to go by.
-                progress.advance(self.database, key, stop, self._cell)
-            elif (first := taken.get(key, 0)) < stop:
-                self.write_gap(Gap(*key, first, stop - first, time.time_ns()))
-                lost += stop - first
-        if lost:
+        missing = progress.missing(self.database, checkpoint, self._cell, self._clock.is_new)
+        for key, sweeps in missing.items():
+            self.write_gap(Gap(*key, sweeps.start, len(sweeps), time.time_ns()))
+        if lost := sum(map(len, missing.values())):
             cause = "the history was deleted, or replaced by an older one"
             self._notices.add("lost", f"{cause}: at least {lost} stored sweeps have become gaps")
 
@@ -199,6 +192,7 @@ class HistorySink(Sink):
         self._register(block.instrument)
         setup, sql = block.setup, "SELECT 1 FROM setups, instruments WHERE id = ? AND name = ?"
         if not self.database.execute(sql, [setup.id, block.instrument]):
+            self._clock.check()
             self._insert("instruments", name=block.instrument)
             self._insert(
                 "setups", id=setup.id, impedance_ohm=setup.impedance_ohm, content=setup.text

@@ -96,7 +96,8 @@ def test_a_denied_topic_is_told_and_holds_up_no_other(brokers, sinks, tmp_path, 
     assert "gammaline/line1/result" in sink.warning and "not delivered" in sink.warning
     topics, (*_, gap) = zip(*heard(received, 3), strict=True)
     assert topics == ("gammaline/line2/result", "gammaline/line1/part", "gammaline/line1/gap")
-    assert (gap["first"], gap["count"]) == (0, 3 if protocol == "5" else 1)
+    # Under 3.1.1 a broker may drop them in silence, and then only the first is checked.
+    assert gap["first"] == 0 and gap["count"] in ((3,) if protocol == "5" else (1, 3))
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
