@@ -3,8 +3,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from gammaline.core.model.flags import Flag
 from gammaline.core.model.setup import Tone
 from gammaline.process.demodulate import demodulate
+from support.blocks import SETUP
+from support.flawed import processed
 
 TONE = Tone(offset_hz=1234.5, sample_rate_hz=48_000)
 FIELD = np.array([[0.3 + 0.1j, -0.2j, 0.05]])
@@ -86,3 +89,36 @@ def test_a_dead_reference_gives_no_signal_and_a_bad_sample_spoils_only_its_windo
     samples[0, 1, 0, 7] = np.inf
     found, _, _ = demodulate(TONE, {"samples": samples})
     assert np.isfinite(found).tolist() == [[True, False, True]]
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("ppm", [0.5, 25, -25])
+def test_a_reference_follows_a_radio_that_is_off_frequency(ppm, shared, width):
+    rng, starts = np.random.default_rng(0), window_starts(shared)
+    nominal = Tone(offset_hz=100e3, sample_rate_hz=1e6)
+    real = Tone(offset_hz=100e3 + ppm * 1500, sample_rate_hz=1e6)
+    arrays = {
+        "samples": channels(wave(FIELD, starts, 2048, real) + 0.1),
+        "reference": channels(
+            wave(np.ones((1, 1)), starts[:, : 3 - 2 * shared], 2048, real) - 0.2j
+        ),
+    }
+    arrays = {k: (v + rng.normal(0, 1e-4, v.shape))[:, :, :width] for k, v in arrays.items()}
+    setup = SETUP.replace(positions_m=(0.04, 0.065, 0.09), fixed_probes=shared, tone=nominal)
+    sweeps = processed(setup, **arrays)
+    assert sweeps.iq == pytest.approx(np.tile(FIELD, (50, 1)), abs=2e-5)
+    assert np.median(sweeps.noise) == pytest.approx(sweeps.iq.imag.std(axis=0).mean(), rel=0.25)
+    assert not sweeps.flags.any()
+
+
+def window_starts(shared):
+    starts = np.random.default_rng(1).integers(10**6, size=(50, 3))
+    return starts[:, [0, 0, 0]] if shared else starts
+
+
+def test_a_clipped_reference_is_clipped():
+    samples = channels(wave(FIELD, np.zeros((2, 3), int), 64))
+    reference = channels(wave(np.array([[0.9], [1.2]]), np.zeros((2, 1), int), 64)).clip(-1, 1)
+    sweeps = processed(SETUP.replace(tone=TONE, full_scale=1), samples, reference=reference)
+    assert sweeps.flags.tolist() == [0, Flag.CLIPPED]
