@@ -39,15 +39,17 @@ def through_connector(gamma: Complexes, s11: complex) -> Complexes:
 
 
 def carriage_field(
-    gamma: Complexes, positions_m: Floats, propagation: complex, bench: Impairments
+    gamma: Complexes, positions_m: Floats, propagation: complex | Complexes, bench: Impairments
 ) -> Complexes:
     """The voltage under one moving probe, (sweeps,) -> (sweeps, positions), per incident wave.
 
-    `positions_m` has shape (positions,) or (sweeps, positions).
+    `positions_m` has shape (positions,) or (sweeps, positions). `gamma` may have the latter too,
+    and `propagation` a value for each sweep.
     """
+    propagation = np.reshape(propagation, (-1, 1))
     length_m = positions_m.max()
     y = bench.probe_admittance
-    behind = gamma[:, None] * np.exp(-2 * propagation * positions_m)
+    behind = gamma.reshape(len(gamma), -1) * np.exp(-2 * propagation * positions_m)
     voltage, reflection = _shunt(behind, y)
     to_generator = np.exp(-propagation * (length_m - positions_m))
     incident = to_generator / (1 - bench.generator_mismatch * reflection * to_generator**2)
@@ -56,7 +58,7 @@ def carriage_field(
 
 
 def probes_field(
-    gamma: Complexes, positions_m: Floats, propagation: complex, bench: Impairments
+    gamma: Complexes, positions_m: Floats, propagation: complex | Complexes, bench: Impairments
 ) -> Complexes:
     """The voltage under probes that all load the line at once, (sweeps,) -> (sweeps, probes)."""
     field = np.empty((len(gamma), len(positions_m)), complex)
@@ -98,22 +100,45 @@ def readings(
 
     `drive` scales and turns each sweep's wave. `rng` jitters the carriage.
     """
-    seen = through_connector(gamma, bench.connector)
-    if fixed_probes:
-        field = probes_field(seen, positions_m, propagation, bench)
-        draws = bench.probe_spread * _differences(bench.bench_seed, len(positions_m))
-    else:
-        if bench.position_jitter and rng:
-            shape = (len(gamma), len(positions_m))
-            positions_m = positions_m + rng.normal(0, bench.position_jitter, shape)
-        field = carriage_field(seen, positions_m, propagation, bench)
-        draws = np.zeros((6, 1))
-    gain, phase, iq_gain, iq_phase, offset, offset_turn = draws
-    field *= (1 + gain) * np.exp(1j * (phase + np.radians(bench.reference_phase_deg)))
+    if bench.position_jitter and rng and not fixed_probes:
+        shape = (len(gamma), len(positions_m))
+        positions_m = positions_m + rng.normal(0, bench.position_jitter, shape)
+    field = coupled_field(gamma, positions_m, propagation, bench, fixed_probes=fixed_probes)
     if drive is not None:
         field *= drive[:, None]
+    signal, offset = quadrature(field, bench, fixed_probes=fixed_probes)
+    return signal + offset
+
+
+def _probe_draws(bench: Impairments, probes: int, fixed_probes: bool) -> Floats:
+    """How each probe differs in gain, phase, I/Q gain, I/Q phase, offset and the offset's phase."""
+    if not fixed_probes:
+        return np.zeros((6, 1))
+    return bench.probe_spread * _differences(bench.bench_seed, probes)
+
+
+def coupled_field(
+    gamma: Complexes,
+    positions_m: Floats,
+    propagation: complex | Complexes,
+    bench: Impairments,
+    *,
+    fixed_probes: bool,
+) -> Complexes:
+    """What reaches each detector, against its reference, shape (sweeps, positions)."""
+    along_line = probes_field if fixed_probes else carriage_field
+    field = along_line(through_connector(gamma, bench.connector), positions_m, propagation, bench)
+    gain, phase = _probe_draws(bench, field.shape[1], fixed_probes)[:2]
+    field *= (1 + gain) * np.exp(1j * (phase + np.radians(bench.reference_phase_deg)))
+    return field
+
+
+def quadrature(
+    field: Complexes, bench: Impairments, *, fixed_probes: bool
+) -> tuple[Complexes, Complexes]:
+    """A quadrature detector's I + jQ for this field, and the offset that it adds to that."""
+    iq_gain, iq_phase, offset, offset_turn = _probe_draws(bench, field.shape[1], fixed_probes)[2:]
     z = field.conj() if bench.sense == "paper" else field
     skew = np.radians(bench.iq_phase_deg) * (1 + iq_phase)
     q = (1 + bench.iq_gain * (1 + iq_gain)) * (z.imag * np.cos(skew) + z.real * np.sin(skew))
-    iq: Complexes = z.real + 1j * q + bench.dc_offset * (1 + offset) * np.exp(1j * offset_turn)
-    return iq
+    return z.real + 1j * q, bench.dc_offset * (1 + offset) * np.exp(1j * offset_turn)

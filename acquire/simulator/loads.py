@@ -43,10 +43,13 @@ class Loads:
         self._triggers = 0
         self._next_sweep = self._triggered_at = self._parts_before = 0
         self._seen_triggers = 0
+        self._marks = 0
+        self._parts_in_place: Ints = np.zeros(0, int)
         self.standard: complex | None = None
 
     def announce(self, mark: Mapping[str, Any]) -> None:
         """Play the operator: put in the next part, or connect the named standard."""
+        self._marks += 1
         if "part" in mark:
             self._triggers += 1
             return
@@ -63,11 +66,23 @@ class Loads:
             gamma += (drift.to - self._load) * (
                 1 - abs(way % 2 - 1) if drift.back else way.clip(0, 1)
             )
+        self._parts_in_place = np.zeros(len(gamma), int)
         if self._parts:
-            numbers, which = np.unique(self._part_numbers(len(gamma)), return_inverse=True)
+            self._parts_in_place = self._part_numbers(len(gamma))
+            numbers, which = np.unique(self._parts_in_place, return_inverse=True)
             gamma += np.array([self._departure(self._parts, int(n)) for n in numbers])[which]
         self._next_sweep += len(gamma)
         return gamma
+
+    def connections(self) -> Floats:
+        """Two unit normal numbers for each sweep of the last `next`, shape (2, sweeps).
+
+        They stay the same until a part or a standard is connected.
+        """
+        parts = self._parts_in_place * (self.standard is None)
+        numbers, which = np.unique(parts, return_inverse=True)
+        seeds = ([self._seed, int(number), 1 + self._marks] for number in numbers)
+        return np.array([np.random.default_rng(seed).normal(size=2) for seed in seeds])[which].T
 
     def _part_numbers(self, count: int) -> Ints:
         """The part that is there at the start is number 0, so the first triggered one is 1."""

@@ -1,4 +1,4 @@
-"""The simulator as a source: the circuit's readings through a noisy 16-bit ADC."""
+"""The simulator as a source: the circuit's readings through a noisy ADC."""
 
 import math
 import secrets
@@ -10,22 +10,23 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ...core.arrays import Array, Complexes, Floats, Ints
+from ...core.arrays import Array, Complexes, Floats
 from ...core.bus.blocks import TARGET_BYTES, TARGET_SWEEPS
 from ...core.errors import InputError
 from ...core.model.setup import Setup
 from ...core.settings import Gamma
 from ..source import Capture, Source
 from ..source_thread import MAX_SWEEP_BYTES
-from .circuit import Impairments, readings
+from .bench import SimulatedBench, mated
+from .flaws import Flaws
 from .loads import Drift, Loads, Parts
-from .noise import normal
+from .noise import coloured, normal
 
 FULL_SCALE = 32767
 _SHORTEST_WAIT_S = 0.01
 
 
-class SimulatorOptions(Impairments):
+class SimulatorOptions(Flaws):
     """The simulator's keys. The bench is ideal except for noise, unless impairments are named."""
 
     load: Gamma = 0j
@@ -36,8 +37,6 @@ class SimulatorOptions(Impairments):
     samples: int = Field(16, ge=1)
     level: float = Field(0.25, ge=0, le=100)
     """The incident wave as a fraction of full scale. Past about 0.5 it can clip."""
-    drive_spread: float = Field(0.0, ge=0, lt=1)
-    """From sweep to sweep the drive varies by up to this in level and in phase (radians)."""
     adc: Literal["int16", "float32"] = "int16"
     rate: float | None = Field(None, gt=0)
     count: int | None = Field(None, ge=1)
@@ -51,16 +50,18 @@ class Simulator(Source):
     options: SimulatorOptions
 
     def __init__(self, options: SimulatorOptions, setup: Setup) -> None:
-        sense = options.sense if setup.sense == "auto" else setup.sense
-        super().__init__(options, setup.replace(full_scale=FULL_SCALE, sense=sense))
+        super().__init__(options, setup)
         if not setup.positions_m:
             raise InputError("the simulator needs the instrument's probes or carriage")
+        options.check(setup)
+        self._full_scale = FULL_SCALE >> (16 - options.bits)
+        self._wave = options.level * self._full_scale
+        # With no drive the noise stays what it is at the usual level.
+        self._usual_wave = self._wave or self._full_scale / 4
+        self._noise = self._usual_wave * 10 ** (-options.snr_db / 20) / math.sqrt(2)
+        self.setup = self._described(setup)
         self._frequencies_hz = np.array(setup.frequencies_hz or [np.nan])
-        self._propagation = [setup.line.propagation(f) for f in self._frequencies_hz.tolist()]
-        scale_m = np.array(setup.positions_m)
-        reverse = setup.direction == "to-load"
-        self._distance_m = -scale_m if reverse else scale_m
-        sweep_bytes = len(scale_m) * 2 * options.samples * np.dtype(options.adc).itemsize
+        sweep_bytes = len(setup.positions_m) * 2 * options.samples * np.dtype(options.adc).itemsize
         if sweep_bytes > MAX_SWEEP_BYTES:
             raise InputError(f"a sweep would be past the limit of {MAX_SWEEP_BYTES >> 20} MiB")
         self._most = max(1, min(TARGET_SWEEPS, TARGET_BYTES // sweep_bytes))
@@ -69,7 +70,22 @@ class Simulator(Source):
         self._rng = np.random.default_rng(seed)
         self._loads = Loads(options.load, options.drift, options.parts, seed)
         self._taken = 0
-        self._state, self._iq = (b"", b""), np.empty(0, complex)
+        self._bench = SimulatedBench(options, setup, self._rng, seed)
+
+    def _described(self, setup: Setup) -> Setup:
+        """The instrument's setup, with what the simulator knows of itself."""
+        options = self.options
+        known: dict[str, Any] = {"full_scale": self._full_scale}
+        if options.diode:
+            known["detector"] = "square"
+        elif setup.sense == "auto":
+            known["sense"] = options.sense
+        if setup.allowance is None and options.is_ideal:
+            known["allowance"] = 0.0
+        step = 1 if options.adc == "int16" else np.spacing(np.float32(2 * self._usual_wave))
+        if setup.allow_repeats is None and self._noise * (1 - options.lowpass) < 2 * step:
+            known["allow_repeats"] = True
+        return setup.replace(**known)
 
     def announce(self, mark: Mapping[str, Any]) -> None:
         """Put in the next part, or connect the standard."""
@@ -95,44 +111,38 @@ class Simulator(Source):
         """The samples and frequency of the next sweeps, taken at these times since the start."""
         options, count = self.options, len(elapsed_s)
         gamma = self._loads.next(elapsed_s)
-        if (standard := self._loads.standard) is not None:
-            gamma[:] = standard
         step = (self._taken + np.arange(count)) % len(self._frequencies_hz)
+        frequency_hz = self._frequencies_hz[step]
         self._taken += count
-        # A steady bench reads as it did last time, but for the noise.
-        state = (gamma.tobytes(), step.tobytes())
-        if state != self._state or options.drive_spread or options.position_jitter:
-            self._state, self._iq = state, self._readings(gamma, step)
-        return self._digitise(self._iq), self._frequencies_hz[step]
+        if (standard := self._loads.standard) is not None:
+            gamma[:] = self._bench.real_standard(standard, frequency_hz)
+        if options.repeatability:
+            gamma = mated(gamma, options.repeatability * self._loads.connections())
+        signal, offset = self._bench.detected(gamma, step, options.samples, aged=standard is None)
+        if options.duty < 1:
+            signal = signal * (np.arange(options.samples) < options.duty * options.samples)
+        return self._digitise(signal + offset[:, None]), frequency_hz
 
-    def _readings(self, gamma: Complexes, step: Ints) -> Complexes:
-        options, count, drive = self.options, len(gamma), None
-        if options.drive_spread:
-            level, phase = self._rng.uniform(
-                -options.drive_spread, options.drive_spread, (2, count)
-            )
-            drive = (1 + level) * np.exp(1j * phase)
-        iq = np.empty((count, len(self._distance_m)), complex)
-        for index in set(step.tolist()):
-            rows = step == index
-            iq[rows] = readings(
-                gamma[rows],
-                self._distance_m,
-                self._propagation[index],
-                options,
-                fixed_probes=self.setup.fixed_probes,
-                drive=None if drive is None else drive[rows],
-                rng=self._rng,
-            )
-        return iq
-
-    def _digitise(self, iq: Complexes) -> Array:
-        options = self.options
-        shape = (*iq.shape, 2, options.samples)
-        samples = normal(self._rng, math.prod(shape)).reshape(shape)
-        wave = options.level * FULL_SCALE
-        # With no drive the noise stays what it is at the usual level.
-        samples *= (wave or FULL_SCALE / 4) * 10 ** (-options.snr_db / 20) / math.sqrt(2)
-        samples += (wave * iq).view(float).astype(np.float32).reshape(*iq.shape, 2, 1)
-        np.minimum(np.maximum(samples, -FULL_SCALE, out=samples), FULL_SCALE, out=samples)
+    def _digitise(self, voltage: Complexes) -> Array:
+        """From the detectors' output for a unit wave, shape (sweeps, positions, 1 or samples)."""
+        options, (sweeps, positions, _) = self.options, voltage.shape
+        shape = (sweeps, positions, 1 if options.diode else 2, options.samples)
+        if options.lowpass or options.flicker:
+            rows, corner = math.prod(shape[:3]), (options.flicker or 0) / options.sample_rate
+            samples = coloured(self._rng, rows, options.samples, options.lowpass, corner)
+        else:
+            samples = normal(self._rng, math.prod(shape))
+        samples = samples.reshape(shape)
+        samples *= self._noise
+        voltage = (self._wave * voltage).astype(np.complex64)
+        samples[:, :, 0] += voltage.real
+        if not options.diode:
+            samples[:, :, 1] += voltage.imag
+        if options.hum:
+            # Fixed probes are sampled together, and a carriage's stops at unrelated times.
+            start = self._rng.random((sweeps, 1 if self.setup.fixed_probes else positions, 1, 1))
+            turns = start + options.mains / options.sample_rate * np.arange(options.samples)
+            samples += self._usual_wave * options.hum * np.sin(2 * np.pi * turns)
+        limit = self._full_scale
+        np.minimum(np.maximum(samples, -limit, out=samples), limit, out=samples)
         return np.rint(samples, out=samples).astype(np.int16) if options.adc == "int16" else samples
