@@ -1,11 +1,12 @@
 """The options that every digitiser shares, and what its channels are wired to."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from ...core import units
 from ...core.arrays import Array
@@ -26,6 +27,9 @@ from .scpi import ScpiOptions
 
 _MAX_SAMPLES_BYTES = 11_000_000
 """Of one sweep. It leaves room for the other arrays within the limit of a raw sweep."""
+_HUM_LEFT = 0.0025
+"""The share of the hum that may stay. The mains' own frequency strays by about as much."""
+_SPARE_PERIODS = 5
 
 
 def _by_type(**kinds: type[Settings]) -> BeforeValidator:
@@ -52,6 +56,7 @@ class RigOptions(Settings):
 
     samples: int = Field(16, ge=1)
     sample_rate: Frequency | None = None
+    mains: Frequency | None = None
     detector: Literal["iq", "if", "linear", "square", "db"] = "iq"
     tone: Annotated[float, quantity(units.parse_frequency)] | None = None
     reference: bool = False
@@ -64,6 +69,24 @@ class RigOptions(Settings):
         GrblOptions | HandOptions | None, _by_type(grbl=GrblOptions, hand=HandOptions)
     ] = None
     generator: Annotated[ScpiOptions | None, _by_type(scpi=ScpiOptions)] = None
+
+    @model_validator(mode="after")
+    def _whole_mains_periods(self) -> Self:
+        """Lengthen a reading to whole periods of the mains, over which hum averages to zero."""
+        if self.mains is None:
+            return self
+        if self.sample_rate is None:
+            raise SettingError(("sample_rate",), "is required with mains")
+        period = self.sample_rate / self.mains
+        if not 2 < period < _MAX_SAMPLES_BYTES:
+            cause = "must be below half the sample rate" if period <= 2 else "is too low"
+            raise SettingError(("mains",), cause)
+        fewest = math.ceil((min(self.samples, _MAX_SAMPLES_BYTES) - 0.499) / period)
+        lengths = [periods * period for periods in range(fewest, fewest + _SPARE_PERIODS + 1)]
+        # The share of the hum that stays is the share by which the length misses whole periods.
+        best = min(lengths, key=lambda length: max(abs(round(length) / length - 1), _HUM_LEFT))
+        self.__dict__["samples"] = max(self.samples, round(best))
+        return self
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from gammaline.acquire.devices.wiring import RigOptions
 from gammaline.core.errors import InputError
 from support.devices.bench import CARRIAGE, PROBES, make_source
 
@@ -54,3 +55,20 @@ def test_loading_a_source_imports_no_extra():
         f"import sys, {modules}; print({{'serial', 'pyvisa', 'sounddevice'}} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-P", "-c", check], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("rate", "mains", "asked", "taken"),
+    [(10_000, 50, 16, 200), (10_000, 50, 201, 400), (10_000, 50, 400, 400), (1000, 60, 16, 50)],
+)
+def test_mains_lengthens_a_reading_to_whole_periods(rate, mains, asked, taken):
+    assert RigOptions(sample_rate=rate, mains=f"{mains} Hz", samples=asked).samples == taken
+
+
+@pytest.mark.parametrize(
+    ("rate", "cause"),
+    [("", "sample_rate.*required with mains"), ("sample_rate = 80", "mains.*half")],
+)
+def test_mains_needs_a_sample_rate_that_shows_it(rate, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        make_source(tmp_path, f'type = "serial"\nport = "none"\nmains = "50 Hz"\n{rate}')
