@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.limits import Limits, Monitoring
 from ..model.line import Line
 from ..model.power import PowerScale
-from ..model.setup import Direction, Method, Sense, Setup
+from ..model.setup import COUPLER, CouplerMatrix, Direction, Method, Sense, Setup
 from ..settings import Duration, FilePath, Frequency, Length, SettingError, Settings, Size, validate
 
 MAX_POSITIONS = 100_000
@@ -54,6 +54,8 @@ class Instrument(Line):
     ] = ()
     probes: tuple[Length, ...] = Field((), max_length=MAX_POSITIONS)
     carriage: CarriageStops | None = None
+    coupler: bool = False
+    coupler_matrix: CouplerMatrix | None = None
     direction: Direction = "from-load"
     sense: Sense = "auto"
     impedance: float = Field(50.0, gt=0)
@@ -80,6 +82,10 @@ class Instrument(Line):
     def _consistent(self) -> Self:
         if self.probes and self.carriage:
             raise InputError("has both probes and a carriage: keep one")
+        if self.coupler and (self.probes or self.carriage):
+            raise InputError("has a coupler, and also probes or a carriage: keep one")
+        if self.coupler_matrix and not self.coupler:
+            raise SettingError(("coupler_matrix",), "needs coupler = true")
         if self.wavelength and len(self.frequency) > 1:
             raise InputError("one wavelength cannot serve several frequencies: give the velocity")
         if self.limits and self.limits.reflected_w_max and not self.power_scale:
@@ -106,6 +112,8 @@ class Instrument(Line):
             stated["positions_m"] = tuple(stops.round(12).tolist())
         elif self.probes:
             stated |= {"positions_m": self.probes, "fixed_probes": True}
+        elif self.coupler:
+            stated |= COUPLER
         if self._file_version >= 2:
             stated["strict"] = True
         return Setup(**stated)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..settings import Gamma
 from .limits import Limits, Monitoring
 from .line import Line
 from .power import PowerScale
@@ -15,6 +16,14 @@ Detector = Literal["iq", "linear", "square", "db"]
 Sense = Literal["auto", "paper", "phasor"]
 Direction = Literal["from-load", "to-load"]
 Method = Literal["fit", "paper"]
+CouplerMatrix = tuple[tuple[Gamma, Gamma], tuple[Gamma, Gamma]]
+"""A row for each channel: how much it reads of the incident wave, and of the reflected wave."""
+
+COUPLER: dict[str, Any] = {"coupler": True, "positions_m": (0.0, 0.0), "fixed_probes": True}
+"""The geometry of a directional coupler: two channels, incident then reflected, at no position.
+
+A release that knows no coupler finds two probes in one place, and gives no Γ.
+"""
 
 
 class Tone(BaseModel):
@@ -64,6 +73,10 @@ class Setup(BaseModel):
     level_min: float | None = None
     """Below this incident level the source counts as off."""
     power_scale: PowerScale | None = None
+    coupler: bool | None = None
+    """Whether the geometry is COUPLER."""
+    coupler_matrix: CouplerMatrix | None = None
+    """By default each channel reads its own wave alone."""
     pulsed: bool | None = None
     """Whether the drive may be off for some of each reading."""
     track_frequency: bool | None = None
