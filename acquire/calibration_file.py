@@ -33,6 +33,8 @@ class CalibrationFile:
         self._path = named or default_path(plant, instrument)
         self._plant, self._instrument = plant, instrument
         self._validate_setup = validate_setup
+        self.loss: str | None = None
+        """Why the instrument ought to have a calibration that it lacks, and the remedy."""
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
         if named or self._path.exists():
@@ -49,11 +51,12 @@ class CalibrationFile:
     def check(self, setup: Setup) -> None:
         """Raise InputError if the setup, calibrated, cannot be solved or sent.
 
-        Also raise it if the instrument seems to have lost its calibration: a bad load could pass.
+        An instrument that seems to have lost its calibration gets `loss`, and yields no Γ.
         """
         self._check(self.apply(setup))
-        if self._content is None:
-            self._check_none_is_lost(setup)
+        if self._content is None and (loss := self._find_loss(setup)):
+            # No release can read this as a calibration, so every result is invalid.
+            self.loss, self._content = loss, {"lost": True}
 
     def install(self, text: str, setup: Setup) -> None:
         """Check, save and use a new calibration. The old file stays, as `.previous`."""
@@ -64,23 +67,24 @@ class CalibrationFile:
             previous = self._path.with_name(f"{self._path.name}.previous")
             write_atomically(previous, read_text(self._path, max_bytes=MAX_BYTES))
         write_atomically(self._path, text)
-        self._content, self._applied = content, None
+        self._content, self._applied, self.loss = content, None, None
         note_calibrated(self._plant, self._instrument)
 
-    def _check_none_is_lost(self, setup: Setup) -> None:
+    def _find_loss(self, setup: Setup) -> str | None:
         if former := former_calibration(self._plant, self._instrument):
             note, path = former
-            raise InputError(
+            return (
                 f"has lost its calibration, which was in {path}: put it at {self._path}, "
                 f"or delete {note} to measure without one"
             )
         for unclaimed in unclaimed_calibrations(self._plant):
             if self._fits(unclaimed, setup):
-                raise InputError(
+                return (
                     f"has no calibration, and {unclaimed} fits it and belongs to no instrument: "
                     f"if the instrument was renamed, rename that file to {self._path.name}; "
                     "if not, move the file out of its folder"
                 )
+        return None
 
     def _fits(self, path: Path, setup: Setup) -> bool:
         """A source that brings its own geometry has none yet, so any calibration may fit it."""

@@ -20,11 +20,13 @@ class FaultBarrier:
     ) -> None:
         self._name, self._troubles, self._clock = name, troubles, clock
         self._cause, self._failed_at = "", -math.inf
+        self.standing: str | None = None
+        """A fault that lasts until the next start."""
 
     @property
     def fault(self) -> str | None:
-        """The last exception, while it is recent."""
-        return self._cause if self._clock() < self._failed_at + SHOWN_S else None
+        """The last exception, while it is recent; or else the standing fault."""
+        return self._cause if self._clock() < self._failed_at + SHOWN_S else self.standing
 
     def __enter__(self) -> None:
         pass

@@ -20,9 +20,9 @@ from ..core.errors import GammalineError, InputError
 from ..core.logs import log
 from ..core.model.status import InstrumentStatus
 from .calibration_file import Validator
-from .instrument import RunningInstrument
+from .instrument import RunningInstrument, prepare
 from .isolation import FaultBarrier
-from .lost_calibration import note_calibrated
+from .lost_calibration import former_calibration, note_calibrated, unclaimed_calibrations
 from .scheduler import Scheduler
 
 _CONNECT_S = 1.0
@@ -54,6 +54,7 @@ def run_acquire(
         host = _Host(plant, bus, instruments, scheduler)
         stack.callback(host.close)
         host.adopt_retired()
+        host.show_lost_calibrations(validate_setup)
         journals = host.journals()
         for journal, sink in product(journals, gone_sinks):
             journal.recipients.forget(sink)
@@ -106,6 +107,15 @@ class _Host:
                 self._barriers[name] = FaultBarrier(name, self._bus.troubles)
                 event = "the plant file lacks an instrument; its journal goes to the sinks"
                 log.warning(event, instrument=name, sweeps=self._retired[name].backlog)
+
+    def show_lost_calibrations(self, validate_setup: Validator) -> None:
+        """Such an instrument runs with invalid results, so that it stops none of the others."""
+        any_unclaimed = bool(unclaimed_calibrations(self._plant))
+        for name in self._instruments:
+            is_suspect = any_unclaimed or former_calibration(self._plant, name)
+            if is_suspect and (loss := prepare(self._plant, name, validate_setup)[1].loss):
+                self._barriers[name].standing = loss
+                log.error("every result is invalid", instrument=name, cause=loss)
 
     def journals(self) -> list[JournalServer]:
         return [*(each.outbox for each in self._instruments.values()), *self._retired.values()]

@@ -20,7 +20,10 @@ def checked_plant(path: Path) -> Plant:
     if not plant.file.data:
         raise InputError(f"{path}: is empty; gammaline init writes a plant file to start from")
     for name in plant.instruments:
-        prepare_instrument(plant, name, validate_setup)
+        _, calibration = prepare_instrument(plant, name, validate_setup)
+        if calibration.loss:
+            with plant.file.at("instruments", name):
+                raise InputError(calibration.loss)
     for name in plant.sinks:
         prepare_sink(plant, name)
     if plant.bus.keys:

@@ -8,10 +8,12 @@ import pytest
 
 from gammaline.acquire.calibration_file import CalibrationFile
 from gammaline.acquire.lost_calibration import note_calibrated
+from gammaline.cli.plant_check import checked_plant
 from gammaline.core.errors import InputError
 from gammaline.solve.solver import prepare
+from support import gammaline
 from support.benches import PROBES, calibrated
-from support.plants import simulated
+from support.plants import HISTORY, simulated
 
 
 @pytest.fixture
@@ -26,6 +28,10 @@ def calibration(plant, *sections, name="line1", setup=PROBES):
     plant.path.write_text("\n".join(sections))
     file = CalibrationFile(plant.load(), name, prepare)
     file.check(setup)
+    if file.loss:
+        with pytest.raises(InputError):
+            prepare(file.apply(setup))
+        checked_plant(plant.path)
     return file.apply(setup).calibration
 
 
@@ -35,6 +41,18 @@ def test_a_renamed_instrument_is_refused_until_its_calibration_is_renamed(plant)
     folder = plant.folder / "data/calibrations"
     (folder / "line1.json").rename(folder / "new.json")
     assert calibration(plant, simulated("new"), name="new")
+
+
+@pytest.mark.system
+def test_acquire_alone_gives_such_an_instrument_invalid_results_and_a_fault(plant):
+    limits = "limits = { vswr_max = 3 }"
+    other = simulated("other", limits, rate=20).replace("40 mm", "31 mm")
+    plant.path.write_text("\n".join([simulated("new", limits, rate=20), other, HISTORY, plant.bus]))
+    plant.start_stages("history")
+    plant.start("acquire")
+    assert {r["verdict"] for r in plant.wait_for_results(5, instruments=["new"])} == {"invalid"}
+    assert {r["verdict"] for r in plant.wait_for_results(5, instruments=["other"])} == {"pass"}
+    assert "rename that file to new.json" in gammaline("status", plant.path, code=1).stdout
 
 
 def test_a_calibration_that_is_claimed_or_does_not_fit_stops_nobody(plant):
