@@ -1,5 +1,6 @@
 """The journals of instruments that were renamed or removed, served under their old names."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,12 +8,14 @@ from pathlib import Path
 
 from ..bus.blocks import Block
 from ..bus.connection import Bus
+from ..bus.setup_cache import setup_message
 from ..config.neighbours import sharing_data
 from ..config.plant import Plant
 from .journal_server import JOURNALS, JournalServer
 from .sender_state import SenderState
 
 _PROMPTED_RUNS = 8
+_ANNOUNCE_EVERY_S = 3.0
 _UNBOUNDED_BYTES = 1 << 62
 
 
@@ -46,6 +49,7 @@ class RetiredJournal(JournalServer):
         self, bus: Bus, plant: Plant, name: str, clock: Callable[[], float] = time.monotonic
     ) -> None:
         super().__init__(bus, plant, name, _UNBOUNDED_BYTES, "an acquire", clock)
+        self._announced_at = -math.inf
 
     @property
     def empty(self) -> bool:
@@ -59,6 +63,7 @@ class RetiredJournal(JournalServer):
             self._journal.save_state()
         for name in sorted(self._oldest_runs(_PROMPTED_RUNS)):
             if block := self._first_readable(name):
+                self._announce(block.setup)
                 first = block if "part" in block.meta else block.between(0, block.first + 1)
                 self._replay(first, "")
                 continue
@@ -66,6 +71,13 @@ class RetiredJournal(JournalServer):
             for sink in self.recipients.known:
                 if (held := self._held_by([sink], name)) < stop:
                     self._replay(Block("gap", self.name, name, held, stop - held), sink)
+
+    def _announce(self, setup: str) -> None:
+        """A shard of `process` or `solve` subscribes to a name once it has seen a setup of it."""
+        now = self._clock()
+        if now >= self._announced_at + _ANNOUNCE_EVERY_S and (text := self._setup_text(setup)):
+            self._announced_at = now
+            self._bus.publish(setup_message(self.name, text))
 
     def _first_readable(self, name: str) -> Block | None:
         return next((b for b in self._journal.read(name, 0) if self._setup_text(b.setup)), None)

@@ -34,7 +34,7 @@ def test_every_run_reaches_the_sinks_as_results_or_gaps_with_no_status(sender):
         for _ in range(3):
             sender.now_s += 1
             journal.prompt()
-            assert all(message.header["replay"] for message in bus.sent)
+            assert all(each.kind == "setup" or each.header["replay"] for each in bus.sent)
             deliver(bus, journal, [history])
         assert journal.empty
     assert history.got and history.gaps
