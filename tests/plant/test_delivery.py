@@ -138,7 +138,8 @@ def test_the_backlog_of_an_instrument_that_is_gone_is_stored_under_its_name(plan
     assert "journal line1: " in gammaline("check", plant.path).stdout
     run = plant.start("run")
     if not successors:
-        wait_for(lambda: "the whole journal" in run.log.read_text(), "the journal to be served")
+        left = plant.folder / "data/journal/line1" / plant.wait_for_results(1)[0]["run"]
+        wait_for(lambda: not left.exists(), "the journal to be served")
         assert run.poll() is None
         run.terminate()
     plant.ended(run)
