@@ -5,6 +5,7 @@ import numpy as np
 from ..core.arrays import Bools, Complexes, Floats, Ints, fast_any
 from ..core.model.flags import Calibrated, Flag
 from ..core.model.results import coverage_factor
+from .estimators.drift import WAVELENGTH as WAVELENGTH
 from .estimators.iq_fit import Fit
 from .estimators.linear_model import Model
 from .maths.batched import row_matmul, squared
@@ -21,7 +22,6 @@ GLITCH = 30.0
 DRIFT = 0.003
 UNCORRECTED_DETECTOR = 0.02
 """What a detector's uncorrected imbalance adds to DRIFT, times |Γ|/√(1 + |Γ|²)."""
-WAVELENGTH = 0.01
 DISAGREEMENT = 0.08
 
 _BITS = {flag: np.array(flag.value, np.uint32) for flag in Flag}

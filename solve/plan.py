@@ -74,6 +74,7 @@ class SolverPlan:
         self.lever_arm_m = np.full(2, self.geometry.distance_m.mean() + extension_m)
         if calibration and self.has_estimated_line:
             self.lever_arm_m -= _anchor_m(calibration.header)
+        self.connection_dof = calibration.connection_dof if calibration else None
         self._tables: dict[str, Model] = {}
         self._ready: dict[float, Model] = {}
 

@@ -40,6 +40,8 @@ def curves(
         else:
             coefficients = row_matmul(fit.fitted, model.inverse)[0]
             offset = coefficients[2:3] @ model.basis[0, 2:3]
+            if model.terms is not None and model.terms.gain is not None:
+                incident = incident * model.terms.gain[0]
             field = (readings - offset) / (fit.drive[0] * channels[0] * incident)
     shown = np.argsort(distance_m, kind="stable")[:: -(-len(distance_m) // MAX_POINTS)]
     if not np.isfinite(field).all():

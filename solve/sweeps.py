@@ -10,10 +10,12 @@ from ..core.model.flags import Calibrated, Flag, SenseUsed
 from ..core.model.results import Results, polar_mean
 from ..core.model.setup import Detector
 from . import flagging
+from .correction.error_terms import CONNECTION
 from .estimators import two_distribution
 from .estimators.amplitude_fit import fit_power, to_power, to_reading
 from .estimators.iq_fit import Fit, fit_field
 from .estimators.linear_model import Model
+from .estimators.suspect_probe import suspect_probe
 from .flagging import bits
 from .line_estimate import Estimate, line_spread
 from .maths.batched import row_matmul, squared
@@ -21,7 +23,7 @@ from .maths.geometry import Geometry
 from .maths.noise import covariance, effective_dof
 from .plan import SolverPlan
 
-BUDGET_TERMS = ("noise", "calibration", "standards", "line", "method")
+BUDGET_TERMS = ("noise", "calibration", "standards", "line", "method", "connection")
 
 _NO_SIGNAL, _UNCALIBRATED = Flag.NO_SIGNAL.value, Calibrated.NONE.value
 _SENSES = {sense.name.lower(): sense.value for sense in SenseUsed}
@@ -33,7 +35,7 @@ class Solution:
 
     results: Results
     budget: Floats
-    """E|δΓ|² from each of BUDGET_TERMS, shape (sweeps, 5). NaN where a share is unknown."""
+    """E|δΓ|² from each of BUDGET_TERMS, shape (sweeps, terms). NaN where a share is unknown."""
 
     def scaled(self, factor: Complexes) -> "Solution":
         """With each Γ multiplied, as by a port extension."""
@@ -90,7 +92,8 @@ def solve_sweeps(
     fit = fit_sweeps(plan.geometry, model, sweeps, sense)
     count = len(sweeps)
     estimates = paper_estimates(plan.geometry, model, sweeps, sense, fit)
-    flags = sweeps.flags | flagging.misfit_flags(fit, model, plan)
+    misfit = flagging.misfit_flags(fit, model, plan)
+    flags = sweeps.flags | misfit
     if plan.geometry.dense:
         flags |= bits(
             flagging.disagree(estimates, fit, model, plan.geometry), Flag.ESTIMATES_DISAGREE
@@ -98,12 +101,15 @@ def solve_sweeps(
     gamma, pseudo = fit.gamma, fast_full(count, fit.pseudo, complex)
     budget = np.zeros((count, len(BUDGET_TERMS)))
     budget[:, 0] = fit.variance
-    shares = [(fit.variance, fit.noise.dof)]
+    shares = [(fit.variance, fit.dof)]
     usable = model.solvable
     if model.terms is not None and fit.terms_spread is not None:
         budget[:, 1:3] = fit.terms_spread[0][:, :2]
         pseudo += fit.terms_spread[1]
         shares.append((budget[:, 1], model.terms.dof))
+        if plan.connection_dof is not None:
+            budget[:, 5] = fit.terms_spread[0][:, CONNECTION]
+            shares.append((budget[:, 5], plan.connection_dof))
         if not fast_all(model.calibrated != _UNCALIBRATED):
             usable = usable & (model.calibrated != Calibrated.NONE)
             flags |= bits(model.calibrated == Calibrated.NONE, Flag.OUT_OF_BAND)
@@ -139,6 +145,8 @@ def solve_sweeps(
         sense=fast_full(count, _SENSES[sense], np.uint8),
         incident=to_reading(fit.incident_power, plan.geometry.detector),
     )
+    if np.count_nonzero(misfit):
+        results.suspect_probe[:] = suspect_probe(plan.geometry, plan.order, model, fit, misfit != 0)
     silent = fit.silent | (sweeps.flags & _NO_SIGNAL).astype(bool)
     if fast_any(failed := silent | ~(usable & np.isfinite(gamma))):
         _blank(results, failed, sweeps, silent & usable)
@@ -173,3 +181,4 @@ def _blank(results: Results, failed: Bools, sweeps: Distributions, silent: Bools
     flags = sweeps.flags | kept | bits(silent & readable, Flag.NO_SIGNAL) | Flag.UNSOLVED.value
     results.flags[failed] = flags[failed]
     results.sense[failed] = SenseUsed.NONE
+    results.suspect_probe[failed] = 0

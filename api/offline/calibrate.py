@@ -1,17 +1,19 @@
 """`calibrate`: a calibration from readings of standards."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.formats.touchstone import OnePortData, read_touchstone
-from ...core.units import parse_duration
+from ...core.model.setup import Setup
+from ...core.units import parse_duration, parse_length
 from ...solve.calibration.assemble import Request
 from ...solve.calibration.from_scans import calibrate_scans
 from ...solve.calibration.from_touchstone import calibrate_reflections
-from ...solve.calibration.standards import Standard, check_count
+from ...solve.calibration.standards import Reconnections, Standard, check_count
 from ...solve.correction.file import Calibration
 from ...solve.kits import Definition, Kit, definition
 from .inputs import FileName, Options, ScanInput, is_reflection, load
@@ -28,12 +30,19 @@ def calibrate(
     rotation: ScanInput | None = None,
     max_age: str | float | None = None,
     output: FileName | None = None,
+    reconnections: ScanInput | list[ScanInput] | None = None,
+    homing: str | float | None = None,
+    operator: str | None = None,
+    notes: str | None = None,
     **options: Any,
 ) -> Calibration:
     """The fullest calibration that the standards allow: {"short": "short.csv", …}.
 
     A reading is anything that `measure` takes, and so are the options. A standard that is named
     twice has both its readings. `output` is a file to save the calibration in.
+
+    Each scan or Touchstone file of `reconnections` is a fresh connection of one load. `homing` is
+    the RMS shift of a carriage's zero. `operator` and `notes` are kept in the calibration.
     """
     given = Options.parse(options)
     known = Kit.load(kit) if kit is not None else None
@@ -45,16 +54,29 @@ def calibrate(
             raise InputError(f"the standard {found.name!r} is given with two uncertainties")
         own.append(source)
     check_count(list(sources))
+    again = _listed(reconnections)
     kinds = {is_reflection(source) for _, own in sources.values() for source in own}
     if len(kinds) > 1:
         raise InputError("the standards' readings must all be scans, or all Touchstone files")
+    if any(is_reflection(source) not in kinds for source in again):
+        raise InputError(
+            "the reconnections and the standards must all be scans, or all Touchstone files"
+        )
+    request_for = partial(
+        Request,
+        extension=given.extension,
+        max_age_s=age_s(max_age),
+        operator=operator,
+        notes=notes,
+        homing_m=homing_m(homing),
+    )
     if kinds == {True}:
         if rotation is not None or fixed_probes or given.bench.frequency:
             raise InputError("Touchstone readings take no frequency, probes or rotation capture")
-        calibration = _from_reflections(list(sources.values()), given, age_s(max_age))
+        calibration = _from_reflections(list(sources.values()), given, request_for, again)
     else:
         calibration = _from_scans(
-            list(sources.values()), given, age_s(max_age), fixed_probes, rotation
+            list(sources.values()), given, request_for, fixed_probes, rotation, again
         )
     if output is not None:
         calibration.save(output)
@@ -76,12 +98,30 @@ def age_s(max_age: str | float | None) -> float | None:
     return seconds
 
 
+def homing_m(homing: str | float | None) -> float | None:
+    """A carriage's stated homing error, from text or metres."""
+    return parse_length(homing) if isinstance(homing, str) else homing
+
+
+def load_reconnections(sources: Sequence[ScanInput], given: Options) -> Reconnections | None:
+    """Tables or arrays whose scans are each a fresh connection. None if there are none."""
+    captures = tuple(capture for source in sources for capture in load(source, given).captures)
+    return Reconnections(captures) if captures else None
+
+
+def _listed(sources: ScanInput | list[ScanInput] | None) -> list[ScanInput]:
+    if sources is None:
+        return []
+    return sources if isinstance(sources, list) else [sources]
+
+
 def _from_scans(
     sources: Sequence[tuple[Definition, list[ScanInput]]],
     given: Options,
-    max_age_s: float | None,
+    request_for: Callable[[Setup], Request],
     fixed_probes: bool,
     rotation: ScanInput | None,
+    reconnections: Sequence[ScanInput],
 ) -> Calibration:
     loaded = [[load(source, given) for source in own] for _, own in sources]
     first, *others = (each.scans for own in loaded for each in own)
@@ -96,16 +136,21 @@ def _from_scans(
     ]
     setup = given.setup(first.detector).replace(fixed_probes=fixed_probes)
     turns = load(rotation, given).captures if rotation is not None else ()
-    return calibrate_scans(Request(setup, given.extension, max_age_s), standards, turns)
+    return calibrate_scans(
+        request_for(setup), standards, turns, load_reconnections(reconnections, given)
+    )
 
 
 def _from_reflections(
-    sources: Sequence[tuple[Definition, list[ScanInput]]], given: Options, max_age_s: float | None
+    sources: Sequence[tuple[Definition, list[ScanInput]]],
+    given: Options,
+    request_for: Callable[[Setup], Request],
+    reconnections: Sequence[ScanInput],
 ) -> Calibration:
     standards: list[tuple[Definition, dict[str, OnePortData]]] = [
         (found, {str(source): read_touchstone(str(source)) for source in own})
         for found, own in sources
     ]
     usual_ohm = next(iter(standards[0][1].values())).impedance_ohm
-    request = Request(given.setup("iq", usual_ohm), given.extension, max_age_s)
-    return calibrate_reflections(request, standards)
+    again = {str(source): read_touchstone(str(source)) for source in reconnections}
+    return calibrate_reflections(request_for(given.setup("iq", usual_ohm)), standards, again)

@@ -118,11 +118,23 @@ class FileSolver:
                     and not (piece.line and piece.line.variance[1])
                 ):
                     checks -= self._check_wavelength(piece, solution.results, propagation)
+                self._name_probes(piece, solution.results)
             solutions.append(solution)
             propagations.append(propagation)
         order = np.argsort(np.concatenate([piece.rows for piece in self._pieces]))
         self.solution: Solution = solver.joined(solutions, order)
         self.propagation: Complexes = np.concatenate(propagations)[order]
+
+    def _name_probes(self, piece: _Piece, results: Results) -> None:
+        counts = np.bincount(results.suspect_probe)
+        for index in np.flatnonzero(counts[1:]).tolist():
+            scans = (
+                f"{counts[index + 1]} of {len(results)} scans" if len(results) > 1 else "the scan"
+            )
+            self.warnings.append(
+                f"probe {index + 1}, at {piece.plan.setup.positions_m[index] * 1e3:.7g} mm, "
+                f"disagrees with the others in {scans}: it may be dead or loose"
+            )
 
     def _check_wavelength(self, piece: _Piece, results: Results, propagation: Complexes) -> bool:
         """Where the fit is worst, ask the scans for their own wavelength. Whether it asked."""

@@ -45,6 +45,22 @@ def command(
     max_age: Annotated[
         str | None, typer.Option(help="Flag results once the calibration is this old: 8h.")
     ] = None,
+    reconnections: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Scans that are each a fresh connection of one load, for the repeatability. "
+            "Repeat it for Touchstone files.",
+        ),
+    ] = None,
+    homing: Annotated[
+        str | None,
+        typer.Option(metavar="LENGTH", help="RMS shift of a carriage's zero when it homes: 30um."),
+    ] = None,
+    operator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Who calibrates, for the record.")
+    ] = None,
+    notes: Annotated[str | None, typer.Option(help="Anything else for the record.")] = None,
     plant: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The plant file.", rich_help_panel=_LIVE)
     ] = None,
@@ -61,9 +77,19 @@ def command(
             rich_help_panel=_LIVE,
         ),
     ] = None,
+    reconnect: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=100,
+            metavar="N",
+            help="Reconnections to ask for. Default: 10 at a terminal, else 0.",
+            rich_help_panel=_LIVE,
+        ),
+    ] = None,
 ) -> None:
     """Make a calibration from known standards: from files, or guided on a running instrument."""
-    options = stated(bench, line, table)
+    options, again = stated(bench, line, table), reconnections or []
     if plant:
         from ..guided_calibration import calibrate_running
 
@@ -72,7 +98,7 @@ def command(
         )
         if own:
             raise InputError(f"--{min(own)} does not go with --plant: the plant file states it")
-        check_outputs([output], [plant, kit, rotation])
+        check_outputs([output], [plant, kit, rotation, *again])
         calibrate_running(
             plant,
             instrument,
@@ -83,16 +109,25 @@ def command(
             sweeps=sweeps,
             output=output,
             options=options,
+            reconnections=again,
+            reconnect=reconnect,
+            homing=homing,
+            operator=operator,
+            notes=notes,
         )
         return
     if instrument or sweeps:
         raise InputError("--instrument and --sweeps need --plant")
+    if reconnect is not None:
+        raise InputError("--reconnect needs --plant: name a file with --reconnections")
     if not output:
         raise InputError("name the calibration's file with -o FILE")
     from ...api.offline.calibrate import calibrate
 
     pairs = [_pair(text) for text in standard]
-    check_outputs([output], [kit, rotation, *(Path(part) for pair in pairs for part in pair)])
+    check_outputs(
+        [output], [kit, rotation, *again, *(Path(part) for pair in pairs for part in pair)]
+    )
     calibration = calibrate(
         pairs,
         kit=kit,
@@ -100,6 +135,10 @@ def command(
         rotation=rotation,
         max_age=max_age,
         output=output,
+        reconnections=list(again),
+        homing=homing,
+        operator=operator,
+        notes=notes,
         **options,
     )
     print(calibration)

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from ...core.clock import iso
+from ...core.errors import InputError
 from ...core.model.setup import Setup
 from ..correction.error_terms import ErrorTerms
 from ..correction.file import Calibration
@@ -15,7 +17,10 @@ from ..correction.header import Header
 from ..kits import Definition
 from ..maths.batched import join
 from ..maths.port_extension import Extension
+from .connections import Repeatability
 from .levels import Level
+
+MAX_TEXT = 2000
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,20 @@ class Request:
     """Its line, direction, sense, detector, impedance and kind of probes."""
     extension: Extension = field(default_factory=Extension)
     max_age_s: float | None = None
+    operator: str | None = None
+    notes: str | None = None
+    homing_m: float | None = None
+    """The RMS distance by which a carriage's zero will differ from the one that it has now."""
+
+    def __post_init__(self) -> None:
+        for name, text in (("operator", self.operator), ("notes", self.notes)):
+            is_text = isinstance(text, str) and text.encode(errors="replace").decode() == text
+            if text is not None and not (is_text and len(text) <= MAX_TEXT):
+                raise InputError(f"{name}: give text of at most {MAX_TEXT} characters")
+        if self.homing_m is not None and not 0 <= self.homing_m < 0.1:
+            raise InputError("homing: give a small length of zero or more, such as 30um")
+        if self.homing_m is not None and self.setup.fixed_probes:
+            raise InputError("homing is for a carriage, not for fixed probes")
 
 
 def join_levels(levels: Sequence[Level]) -> Level:
@@ -44,6 +63,7 @@ def assemble(
     levels: Mapping[str, Level],
     standards: Sequence[tuple[Definition, Sequence[str], int]],
     warnings: Sequence[str],
+    repeatability: Repeatability | None = None,
 ) -> Calibration:
     """`levels` are by sense. A standard is its definition, its sources and its number of scans."""
     setup, level = request.setup, next(iter(levels.values()))
@@ -59,6 +79,8 @@ def assemble(
     ]
     if np.isnan(level.terms.noise).any() and model != "reflection":
         warnings = [*warnings, "the standards' noise is unknown: take several scans of each"]
+    if repeatability:
+        warnings = [*warnings, *repeatability.warnings()]
     header = Header.model_validate(
         {
             "time": iso(time.time_ns()),
@@ -74,7 +96,13 @@ def assemble(
             "impedance_ohm": setup.impedance_ohm,
             "extension": str(request.extension) if request.extension else None,
             "kit": next((definition.kit for definition, _, _ in standards if definition.kit), None),
+            "operator": request.operator or None,
+            "notes": request.notes or None,
+            "software": f"gammaline {version('gammaline')}",
             "standards": described,
+            "repeatability": _rms(repeatability.rms.max()) if repeatability else None,
+            "reconnections": repeatability.connections if repeatability else None,
+            "homing_m": request.homing_m,
             "uncorrected": _uncorrected(setup, model, level, len(standards)),
             "warnings": list(dict.fromkeys(warnings)),
         }

@@ -12,24 +12,57 @@ from ..correction.file import Calibration
 from ..estimators.linear_model import Model
 from ..flagging import DRIFT, POOR_FIT
 from ..line_estimate import contradiction
+from ..maths.batched import take
 from ..maths.geometry import Geometry
 from . import probes, waves
 from .assemble import Request, assemble, join_levels
 from .checks import at, check_consistent, check_distinct, doubts
+from .connections import Repeatability
 from .levels import Level, solve_level
 from .points import CalibrationPoint, points_of
 from .readings import Readings
+from .reconnections import measure_reconnections
 from .rotation import Detectors, fit_rotation
-from .standards import ScanSet, Standard, check_count, check_reflects, circles, common_positions
+from .scatter import homing_covariance, noise_scale
+from .standards import (
+    Reconnections,
+    ScanSet,
+    Standard,
+    check_count,
+    check_reflects,
+    circles,
+    common_positions,
+)
+from .stops import Stops, find_stops
 
 _CLEAR_SENSE = 0.1
 _WEAK = 0.7
+_ROUNDS = 2
+"""Of finding a carriage's gains and compression again, once its imbalance is known."""
+_LARGE_NOISE_SCALE = 100.0
 
 
 def calibrate_scans(
-    request: Request, standards: Sequence[Standard], rotation: Sequence[ScanSet] = ()
+    request: Request,
+    standards: Sequence[Standard],
+    rotation: Sequence[ScanSet] = (),
+    reconnections: Reconnections | None = None,
 ) -> Calibration:
     """The fullest calibration that the captures allow, or InputError."""
+    calibration = _calibrate(request, standards, rotation, None)
+    if reconnections is None:
+        return calibration
+    # The repeatability is one of corrected readings, and then weighs in on each standard.
+    measured = measure_reconnections(request, calibration, reconnections)
+    return _calibrate(request, standards, rotation, measured)
+
+
+def _calibrate(
+    request: Request,
+    standards: Sequence[Standard],
+    rotation: Sequence[ScanSet],
+    measured: Repeatability | None,
+) -> Calibration:
     setup, names = request.setup, [standard.definition.name for standard in standards]
     check_count(names)
     positions_m = common_positions(standards)
@@ -43,6 +76,11 @@ def calibrate_scans(
     with np.errstate(all="ignore"):
         try:
             points = points_of(request, geometry, standards, per_probe)
+            if measured:
+                points = [
+                    replace(point, repeatability=take(measured, slice(row, row + 1)))
+                    for row, point in enumerate(points)
+                ]
             job = _Job(request, geometry, names, points, rotation)
             levels = job.probe_levels() if per_probe else job.wave_levels()
         except np.linalg.LinAlgError:
@@ -59,7 +97,8 @@ def calibrate_scans(
         for each in standards
     ]
     model = "probes" if per_probe else "line"
-    return assemble(request, model, positions_m.tolist(), levels, described, job.warnings)
+    request = replace(request, homing_m=job.homing_m)
+    return assemble(request, model, positions_m.tolist(), levels, described, job.warnings, measured)
 
 
 class _Job:
@@ -75,6 +114,7 @@ class _Job:
     ) -> None:
         self.sense, self.geometry, self.names = request.setup.sense, geometry, names
         self.points, self.rotation, self.extended = points, rotation, bool(request.extension)
+        self.homing_m = request.homing_m
         self.warnings: list[str] = []
 
     def probe_levels(self) -> dict[str, Level]:
@@ -99,9 +139,13 @@ class _Job:
         unit = int(np.abs(directions[np.arange(len(points)), matched]).min(axis=0).argmax())
         levels = []
         for point, readings in zip(points, read(sense), strict=True):
-            level = solve_level(readings, unit, self._detectors(point, sense))
+            level = solve_level(readings, unit, self._detectors(point, sense), point.repeatability)
             probes.check_separate(level, self.geometry, point.propagation, self._at(point))
-            levels.append(self._placed(level, point, level.residual[0]))
+            levels.append(
+                self._placed(
+                    level, point, level.residual[0], noise_scale(self.geometry, point.scans)
+                )
+            )
         return {sense: join_levels(levels)}
 
     def wave_levels(self) -> dict[str, Level]:
@@ -124,38 +168,70 @@ class _Job:
     def _wave_level(self, sense: str) -> Level:
         fitted = []
         for p in self.points:
-            model = self._model(p)
-            fitted.append(
-                waves.wave_readings(
-                    self.geometry, model, p.scans, sense, p.defined, p.uncertainty, p.reference
-                )
-            )
+            fitted.append(self._waves(p, sense, Stops()))
             self._check_fit(p, np.where(fitted[-1].noisy, 0, fitted[-1].residual))
         if len(self.names) > 1:
             check_consistent(
                 *self._distinct([f.readings for f in fitted]), self.names, passive=True
             )
         levels = []
-        for point, each in zip(self.points, fitted, strict=True):
+        for point, first in zip(self.points, fitted, strict=True):
             if len(self.names) == 1:
-                check_reflects(self.names[0], point.defined, each.raw)
-                self._check_level(point, each.raw)
-            level = solve_level(each.readings, 0, self._detectors(point, sense))
-            level = replace(
-                level,
-                terms=replace(level.terms, paper=each.paper[None]),
-                corrects=level.corrects | ({"offset"} if each.fits_offset else set()),
-                residual=each.residual[None],
-            )
-            levels.append(self._placed(level, point, each.residual))
+                check_reflects(self.names[0], point.defined, first.raw)
+                self._check_level(point, first.raw)
+            level = self._solved(point, sense, each := first)
+            # The detector's image of the stops' gains passes for gain, and spoils the imbalance.
+            for _ in range(_ROUNDS if first.stops else 0):
+                known = replace(each.stops, imbalance=complex(level.terms.imbalance[0, 0]))
+                level = self._solved(point, sense, each := self._waves(point, sense, known))
+            levels.append(self._placed(level, point, each.residual, each.noise_scale))
         whole = join_levels(levels)
         if len(self.names) > 1:
             self._check_plane(complex(whole.terms.q[:, 1].mean()))
+        if seen_m := float(np.sqrt(np.mean([each.homing_m**2 for each in fitted]))):
+            self.homing_m = max(seen_m, self.homing_m or 0.0)
+        if self.homing_m:
+            whole.terms.covariance[:, 0] += homing_covariance(whole.terms, self.homing_m)
         return whole
 
-    def _model(self, point: CalibrationPoint) -> Model:
+    def _waves(self, point: CalibrationPoint, sense: str, known: Stops) -> waves.Waves:
+        """The standards' scans fitted, with what they show of the carriage taken out."""
+        model, stops = self._model(point), known
+        if self.geometry.has_phase and len(self.names) > 1:
+            field = np.concatenate([waves.phasors(sweeps, sense) for sweeps in point.scans])
+            stops = find_stops(self.geometry, point.propagation, field, known)
+        if stops.gain is not None:
+            model = self._model(point, stops.gain)
+        return waves.wave_readings(
+            self.geometry,
+            model,
+            point.scans,
+            sense,
+            point.defined,
+            point.uncertainty,
+            point.reference,
+            stops,
+        )
+
+    def _solved(self, point: CalibrationPoint, sense: str, fitted: waves.Waves) -> Level:
+        stops, detectors = fitted.stops, self._detectors(point, sense)
+        if detectors and stops.imbalance:
+            detectors = replace(detectors, values=detectors.values - [stops.imbalance, 0])
+        level = solve_level(fitted.readings, 0, detectors, point.repeatability)
+        even = np.ones(len(self.geometry.distance_m), complex)
+        terms = replace(
+            level.terms,
+            paper=fitted.paper[None],
+            imbalance=level.terms.imbalance + stops.imbalance,
+            gain=(even if stops.gain is None else stops.gain)[None],
+            compression=np.array([stops.compression]),
+        )
+        corrects = level.corrects | ({"offset"} if fitted.fits_offset else set())
+        return replace(level, terms=terms, corrects=corrects, residual=fitted.residual[None])
+
+    def _model(self, point: CalibrationPoint, gain: Complexes | None = None) -> Model:
         try:
-            return waves.line_model(self.geometry, point.propagation)
+            return waves.line_model(self.geometry, point.propagation, gain)
         except InputError as error:
             raise InputError(f"{error}{self._at(point)}") from None
 
@@ -223,10 +299,17 @@ class _Job:
         except InputError as error:
             raise InputError(f"{self.rotation[0].source}: {error}") from None
 
-    def _placed(self, level: Level, point: CalibrationPoint, residual: Floats) -> Level:
-        """At its frequency, with the part of its residual that noise does not explain."""
+    def _placed(
+        self, level: Level, point: CalibrationPoint, residual: Floats, scale: Floats
+    ) -> Level:
+        """At its frequency, with the part of its residual that its noise does not explain."""
         scans = point.scans
         noise = np.array([np.sqrt(np.mean(s.noise**2) / np.mean(s.amplitude**2)) for s in scans])
+        if scale[:2].max() > _LARGE_NOISE_SCALE and len(self.warnings) < 3:
+            self.warnings.append(
+                f"the standards' sweeps scatter {np.sqrt(scale[:2].max()):.0f} times as much as "
+                f"their samples explain{self._at(point)}: look for hum, or a source that wanders"
+            )
         # Misfit and noise add in quadrature, and I and Q each bring the noise once.
         beyond = np.sqrt(np.maximum(residual**2 - 2 * np.nan_to_num(noise) ** 2, 0)).max()
         terms = replace(
@@ -235,5 +318,6 @@ class _Job:
             propagation=np.array([point.propagation]),
             line_variance=np.array([point.line_variance]),
             misfit=np.array([beyond]),
+            noise_scale=scale[None],
         )
         return replace(level, terms=terms)

@@ -1,6 +1,6 @@
 """Raw one-port readings, as from a network analyser: their calibration and their correction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,15 +23,43 @@ from ..plan import expiry_ns
 from ..sweeps import BUDGET_TERMS, Solution
 from .assemble import Request, assemble
 from .checks import check_consistent, check_distinct, doubts
+from .connections import Repeatability, repeatability
 from .levels import solve_level
 from .readings import Readings
 from .standards import check_count, check_reflects, common_frequencies
 
 
 def calibrate_reflections(
-    request: Request, standards: Sequence[tuple[Definition, dict[str, OnePortData]]]
+    request: Request,
+    standards: Sequence[tuple[Definition, dict[str, OnePortData]]],
+    reconnections: Mapping[str, OnePortData] | None = None,
 ) -> Calibration:
-    """From each standard's definition and its readings, by file name."""
+    """From each standard's definition and its readings, by file name.
+
+    Each of `reconnections` is a fresh connection of one load.
+    """
+    if request.homing_m is not None:
+        raise InputError("homing is for a carriage, not for Touchstone readings")
+    calibration = _calibrate(request, standards, None)
+    if not reconnections:
+        return calibration
+    readings = []
+    for index, (name, data) in enumerate(reconnections.items()):
+        try:
+            gamma = correct_reflections(calibration, data.frequency_hz, data.gamma).results.gamma
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        readings.append((data.frequency_hz, gamma, np.full(len(gamma), index)))
+    source = next(iter(reconnections))
+    measured = repeatability(calibration.any_terms, request.extension, source, readings)
+    return _calibrate(request, standards, measured)
+
+
+def _calibrate(
+    request: Request,
+    standards: Sequence[tuple[Definition, dict[str, OnePortData]]],
+    measured: Repeatability | None,
+) -> Calibration:
     names, setup = [definition.name for definition, _ in standards], request.setup
     check_count(names)
     files = [
@@ -59,7 +87,7 @@ def calibrate_reflections(
         else:
             check_distinct(readings, names, frequency_hz)
             check_consistent(readings.directions(), readings.defined, names, passive=True)
-        level = solve_level(readings, 0, None)
+        level = solve_level(readings, 0, None, measured)
     terms = replace(level.terms, frequency_hz=frequency_hz, propagation=propagation)
     return assemble(
         request,
@@ -68,6 +96,7 @@ def calibrate_reflections(
         {"none": replace(level, terms=terms)},
         [(definition, list(by_file), len(by_file)) for definition, by_file in standards],
         doubts(level, [definition for definition, _ in standards], detector_from_standards=False),
+        measured,
     )
 
 
@@ -91,15 +120,19 @@ def correct_reflections(
             results.calibration[~whole.locate(frequency_hz)[1]] = Calibrated.INTERPOLATED
         with np.errstate(all="ignore"):
             gamma, slope = correct(terms.p, terms.q, raw)
-            (by_noise, by_standards), pseudo = terms.one_port_spread(gamma)
+            (by_noise, by_standards, *by_connection), pseudo = terms.one_port_spread(gamma)
             # A reading has no noise of its own: take it to be as noisy as the standards' were.
             by_reading = 2 * terms.noise**2 * squared(slope)
             budget[:, 0], budget[:, 1], budget[:, 2] = by_reading, by_noise, by_standards
             noise = np.fmax(by_reading, 0) + by_noise
-            total = noise + by_standards
-            unknown = np.isnan(by_reading) & (by_standards == 0)
+            shares, known = [(noise * (terms.dof > 0), terms.dof)], by_standards
+            if (connection_dof := calibration.connection_dof) is not None:
+                budget[:, 5], known = by_connection[0], known + by_connection[0]
+                shares.append((by_connection[0], connection_dof))
+            total = noise + known
+            unknown = np.isnan(by_reading) & (known == 0)
             total[unknown], pseudo[unknown] = np.nan, COMPLEX_NAN
-            dof = effective_dof(total, (noise * (terms.dof > 0), terms.dof))
+            dof = effective_dof(total, *shares)
             results = replace(results, cov=covariance(total, pseudo), dof=dof)
         solved = np.isfinite(gamma)
         np.copyto(results.gamma, gamma, where=solved)

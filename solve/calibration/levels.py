@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import COMPLEX_NAN, Complexes, Floats
 from ..correction.error_terms import ErrorTerms, real_covariance, weights
+from .connections import Repeatability
 from .least_squares import Adjustment, Parametrisation, adjust, as_real, linearise, split
 from .readings import Readings, corrected, first_solution
 from .rotation import Detectors
@@ -31,13 +32,23 @@ class Level:
     z_score: Floats
 
 
-def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Level:
+def solve_level(
+    readings: Readings,
+    unit: int,
+    rotation: Detectors | None,
+    repeatability: Repeatability | None = None,
+) -> Level:
     """Terms scaled so that p is one on the channel `unit`.
 
     The drive is unknown, so p and q have a common factor that only this choice fixes. A rotation
     capture enters as a prior on the detectors' faults. Without one, the fullest set of faults that
-    the standards can show is freed, and the others stay at zero.
+    the standards can show is freed, and the others stay at zero. A connection's
+    `repeatability` adds to the uncertainty of each standard.
     """
+    stated = readings.uncertainty
+    if repeatability:
+        connected = np.hypot(stated, repeatability.uncertainty(readings.defined))
+        readings = replace(readings, uncertainty=connected)
     base = _parametrisation(readings, unit)
     channels, width = readings.channels.shape[2], base.start.shape[1]
     detectors = readings.detector_model.wiring.shape[1] if readings.detector_model else 1
@@ -66,7 +77,29 @@ def solve_level(readings: Readings, unit: int, rotation: Detectors | None) -> Le
                 )
                 corrects = frozenset(names)
                 break
-    return _level(readings, best, corrects)
+    level = _level(readings, best, corrects)
+    if repeatability:
+        terms = _with_connections(level.terms, readings, best, stated, repeatability)
+        level = replace(level, terms=terms)
+    return level
+
+
+def _with_connections(
+    terms: ErrorTerms,
+    readings: Readings,
+    solved: Adjustment,
+    stated: Floats,
+    repeatability: Repeatability,
+) -> ErrorTerms:
+    """Split the standards' share into definitions and connections, and add the load's own."""
+    effects = _effects(readings, terms.p, terms.q, solved.standards_effects)[0]
+    # Each standard has two causes, its real and its imaginary part.
+    defined = np.tile(stated / np.maximum(readings.uncertainty, 1e-300), 2)[:, None]
+    own = np.pad(repeatability.effects(), ((0, 0), (0, effects.shape[1] - 3), (0, 0)))
+    connections = np.concatenate([effects * np.sqrt(1 - defined**2), own], axis=-1)
+    covariance = np.concatenate([terms.covariance, real_covariance(connections)[:, None]], axis=1)
+    covariance[:, 1] = real_covariance(effects * defined)
+    return replace(terms, covariance=covariance)
 
 
 def _parametrisation(readings: Readings, unit: int) -> Parametrisation:

@@ -12,6 +12,7 @@ from ..line_estimate import Estimate, estimate
 from ..maths.geometry import Geometry
 from ..maths.propagation import as_found, propagations, unknowns
 from .assemble import Request
+from .connections import Repeatability
 from .standards import MAX_READINGS, Standard, common_frequencies
 
 
@@ -27,6 +28,8 @@ class CalibrationPoint:
     uncertainty: Floats
     reference: int
     """The standard nearest to a short."""
+    repeatability: Repeatability | None = None
+    """At this frequency alone."""
 
 
 def points_of(

@@ -58,6 +58,15 @@ class Standard:
         return {key: sweeps.take(rows) for key, rows in frequency_rows(sweeps.frequency_hz).items()}
 
 
+@dataclass(frozen=True)
+class Reconnections:
+    """Sweeps of one load, connected again and again."""
+
+    captures: tuple[ScanSet, ...]
+    each_sweep: bool = True
+    """Whether each sweep is of a fresh connection. If not, each capture is."""
+
+
 def frequency_rows(frequency_hz: Floats) -> dict[float, Ints]:
     """The rows of each frequency, ascending, with zero for one that is unknown."""
     keys = np.nan_to_num(frequency_hz)

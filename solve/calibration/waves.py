@@ -8,12 +8,14 @@ import numpy as np
 from ...core.arrays import Bools, Complexes, Floats
 from ...core.errors import InputError
 from ...core.model.distributions import Distributions
-from ..estimators.iq_fit import Fit, is_conjugate
+from ..estimators.iq_fit import Fit, fit_field, is_conjugate
 from ..estimators.linear_model import Model, build_model
 from ..flagging import passes_for_noise
 from ..maths.geometry import Geometry
 from ..sweeps import fit_sweeps, paper_estimates
 from .readings import DetectorModel, Readings
+from .scatter import carriage_noise_scale, homing_seen, noise_scale
+from .stops import Stops
 
 _ENOUGH_DOF = 30
 
@@ -32,11 +34,18 @@ class Waves:
     paper: Complexes
     """What turns the paper's two estimates of the reference standard onto its definition."""
     fits_offset: bool
+    homing_m: float
+    """The RMS shift of the scale that the scans show, or zero."""
+    noise_scale: Floats
+    stops: Stops
+    """What was applied to the scans. `readings` hold only the imbalance that is left."""
 
 
-def line_model(geometry: Geometry, propagation: complex) -> Model:
-    """The uncalibrated model, or InputError."""
-    model = build_model(geometry, np.array([propagation]))
+def line_model(geometry: Geometry, propagation: complex, gain: Complexes | None = None) -> Model:
+    """The uncalibrated model, with each stop's `gain`; or InputError."""
+    model = build_model(
+        geometry, np.array([propagation]), gain=None if gain is None else gain[None]
+    )
     if not model.solvable[0]:
         raise InputError(geometry.obstacle(propagation))
     return model
@@ -47,6 +56,11 @@ def sense_evidence(model: Model, scans: Sequence[Distributions]) -> float:
     return max((float(is_conjugate(model, sweeps.iq).mean()) for sweeps in scans), key=abs)
 
 
+def phasors(sweeps: Distributions, sense: str) -> Complexes:
+    """I + jQ in the phasor's sense."""
+    return sweeps.iq.conj() if sense == "paper" else sweeps.iq
+
+
 def wave_readings(
     geometry: Geometry,
     model: Model,
@@ -55,9 +69,15 @@ def wave_readings(
     defined: Complexes,
     uncertainty: Floats,
     reference: int,
+    stops: Stops = Stops(),  # noqa: B008
 ) -> Waves:
     """From each standard's sweeps at one frequency. `reference` is the short, or stands for it."""
-    fits = [fit_sweeps(geometry, model, sweeps, sense) for sweeps in scans]
+    fits = [
+        fit_field(model, stops.straightened(phasors(sweeps, sense)), sweeps.noise, sweeps.noise_dof)
+        if geometry.has_phase
+        else fit_sweeps(geometry, model, sweeps, sense)
+        for sweeps in scans
+    ]
     counts = [len(sweeps) for sweeps in scans]
     raw, variance = (
         np.concatenate([f.gamma for f in fits]),
@@ -65,8 +85,8 @@ def wave_readings(
     )
     drive, detector_model, image = np.ones(len(raw), complex), None, None
     if geometry.has_phase:
-        iq = np.concatenate([sweeps.iq for sweeps in scans])
-        field = iq.conj() if sense == "paper" else iq
+        # As fitted, and so without their drift.
+        field = np.concatenate([fit.fitted + fit.residuals for fit in fits])
         positions = field.shape[1]
         wiring = np.eye(positions) if geometry.fixed_probes else np.ones((positions, 1))
         detector_model = DetectorModel(model.inverse[0].T[:2], model.basis[0, :2].T, wiring)
@@ -83,10 +103,14 @@ def wave_readings(
     # A noise σ in each part of both channels gives E|δΓ|² = 2σ²·(1 + |Γ|²)/|drive|².
     # The gain is the σ that matches the fit's variance, over the noise of one reading.
     gain = np.abs(drive) * np.sqrt(variance / reading_variance / 2 / (1 + np.abs(raw) ** 2))
+    standard = np.repeat(np.arange(len(scans)), counts)
+    if geometry.dense and geometry.has_phase:
+        # One scan shows a wandering source too roughly to be weighted by that.
+        gain = np.sqrt(np.bincount(standard, gain**2) / counts)[standard]
     noise, dof = _pooled_noise(fits)
     readings = Readings(
         channels=np.stack([drive, drive * raw], axis=-1)[None],
-        standard=np.repeat(np.arange(len(scans)), counts),
+        standard=standard,
         defined=defined[None],
         uncertainty=uncertainty[None],
         gain=np.where(gain > 0, gain, 1.0)[None],
@@ -106,6 +130,11 @@ def wave_readings(
         ),
         paper=np.where(np.isfinite(turn) & (abs(defined[reference]) > 0.3), turn, 1),
         fits_offset=geometry.has_phase and bool(model.basis[0, 2:3].any()),
+        homing_m=0.0 if geometry.fixed_probes else homing_seen(fits, complex(model.propagation[0])),
+        noise_scale=carriage_noise_scale(scans, fits)
+        if geometry.dense and geometry.has_phase
+        else noise_scale(geometry, scans),
+        stops=stops,
     )
 
 

@@ -19,13 +19,17 @@ from ...core.arrays import Bools, Complexes, Floats, Ints
 from ...core.units import SAME_FREQUENCY
 from ..maths.batched import row_matmul, squared
 
+RESIDUAL, CONNECTION = 2, 3
+"""Places among the shares of `ErrorTerms.covariance`."""
+
 
 @dataclass(frozen=True)
 class ErrorTerms:
     """The error model at each frequency: a load Γ reads as drive·(p + Γ·q) on its channels.
 
     The channels are fixed probes, or the incident and reflected waves of a fit, or (1, m) for a
-    raw reflection m. Before that, a reading v becomes v − imbalance·conj(v) − offset.
+    raw reflection m. Before that, a reading v becomes v − imbalance·conj(v) − offset, and is
+    then `decompressed`.
     """
 
     frequency_hz: Floats
@@ -41,10 +45,11 @@ class ErrorTerms:
     """Shape (frequencies, detectors), as is `imbalance`."""
     imbalance: Complexes
     covariance: Floats
-    """Of the weights of `features`, real parts first; shape (frequencies, 3, 2n, 2n).
+    """Of the weights of `features`, real parts first; shape (frequencies, shares, 2n, 2n).
 
-    The three are the error in Γ from the standards' noise, that from their definitions, and the
-    residual that the terms' own errors leave in a sound sweep.
+    The shares are the error in Γ from the standards' noise, that from their definitions, and the
+    residual that the terms' own errors leave in a sound sweep. With a measured repeatability, a
+    fourth is the error in Γ from connecting the standards and the load.
     """
     noise: Floats
     """The standard deviation of one reading of a standard, or NaN."""
@@ -54,13 +59,20 @@ class ErrorTerms:
     """The relative residual of the standards, beyond their noise."""
     paper: Complexes
     """What refers the paper's two estimates to the short, shape (frequencies, 2)."""
+    gain: Complexes | None = None
+    """Of each stop of a carriage, shape (frequencies, positions)."""
+    compression: Complexes | None = None
+    """The k of `decompressed`."""
+    noise_scale: Floats | None = None
+    """For correlated samples, shape (frequencies, 3): the factors on the variance that they state,
+    in Γ and in the residual, and the factors' degrees of freedom (zero if they are not needed)."""
 
     @cached_property
     def forms(self) -> Complexes:
-        """`covariance` as `spread` reads it, shape (frequencies, n, 4n).
+        """`covariance` as `spread` reads it, shape (frequencies, n, (shares + 1)·n).
 
-        For weights w = x + jy, it holds H = E[w·wᴴ] of each of the three shares, and then
-        P = E[w·wᵀ] of the first two together. With xy for E[x·yᵀ], and so on:
+        For weights w = x + jy, it holds H = E[w·wᴴ] of each share, and then
+        P = E[w·wᵀ] of the errors in Γ together. With xy for E[x·yᵀ], and so on:
 
             H = xx + yy + j·(yx − xy),   P = xx − yy + j·(yx + xy)
         """
@@ -68,7 +80,7 @@ class ErrorTerms:
         xx, xy = self.covariance[..., :n, :n], self.covariance[..., :n, n:]
         yy = self.covariance[..., n:, n:]
         hermitian = xx + yy + 1j * (xy.mT - xy)
-        pseudo = (xx - yy + 1j * (xy.mT + xy))[:, :2].sum(axis=1)
+        pseudo = np.delete(xx - yy + 1j * (xy.mT + xy), RESIDUAL, axis=1).sum(axis=1)
         return np.concatenate([*hermitian.swapaxes(0, 1), pseudo], axis=-1)
 
     @cached_property
@@ -80,8 +92,9 @@ class ErrorTerms:
             E|δΓ|² = H₀₀ + H₁₁·|Γ|² + H₂₂·|Γ|⁴ + 2·Re(H₁₀·Γ + H₂₁·Γ·|Γ|² + H₂₀·Γ²)
             E[δΓ²] = P₂₂·Γ⁴ + 2P₁₂·Γ³ + (P₁₁ + 2P₀₂)·Γ² + 2P₀₁·Γ + P₀₀
         """
-        forms = self.forms.reshape(len(self.p), -1, 4, self.forms.shape[1]).transpose(1, 3, 2, 0)
-        h, p = forms[:, :, :2], forms[:, :, 3]
+        rows, count = self.forms.shape[:2]
+        forms = self.forms.reshape(rows, count, -1, count).transpose(1, 3, 2, 0)
+        h, p = np.delete(forms[:, :, :-1], RESIDUAL, axis=2), forms[:, :, -1]
         return (
             np.array([h[0, 0].real, h[1, 1].real, h[2, 2].real]),
             2 * np.array([h[1, 0], h[2, 1], h[2, 0]]),
@@ -91,7 +104,7 @@ class ErrorTerms:
     def one_port_spread(self, gamma: Complexes) -> tuple[Floats, Complexes]:
         """`spread` of a raw reflection at each frequency, without a small product for each.
 
-        The variances from the standards' noise and definitions have shape (2, frequencies).
+        The variances are those of the errors in Γ, shape (shares − 1, frequencies).
         """
         even, odd, powers = self._polynomials
         modulus2 = squared(gamma)
@@ -123,6 +136,11 @@ def correct(p: Complexes, q: Complexes, raw: Complexes) -> tuple[Complexes, Comp
     return gamma, (p[:, 0] + gamma * q[:, 0]) * scale
 
 
+def decompressed(field: Complexes, compression: Complexes | complex) -> Complexes:
+    """Readings w as a detector without compression would give them: w·(1 + k·|w|²)."""
+    return field * (1 + compression * squared(field))
+
+
 def features(gamma: Complexes, drive: Complexes | None, count: int) -> Complexes:
     """The functions whose weighted sum is any small error of the terms, shape (sweeps, count).
 
@@ -142,15 +160,15 @@ def features(gamma: Complexes, drive: Complexes | None, count: int) -> Complexes
 
 
 def spread(forms: Complexes, gamma: Complexes, drive: Complexes | None) -> tuple[Floats, Complexes]:
-    """The three variances of `ErrorTerms.covariance`, shape (sweeps, 3), and E[δΓ²], (sweeps,).
+    """The variances of `ErrorTerms.covariance`, shape (sweeps, shares), and E[δΓ²], (sweeps,).
 
     With f the `features` and H and P the `forms`, E|δΓ|² = fᵀ·H·conj(f) and E[δΓ²] = fᵀ·P·f.
     """
     count = forms.shape[1]
     values = features(gamma, drive, count)
-    halves = row_matmul(values, forms).reshape(len(gamma), 4, count)
-    variances = np.vecdot(values[:, None], halves[:, :3]).real
-    return np.maximum(variances, 0), np.vecdot(values.conj(), halves[:, 3])
+    halves = row_matmul(values, forms).reshape(len(gamma), -1, count)
+    variances = np.vecdot(values[:, None], halves[:, :-1]).real
+    return np.maximum(variances, 0), np.vecdot(values.conj(), halves[:, -1])
 
 
 def weights(p: Complexes, q: Complexes, error_p: Complexes, error_q: Complexes) -> Complexes:

@@ -9,24 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Floats
 from ...core.clock import parse_time
 from ...core.errors import InputError
 from ...core.files import write_atomically
 from ...core.formats.encoding import read_text
 from ...core.settings import validate
-from .error_terms import ErrorTerms
+from ..maths.geometry import Geometry
+from .error_terms import CONNECTION, ErrorTerms
 from .header import Header
 from .report import report
 
 FORMAT = "gammaline-calibration"
-VERSION = 1
+VERSION = 2
+"""A file states the oldest version whose readers apply it rightly: see `Calibration.version`."""
 MAX_BYTES = 64_000_000
 
 _COMPLEX = ("propagation", "p", "q", "offset", "imbalance", "paper")
 _REAL = ("frequency_hz", "noise", "dof", "misfit")
 _MAY_BE_NULL = ("frequency_hz", "propagation", "noise")
-_SHARES = ("noise", "standards", "residual")
+_SHARES = ("noise", "standards", "residual", "connection")
+_STANDARDS = _SHARES.index("standards")
+_OPTIONAL: dict[str, Any] = {"gain": 1, "compression": 0, "noise_scale": (1, 1, 0)}
+"""Each with the value that changes nothing, which a file leaves out."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +53,19 @@ class Calibration:
         return next(iter(self.terms.values()))
 
     @property
+    def version(self) -> int:
+        """2 if Γ needs the stops' gains or the compression, which a reader of 1 would ignore."""
+        needed = (_holds(t, name) for t in self.terms.values() for name in ("gain", "compression"))
+        return VERSION if any(needed) else 1
+
+    @property
+    def connection_dof(self) -> Floats | None:
+        """Behind the share of the connections, if the terms have one."""
+        if not self.header.reconnections or self.any_terms.covariance.shape[1] <= CONNECTION:
+            return None
+        return np.array(self.header.reconnections - 1.0)
+
+    @property
     def time_ns(self) -> int:
         """When it was made."""
         return parse_time(self.header.time)
@@ -58,7 +76,7 @@ class Calibration:
         points = {sense: _points(terms) for sense, terms in self.terms.items()}
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": self.version,
             **header,
             "sense": self.sense,
             "terms": points,
@@ -96,9 +114,10 @@ class Calibration:
         """Check a file's content, or raise InputError."""
         if not isinstance(document, Mapping) or document.get("format") != FORMAT:
             raise InputError("not a Gammaline calibration")
-        if (version := document.get("version")) != VERSION:
+        if (version := document.get("version")) not in (1, VERSION):
             raise InputError(
-                f"the calibration has version {version!r}, and this release reads version {VERSION}"
+                f"the calibration has version {version!r}, "
+                f"and this release reads versions 1 to {VERSION}"
             )
         try:
             header = validate(Header, document)
@@ -112,20 +131,29 @@ class Calibration:
         return cls(header, terms)
 
 
+def _holds(terms: ErrorTerms, name: str) -> bool:
+    """Whether one of `_OPTIONAL` changes anything."""
+    values = getattr(terms, name)
+    return values is not None and bool((values != _OPTIONAL[name]).any())
+
+
 def _points(terms: ErrorTerms) -> list[dict[str, Any]]:
-    columns = {name: getattr(terms, name) for name in _REAL}
-    for name in _COMPLEX:
+    columns = {}
+    for name in (*_REAL, *_COMPLEX, *(name for name in _OPTIONAL if _holds(terms, name))):
         values = getattr(terms, name)
-        columns[name] = np.stack([values.real, values.imag], axis=-1)
+        is_real = name in (*_REAL, "noise_scale")
+        columns[name] = values if is_real else np.stack([values.real, values.imag], axis=-1)
     if terms.line_variance.any():
         columns["line_variance"] = terms.line_variance
     lower = terms.covariance[..., *np.tril_indices(terms.covariance.shape[-1])]
+    # A reader that knows nothing of connections still gets the whole covariance.
+    lower[:, _STANDARDS] += lower[:, CONNECTION:].sum(axis=1)
     return [
         {n: None if np.isnan(v[row]).any() else v[row].tolist() for n, v in columns.items()}
         | {
             "covariance": {
                 share: [float(f"{value:.9g}") for value in values]
-                for share, values in zip(_SHARES, lower[row].tolist(), strict=True)
+                for share, values in zip(_SHARES, lower[row].tolist(), strict=False)
                 if any(values)
             }
         }
@@ -135,29 +163,36 @@ def _points(terms: ErrorTerms) -> list[dict[str, Any]]:
 
 def _terms(points: list[dict[str, Any]]) -> ErrorTerms:
     columns: dict[str, Array] = {}
-    for name in (*_REAL, *_COMPLEX):
+    for name in (*_REAL, *_COMPLEX, *(n for n in _OPTIONAL if any(n in p for p in points))):
         null = [np.nan, np.nan] if name in _COMPLEX else np.nan
         values = np.array([null if p[name] is None else p[name] for p in points], float)
         if np.isinf(values).any() or (name not in _MAY_BE_NULL and np.isnan(values).any()):
             raise ValueError(f"{name} is not a number")
         if name in _REAL and (values.ndim != 1 or (values < 0).any()):
             raise ValueError(f"{name} is not a positive number")
-        columns[name] = values @ np.array([1, 1j]) if name in _COMPLEX else values
+        columns[name] = values if name in (*_REAL, "noise_scale") else values @ np.array([1, 1j])
     line = np.array([point.get("line_variance", (0, 0)) for point in points], float)
     if line.shape != (len(points), 2) or not (np.isfinite(line) & (line >= 0)).all():
         raise ValueError("line_variance is not two positive numbers")
-    shares = [[point["covariance"].get(share) for share in _SHARES] for point in points]
+    return ErrorTerms(covariance=_covariance(points), line_variance=line, **columns)
+
+
+def _covariance(points: list[dict[str, Any]]) -> Floats:
+    has_connection = any("connection" in point["covariance"] for point in points)
+    names = _SHARES if has_connection else _SHARES[:CONNECTION]
+    shares = [[point["covariance"].get(share) for share in names] for point in points]
     count = max((len(values) for point in shares for values in point if values), default=21)
     size = {21: 6, 105: 14, 171: 18}.get(count)
     lower = np.array([[values or [0] * count for values in point] for point in shares], float)
     if size is None or not np.isfinite(lower).all():
         raise ValueError("a covariance is incomplete")
-    covariance = np.zeros((len(points), 3, size, size))
+    covariance = np.zeros((len(points), len(names), size, size))
     rows, others = np.tril_indices(size)
     covariance[..., rows, others] = covariance[..., others, rows] = lower
     if (covariance.diagonal(axis1=2, axis2=3) < 0).any():
         raise ValueError("a variance is negative")
-    return ErrorTerms(covariance=covariance, line_variance=line, **columns)
+    covariance[:, _STANDARDS] -= covariance[:, CONNECTION:].sum(axis=1)
+    return covariance
 
 
 def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
@@ -178,6 +213,7 @@ def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
             or (terms.paper.shape, terms.propagation.shape) != ((count, 2), (count,))
         ):
             raise ValueError("its terms do not suit its positions")
+        _check_optional(header, terms)
         if not (np.diff(first) > 0).all() or not np.array_equal(terms.frequency_hz, first, True):
             raise ValueError("its frequencies do not ascend")
         if header.model == "line" and not (terms.propagation.imag > 0).all():
@@ -185,6 +221,23 @@ def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
         sizes = np.linalg.svd(np.stack([terms.p, terms.q], axis=-1), compute_uv=False)
         if not (sizes[:, 1] > 1e-12 * sizes[:, 0]).all():
             raise ValueError("its terms read every load alike")
+
+
+def _check_optional(header: Header, terms: ErrorTerms) -> None:
+    count, gain, scale = len(terms.frequency_hz), terms.gain, terms.noise_scale
+    stops = Geometry(np.array(header.positions_m), header.detector, header.fixed_probes)
+    is_carriage = header.model == "line" and stops.dense and stops.has_phase
+    for values, shape in ((gain, (count, len(header.positions_m))), (terms.compression, (count,))):
+        if values is not None and not (is_carriage and values.shape == shape):
+            raise ValueError("its gain or compression does not suit its positions")
+    if gain is not None and not ((np.abs(gain) > 1e-3) & (np.abs(gain) < 1e3)).all():
+        raise ValueError("a stop's gain is far from one")
+    if scale is not None and (
+        scale.shape != (count, 3) or (scale < _OPTIONAL["noise_scale"]).any()
+    ):
+        raise ValueError("noise_scale is not two factors from one up and their degrees of freedom")
+    if terms.covariance.shape[1] > CONNECTION and not header.reconnections:
+        raise ValueError("it does not say how many reconnections were made")
 
 
 def _layout(value: Any, depth: int = 0) -> str:

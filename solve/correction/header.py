@@ -53,8 +53,19 @@ class Header(BaseModel):
     impedance_ohm: float = Field(50.0, gt=0)
     extension: str | None = None
     kit: str | None = None
+    operator: str | None = None
+    notes: str | None = None
+    software: str | None = None
+    """The name and version of the program that made it."""
     standards: tuple[StandardRecord, ...] = ()
     repeatability: float | None = Field(None, ge=0)
-    """The RMS change of a matched load's Γ by one connection. None if it was not measured."""
+    """The RMS change of a matched load's Γ by one connection. None if it was not measured.
+
+    Over a band it is the largest.
+    """
+    reconnections: int | None = Field(None, ge=2, le=10**9)
+    """How many connections `repeatability` is from."""
+    homing_m: float | None = Field(None, ge=0)
+    """The RMS shift of a carriage's zero, as stated or as the standards showed it."""
     uncorrected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

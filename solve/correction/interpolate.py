@@ -17,6 +17,17 @@ from ...core.arrays import Array, Complexes, Floats, Ints
 from ..maths.batched import take
 from .error_terms import ErrorTerms, real_covariance, weights
 
+_LINEAR = (
+    "propagation",
+    "offset",
+    "imbalance",
+    "covariance",
+    "noise",
+    "misfit",
+    "gain",
+    "compression",
+)
+
 
 def interpolate(
     terms: ErrorTerms, frequency_hz: Floats, probes_m: Floats | None = None
@@ -54,7 +65,8 @@ def _between(
     share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
     rows = {
         name: _linear(getattr(low, name), getattr(high, name), share)
-        for name in ("propagation", "offset", "imbalance", "covariance", "noise", "misfit")
+        for name in _LINEAR
+        if getattr(terms, name) is not None
     }
     # β² is linear in f², in a TEM line and in a waveguide.
     squares = share * (frequency_hz + low.frequency_hz) / (high.frequency_hz + low.frequency_hz)

@@ -6,7 +6,7 @@ from ...core.arrays import Complexes, Floats
 from ...core.formatting import ABSENT, printable, table
 from ...core.model.line import NEPER_PER_DB
 from ...core.units import format_frequency
-from .error_terms import ErrorTerms, spread
+from .error_terms import RESIDUAL, ErrorTerms, spread
 from .header import Header
 
 _KINDS = {"line": "a carriage", "probes": "fixed probes", "reflection": "Touchstone readings"}
@@ -24,13 +24,19 @@ def report(header: Header, terms: ErrorTerms, sense: str) -> str:
         "I/Q sense": {"auto": "to be found from each measurement", "none": ""}.get(sense, sense),
         "error terms": _error_terms(terms) if header.model != "probes" else "",
         "detector": _detector(header, terms),
-        "uncertainty": _uncertainty(terms),
+        "carriage": _carriage(header, terms),
+        "noise": _noise(terms),
+        "connection": _connection(header),
+        "uncertainty": _unstated(header) or _uncertainty(terms),
+        "kit": header.kit or "",
+        "operator": header.operator or "",
+        "notes": header.notes or "",
     }
     standards = table(
         {
             "standard": [standard.name for standard in header.standards],
             "scans": [str(standard.scans) for standard in header.standards],
-            "stated ±": [_small(standard.uncertainty) for standard in header.standards],
+            "stated ±": [f"{s.uncertainty:.2g}" if s.stated else ABSENT for s in header.standards],
             "residual": [_small(standard.residual) for standard in header.standards],
             "miss in Γ": [_small(standard.miss) for standard in header.standards],
         },
@@ -80,14 +86,52 @@ def _detector(header: Header, terms: ErrorTerms) -> str:
     if "offset" in header.corrects:
         offset = np.abs(terms.offset).max()
         found.append(f"offset {offset:.2g}" if offset else "offset fitted in every scan")
+    if terms.compression is not None:
+        # |w| falls by 1 % where k·|w|² = 0.01.
+        found.append(
+            f"compression 1 % at a level of {np.abs(100 * terms.compression).max() ** -0.5:.2g}"
+        )
     return ", ".join(found)
+
+
+def _carriage(header: Header, terms: ErrorTerms) -> str:
+    found = []
+    if terms.gain is not None:
+        level, phase_deg = np.abs(terms.gain), np.angle(terms.gain, deg=True)
+        found.append(
+            f"a gain for each stop, {level.std(axis=1).max():.1%} and "
+            f"{phase_deg.std(axis=1).max():.2g}° (RMS)"
+        )
+    if header.homing_m:
+        found.append(f"homing {header.homing_m * 1e6:.3g} µm")
+    return ", ".join(found)
+
+
+def _noise(terms: ErrorTerms) -> str:
+    if terms.noise_scale is None:
+        return ""
+    return f"{np.sqrt(terms.noise_scale[:, :2].max()):.3g} times what the samples state"
+
+
+def _connection(header: Header) -> str:
+    if header.repeatability is None:
+        return ""
+    return f"repeats to {header.repeatability:.2g} (RMS), from {header.reconnections} connections"
+
+
+def _unstated(header: Header) -> str:
+    """A figure from the noise alone would pass for the calibration's accuracy."""
+    names = [standard.name for standard in header.standards if not standard.stated]
+    return f"unknown: none is stated for {', '.join(names)}" if names else ""
 
 
 def _uncertainty(terms: ErrorTerms) -> str:
     """Its own share of the RMS error in Γ, apart from the offset's, which depends on the drive."""
-    forms = terms.forms.reshape(len(terms.p), -1, 4, terms.forms.shape[1])[:, :7, :, :7]
+    rows, count = terms.forms.shape[:2]
+    forms = terms.forms.reshape(rows, count, -1, count)[:, :7, :, :7]
     forms, ones = forms.reshape(*forms.shape[:2], -1), np.ones(len(terms.p), complex)
-    worst = [spread(forms, load * ones, ones)[0][:, :2].sum(axis=1).max() for load in _LOADS]
+    shares = (spread(forms, load * ones, ones)[0] for load in _LOADS)
+    worst = [np.delete(each, RESIDUAL, axis=1).sum(axis=1).max() for each in shares]
     if not max(worst):
         return ""
     return f"{np.sqrt(worst[-1]):.2g} at Γ = 0, up to {np.sqrt(max(worst)):.2g} (RMS)"

@@ -66,6 +66,7 @@ def fit_power(model: Model, power: Floats, slope: Floats, noise: Floats, noise_d
         sampled_dof=noise_dof * model.effective,
         unit=row_matmul(slope * slope, model.moments),
         usual=None if terms is None else (terms.noise, terms.dof),
+        scale=None if terms is None else terms.noise_scale,
     )
 
     moments = chosen.moments[:, :9].reshape(-1, 3, 3)
@@ -83,6 +84,7 @@ def fit_power(model: Model, power: Floats, slope: Floats, noise: Floats, noise_d
         gamma=gamma,
         drive=None,
         variance=variance,
+        dof=chosen.dof,
         pseudo=pseudo,
         terms_spread=errors,
         noise=chosen,

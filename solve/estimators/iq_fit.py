@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array, Bools, Complexes, Floats, fast_any
-from ..correction.error_terms import spread
+from ..correction.error_terms import decompressed, spread
 from ..maths.batched import row_matmul, squared
-from ..maths.noise import CERTAIN, Noise, choose_noise, looks_white
+from ..maths.noise import CERTAIN, Noise, choose_noise, effective_dof, looks_white
+from .drift import WALK_DOF, follow_source
 from .linear_model import Model
 
 ROUNDING = 1e-30
@@ -30,6 +31,8 @@ class Fit:
     """The incident wave; None without a phase."""
     variance: Floats
     """E|δΓ|² from the sweep's noise."""
+    dof: Floats
+    """Behind `variance`."""
     pseudo: Complexes | float
     """E[δΓ²] from the sweep's noise."""
     terms_spread: tuple[Floats, Complexes] | None
@@ -74,9 +77,14 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
     if terms is not None:
         field = field - terms.imbalance * field.conj()
         field -= terms.offset
+        if terms.compression is not None:
+            field = decompressed(field, terms.compression[:, None])
     coefficients = row_matmul(field, model.inverse)
     fitted = row_matmul(coefficients, model.basis)
     residuals = field - fitted
+    wander = (
+        None if model.span_rad is None else follow_source(model, coefficients, fitted, residuals)
+    )
     drive: Complexes = coefficients[:, 0]
     gamma: Complexes = coefficients[:, 1] / drive
     power, modulus2, gram = squared(drive), squared(gamma), model.gram
@@ -93,15 +101,23 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         unit=model.unit,
         usual=None if terms is None else (terms.noise, terms.dof),
         scatter=0.0 if errors is None else errors[0][:, 2] * power,
+        scale=None if terms is None else terms.noise_scale,
     )
     moments = chosen.moments
     aa, bb, ab_re, ab_im = moments[:, 0], moments[:, 1], moments[:, 2], moments[:, 3]
     # The moments are those of one channel, and I and Q each add as much.
     variance = 2 * (bb + modulus2 * aa - 2 * (gamma.real * ab_re - gamma.imag * ab_im)) / power
+    dof = chosen.dof
+    if wander is not None:
+        white = variance + 2 * chosen.variance * wander.noise_gain
+        variance = white + wander.walk
+        with_walk = effective_dof(variance, (white, dof), (wander.walk, np.array(WALK_DOF)))
+        dof = np.where(wander.walk > 0, with_walk, dof)
     return Fit(
         gamma=gamma,
         drive=drive,
         variance=variance,
+        dof=dof,
         pseudo=0.0,
         terms_spread=errors,
         noise=chosen,

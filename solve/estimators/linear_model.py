@@ -18,7 +18,7 @@ import numpy as np
 from ...core.arrays import Array, Bools, Complexes, Floats, Ints
 from ...core.model.flags import Calibrated
 from ..correction.error_terms import ErrorTerms
-from ..maths.geometry import Geometry
+from ..maths.geometry import OFFSET, Geometry
 from .two_distribution import stencil_stride
 
 
@@ -56,6 +56,8 @@ class Model:
     calibrated: Ints
     """A Calibrated. NONE together with `terms` is out of band."""
     terms: ErrorTerms | None
+    span_rad: Floats | None = None
+    """β times the length of a dense I/Q scan, whose source may drift. None for any other."""
 
 
 def build_model(
@@ -64,11 +66,18 @@ def build_model(
     terms: ErrorTerms | None = None,
     *,
     per_probe: bool = False,
+    gain: Complexes | None = None,
 ) -> Model:
-    """The model for each γ. `per_probe`: the terms' channels are the probes themselves."""
+    """The model for each γ. `per_probe`: the terms' channels are the probes themselves.
+
+    `gain` is each stop's, shape (frequencies, positions). By default it is that of the terms.
+    """
     solvable = geometry.solvable(propagation)
     # A stand-in keeps the algebra finite in the rows that are never used.
     basis = geometry.basis(np.where(solvable, propagation, 1j))
+    gain = terms.gain if terms is not None and gain is None else gain
+    if gain is not None:
+        basis[..., np.arange(basis.shape[-1]) != OFFSET] *= gain[..., None]
     inverse = _invert(basis)
     if geometry.has_phase:
         waves = inverse[:, :2].mT * np.sqrt(np.mean(np.abs(basis[..., :2]) ** 2, 1))[:, None]
@@ -108,6 +117,9 @@ def build_model(
         stride=stencil_stride(geometry, propagation),
         calibrated=np.full(len(basis), Calibrated.NONE, np.uint8),
         terms=terms,
+        span_rad=propagation.imag * geometry.span_m
+        if geometry.dense and geometry.has_phase
+        else None,
     )
 
 

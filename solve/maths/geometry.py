@@ -13,6 +13,8 @@ MIN_SPAN = 1 / 20
 """In wavelengths."""
 DENSE = 8
 """From this many positions on, a scan can carry the detector's offset and show its wavelength."""
+OFFSET = 2
+"""The column of the detector's offset in `Geometry.basis` of a dense I/Q scan."""
 
 _FOR_HARMONICS = 16
 _MAX_INFLATION = 8.0
@@ -64,7 +66,7 @@ class Geometry:
         basis[..., 2:] /= np.abs(basis[..., 2:]).max(axis=1, keepdims=True)
         limit = _MAX_INFLATION * _wave_variance(basis[..., :2])
         offset, harmonics = (_wave_variance(basis[..., :count]) < limit for count in (3, 5))
-        basis[~offset, :, 2] = 0
+        basis[~offset, :, OFFSET] = 0
         basis[~harmonics | (self.distinct < _FOR_HARMONICS), :, 3:] = 0
         return basis
 

@@ -51,17 +51,23 @@ def choose_noise(
     unit: Floats,
     usual: tuple[Floats, Floats] | None,
     scatter: Floats | float = 0.0,
+    scale: Floats | None = None,
 ) -> Noise:
     """Believe the samples' noise, unless it is unknown or the residual is significantly larger.
 
     `squares` is the residual's sum of squares, of which `scatter` is due to the calibration.
     `sampled` and `unit` are the moments of the samples' noise and of a unit noise. `usual` is
-    the noise that the standards had, with its degrees of freedom: the last resort.
+    the noise that the standards had, with its degrees of freedom: the last resort. `scale` is
+    `ErrorTerms.noise_scale`: what the standards showed the samples' noise to lack.
 
     The test is an F test of `squares` against what the noise and `scatter` should leave. The
     residual's own estimate is σ² = (squares − scatter)/ν, with ν what a unit noise would leave.
     """
     known = (sampled[:, 0] > 0) & (sampled_dof > 0)
+    if scale is not None:
+        sampled = np.hstack([sampled[:, :-1] * scale[:, :1], sampled[:, -1:] * scale[:, 1:2]])
+        combined_dof = sampled_dof * scale[:, 2] / (sampled_dof + scale[:, 2])
+        sampled_dof = np.where(scale[:, 2] > 0, combined_dof, sampled_dof)
     moments, moments_dof = sampled, sampled_dof
     if not fast_all(known):
         noise, noise_dof = usual or (np.full(1, np.nan), np.full(1, np.nan))
@@ -71,6 +77,9 @@ def choose_noise(
     from_residual = (dof > 0) & (~known | (deviate > LARGER))
     if fast_any(from_residual):
         variance = np.maximum(squares - scatter, 1e-6 * squares) / unit[:, -1]
+        if scale is not None:
+            # Hum may move Γ by more than even this residual shows.
+            variance = np.fmax(variance, known * sampled[:, 0] / unit[:, 0])
         moments = np.where(from_residual[:, None], unit * variance[:, None], moments)
         moments_dof = np.where(from_residual, dof, moments_dof)
     return Noise(moments, moments[:, 0] / unit[:, 0], moments_dof, deviate, known)

@@ -88,6 +88,20 @@ def test_a_calibrated_carriage_is_calibrated_anew_from_raw_sweeps(plants):
     assert (plant.folder / "cal.json").read_text() == copy.read_text()
 
 
+def test_the_operator_reconnects_a_standard_for_the_repeatability(plants):
+    plant = plants(simulated(rate=100, **FLAWS), HISTORY)
+    running, copy = plant.running(), plant.folder / "copy.json"
+    command = ["calibrate", "--plant", plant.path, *STANDARDS, "--sweeps=8", "-o", copy]
+    ended = gammaline(*command, "--reconnect=3", input="\n" * 4, code=1)
+    assert "the input ended before a reconnection" in ended.stderr and not copy.exists()
+    done = gammaline(*command, "--reconnect=9", "--operator=QA", input="\n" * 8 + "s\n\n")
+    plant.stop(running)
+    assert "Repeatability, 6 of 9: connect load afresh" in done.stderr
+    saved = json.loads(copy.read_text())
+    assert (saved["reconnections"], saved["operator"]) == (5, "QA")
+    assert 0 < saved["repeatability"] < 1e-3 and "from 5 connections" in done.stdout
+
+
 def test_results_say_how_their_calibration_stands(plants):
     keys, source = 'calibration = "cal.json"', {"count": 20, **FLAWS}
     between = simulated("between", keys, **source).replace('"1.5 GHz"', '["1.4 GHz", "1.45 GHz"]')

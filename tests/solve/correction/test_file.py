@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+from importlib.metadata import version
 
 import pytest
 
@@ -24,6 +25,44 @@ def test_a_version_1_file_still_corrects_a_reading(model, reading):
     assert found.gamma == pytest.approx(LOAD, abs=5e-4)
     assert found.budget["standards"] == pytest.approx(8e-6, rel=0.1)
     assert set(found.flags) == {()}
+
+
+def test_a_version_2_file_still_corrects_a_carriage_with_ripple_and_compression():
+    found = api.measure(FIXTURES / "rippled.csv", cal=FIXTURES / "version2-line.json")
+    assert found.gamma == pytest.approx(LOAD, abs=1e-4)
+    assert found.flags == [()] and found.budget["connection"] > 1e-7
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"gain": [[1, 0]] * 3}, "does not suit its positions"),
+        ({"gain": [[0, 0]] * 41}, "far from one"),
+        ({"compression": None}, "not a number"),
+        ({"noise_scale": [0.1, 1, 9]}, "noise_scale"),
+    ],
+)
+def test_a_damaged_correction_is_refused(change, cause):
+    document = json.loads((FIXTURES / "version2-line.json").read_text())
+    document["terms"]["phasor"][0] |= change
+    with pytest.raises(api.InputError, match=cause):
+        Calibration.parse(document)
+
+
+def test_it_records_who_made_it_and_with_what():
+    calibration = ideal().calibrate(benches.THREE, operator="night shift", notes="new\ncable")
+    header = Calibration.parse(json.loads(calibration.text())).header
+    assert (header.operator, header.notes) == ("night shift", "new\ncable")
+    assert header.software == f"gammaline {version('gammaline')}"
+    assert "night shift" in str(calibration)
+    with pytest.raises(api.InputError, match="notes: give text of at most 2000"):
+        ideal().calibrate(benches.THREE, notes="x" * 2001)
+
+
+def test_its_report_gives_an_uncertainty_only_from_stated_standards():
+    unstated = str(ideal().calibrate({"short": -1, "open~0": 1, "load": 0}))
+    assert "unknown: none is stated for short, load" in unstated and "(RMS)" not in unstated
+    assert "0.014 at Γ = 0" in str(ideal().calibrate({"short~0": -1, "open~0": 1, "load~0.01": 0}))
 
 
 def test_it_records_its_time_kit_geometry_and_residuals():
@@ -58,7 +97,7 @@ def with_terms(**changes):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "has version 2, and this release reads version 1"),
+        ({"version": 3}, "has version 3, and this release reads versions 1 to 2"),
         ({"format": "other"}, "not a Gammaline calibration"),
         ({"time": "2026-99-99"}, "damaged|time"),
         ({"positions_m": [0.04, 0.065]}, "do not suit its positions"),
