@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Array, Complexes, Floats, Ints
 from ...core.model.setup import Setup
-from .circuit import coupled_field, quadrature
+from .circuit import coupled_field, coupler_field, quadrature
 from .flaws import Flaws
 
 _NEW_IN_EACH_SWEEP = {
@@ -52,6 +52,9 @@ class SimulatedBench:
         depth, cable = self._ripples(built, 2)
         self._coupling = 1 + flaws.depth_slope * along + flaws.depth_ripple * depth
         self._coupling = self._coupling * np.exp(1j * np.radians(flaws.flex_deg) * cable)
+
+        stated = np.array(setup.coupler_matrix or np.eye(2), complex)
+        self._coupler_matrix = stated @ np.array([[1, flaws.directivity], [flaws.directivity, 1]])
 
         ageing = np.random.default_rng([seed, 0, 0, 1])
         self._aged_gain = 1 + flaws.gain_drift * ageing.normal(size=2 * count).view(complex)
@@ -101,8 +104,11 @@ class SimulatedBench:
             detuning = 1 + wander_hz / self._frequencies_hz[step]
 
         def field(load: Complexes, order: int) -> Complexes:
-            line = self._propagation(step, order * detuning)
-            taken = coupled_field(load, stops_m, line, flaws, fixed_probes=self._fixed)
+            if self._setup.coupler:
+                taken = coupler_field(load, self._coupler_matrix, flaws)
+            else:
+                line = self._propagation(step, order * detuning)
+                taken = coupled_field(load, stops_m, line, flaws, fixed_probes=self._fixed)
             taken *= coupling
             return taken
 

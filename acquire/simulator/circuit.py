@@ -75,6 +75,18 @@ def probes_field(
     return field
 
 
+def coupler_field(gamma: Complexes, matrix: Complexes, bench: Impairments) -> Complexes:
+    """What reaches a coupler's two detectors, (sweeps,) -> (sweeps, 2).
+
+    The incident wave is a = 1/(1 − Γs·Γ) for a generator that reflects Γs, and the reflected
+    wave is Γ·a. Each row of `matrix` says how much one channel reads of the two.
+    """
+    seen = through_connector(gamma, bench.connector)
+    incident = 1 / (1 - bench.generator_mismatch * seen)
+    field = np.stack([incident, seen * incident], axis=1) @ matrix.T
+    return _through_cables(field, bench, fixed_probes=True)
+
+
 def _shunt(behind: Complexes, y: complex) -> tuple[Complexes, Complexes]:
     """Voltage and reflection for a unit wave that meets admittance y, with `behind` after it."""
     voltage = (1 + behind) / (1 + y / 2 * (1 + behind))
@@ -128,6 +140,11 @@ def coupled_field(
     """What reaches each detector, against its reference, shape (sweeps, positions)."""
     along_line = probes_field if fixed_probes else carriage_field
     field = along_line(through_connector(gamma, bench.connector), positions_m, propagation, bench)
+    return _through_cables(field, bench, fixed_probes=fixed_probes)
+
+
+def _through_cables(field: Complexes, bench: Impairments, *, fixed_probes: bool) -> Complexes:
+    """Give each channel its own gain and phase, in place."""
     gain, phase = _probe_draws(bench, field.shape[1], fixed_probes)[:2]
     field *= (1 + gain) * np.exp(1j * (phase + np.radians(bench.reference_phase_deg)))
     return field

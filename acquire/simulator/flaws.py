@@ -46,6 +46,8 @@ class Flaws(Impairments):
     scale_error: float = Field(0.0, gt=-1, lt=1)
     backlash: _Distance = 0.0
     homing: _Distance = 0.0
+    # The coupler.
+    directivity: Gamma = 0j
     # The detectors.
     compression: _Share = 0.0
     diode: bool = False
@@ -82,6 +84,8 @@ class Flaws(Impairments):
         needs = (
             (_OF_CARRIAGE, not setup.fixed_probes, "a carriage"),
             (_OF_PROBES, setup.fixed_probes and len(setup.positions_m) > 1, "fixed probes"),
+            (("directivity",), setup.coupler, "a coupler"),
+            (("probe_admittance", "position_jitter"), not setup.coupler, "probes, not a coupler"),
             (_OF_QUADRATURE, not self.diode, "an I/Q detector, not a diode"),
             (("knee",), self.diode, "diode = true"),
             (("knee_spread",), self.knee, "a knee"),

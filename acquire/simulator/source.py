@@ -44,7 +44,7 @@ class SimulatorOptions(Flaws):
 
 
 class Simulator(Source):
-    """A simulated source: a carriage or fixed probes, stepping through the frequencies."""
+    """A simulated source: a carriage, fixed probes or a coupler, at each frequency in turn."""
 
     Options = SimulatorOptions
     options: SimulatorOptions
@@ -52,7 +52,7 @@ class Simulator(Source):
     def __init__(self, options: SimulatorOptions, setup: Setup) -> None:
         super().__init__(options, setup)
         if not setup.positions_m:
-            raise InputError("the simulator needs the instrument's probes or carriage")
+            raise InputError("the simulator needs the instrument's probes, carriage or coupler")
         options.check(setup)
         self._full_scale = FULL_SCALE >> (16 - options.bits)
         self._wave = options.level * self._full_scale

@@ -7,6 +7,7 @@ from gammaline.acquire.simulator.noise import normal
 from gammaline.acquire.simulator.source import Simulator, SimulatorOptions
 from gammaline.core.model.flags import Flag
 from gammaline.core.model.line import Line
+from gammaline.core.model.setup import COUPLER
 from gammaline.process.distributions import distributions
 from support.benches import solve
 from support.blocks import SETUP
@@ -121,3 +122,18 @@ def test_the_fast_noise_cannot_be_told_from_numpy_s():
     assert stats.ks_2samp(fast, rng.standard_normal(1_000_000)).pvalue > 0.01
     assert np.mean(np.abs(fast) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.15)
     assert max(abs(np.mean(fast[lag:] * fast[:-lag])) for lag in range(1, 9)) < 0.004
+
+
+def test_a_coupler_reads_its_two_waves_through_its_matrix_and_its_directivity():
+    def ratio(setup, **options):
+        iq = taken(simulator(setup, sense="phasor", snr_db=90, **options), [0]).iq[0]
+        return iq[1] / iq[0]
+
+    setup, load = SETUP.replace(**COUPLER), 0.3 * np.exp(1j * np.radians(50))
+    assert ratio(setup, generator_mismatch=0.2) == pytest.approx(load, abs=2e-4)
+    leaky = (load + 0.05j) / (1 + 0.05j * load)
+    assert ratio(setup, directivity="0.05j") == pytest.approx(leaky, abs=2e-4)
+    stated = setup.replace(coupler_matrix=((1, 0), (0.1, 0.5j)))
+    assert ratio(stated) == pytest.approx(0.1 + 0.5j * load, abs=2e-4)
+    with pytest.raises(ValueError, match="directivity: needs a coupler"):
+        simulator(directivity=0.1)
