@@ -12,7 +12,7 @@ from ...core.settings import Duration, Frequency
 from ..source import DeviceLostError
 from . import gnuradio_wire
 from .rig import Rig
-from .stream import Chunk
+from .stream import Chunk, zeroed
 from .wiring import RigOptions
 
 _MAX_MESSAGE_BYTES = 16_000_000
@@ -80,7 +80,7 @@ class GnuRadioStream:
             chunk = self._chunk(gnuradio_wire.parse(self._socket.recv_multipart()[-1]))
         except InputError as error:
             raise InputError(f"{self._options.address}: {error}") from None
-        return [chunk] if len(chunk.values) else []
+        return zeroed([chunk], self._options.zero) if len(chunk.values) else []
 
     def advice(self) -> str:
         """See `Stream`."""

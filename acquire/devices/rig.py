@@ -1,4 +1,4 @@
-"""Any digitiser with any carriage and generator, as one source of sweeps."""
+"""Any digitiser with any carriage, switch and generator, as one source of sweeps."""
 
 import math
 import time
@@ -15,21 +15,26 @@ from ...core.clock import NS
 from ...core.errors import InputError
 from ...core.logs import log
 from ...core.model.setup import Setup
-from ..source import Capture, DeviceLostError, Source
+from ..source import Capture, DeviceLostError
+from .digitiser import DARK_READINGS, DigitiserSource
 from .grbl import GrblCarriage, GrblOptions
 from .manual_carriage import HandCarriage
 from .reader_thread import ReaderThread, Timing
 from .scpi import ScpiGenerator
 from .stream import StoppedError, Stream, in_order
+from .switch import Switch
 from .windows import Cutter, Windows
-from .wiring import RigOptions, Wiring, described
+from .wiring import RigOptions, check_devices
 
 _BATCH_VALUES = 250_000
 _SWEEP_ATTEMPTS = 3
 
 
 class Carriage(Protocol):
-    """The interface of a carriage, which moves the probe. It outlives its connections."""
+    """The interface of a carriage, which moves the probe, or of a switch.
+
+    It outlives its connections.
+    """
 
     def connect(self, stop: Event) -> None:
         """Open the device and find out where the probe is."""
@@ -44,16 +49,13 @@ class Carriage(Protocol):
         """Stop and release the device, also after a failed `connect`."""
 
 
-class Rig(Source):
-    """The base of the sources that read a digitiser. A subclass adds its options and `open`."""
-
-    options: RigOptions
-    sample_bytes = 4
-    """The most that one value takes."""
+class Rig(DigitiserSource):
+    """The base of the sources that read a live digitiser. A subclass adds options and `open`."""
 
     def __init__(self, options: RigOptions, setup: Setup) -> None:
-        super().__init__(options, described(setup, options))
-        self.wiring = Wiring.of(options, setup, self.sample_bytes)
+        if setup.positions_m:
+            check_devices(setup, options)
+        super().__init__(options, setup)
         self.status.update(missed=0, restarts=0)
         self._left = options.count or math.inf
         self._newest_ns = 0
@@ -64,10 +66,15 @@ class Rig(Source):
             self._carriage = GrblCarriage(options.carriage, setup.positions_m)
         elif options.carriage:
             self._carriage = HandCarriage(options.carriage, setup.positions_m)
+        elif options.switch:
+            self._carriage = Switch(options.switch, setup.positions_m)
 
     @abstractmethod
     def open(self) -> Stream:
         """Connect to the digitiser, or raise DeviceLostError."""
+
+    def retune(self, frequency_hz: float, stop: Event) -> None:
+        """Return once a receiver that has a tuning of its own has settled at this frequency."""
 
     def captures(self, stop: Event) -> Iterator[Capture]:
         """See `Source`."""
@@ -83,6 +90,10 @@ class Rig(Source):
             if options.generator:
                 generator = devices.enter_context(closing(ScpiGenerator(options.generator, stop)))
                 generator.prepare(self.setup.frequencies_hz)
+            if options.dark in (True, "print"):
+                self._read_dark(self._dark_windows(cutter))
+                if options.dark == "print":
+                    return
             if self._carriage:
                 devices.callback(self.status.pop, "progress", None)
                 devices.enter_context(closing(self._carriage)).connect(stop)
@@ -93,13 +104,21 @@ class Rig(Source):
                     return
 
     def _check_digitiser(self, window: Windows) -> None:
-        self.wiring.split(window.values)
+        self._check_samples(window.values)
         phase_from_count = self.setup.tone and self.setup.detector == "iq" and self._carriage
         if phase_from_count and not self.wiring.reference and not window.counted:
             raise InputError(
                 "this stream does not number its samples, so a loss would turn the tone's phase "
                 "unseen: add a reference channel, or send binary frames or GNU Radio's tags"
             )
+
+    def _dark_windows(self, cutter: Cutter) -> Array:
+        """A generator that has been prepared has its output off."""
+        generator = self.options.generator
+        cutter.discard_before(time.monotonic() + (generator.settle if generator else 0))
+        windows = [cutter.take(1).values for _ in range(DARK_READINGS)]
+        cutter.discard_before(math.inf)
+        return np.concatenate(windows)
 
     def _sweeps(
         self, cutter: Cutter, generator: ScpiGenerator | None, stop: Event
@@ -113,6 +132,7 @@ class Rig(Source):
             frequency_hz = frequencies_hz[self._step % len(frequencies_hz)] if generator else None
             if stepping or starting:
                 if generator and frequency_hz:
+                    self.retune(frequency_hz, stop)
                     generator.tune(frequency_hz)
                 due_s = max(due_s, time.monotonic())
             if self._carriage:
@@ -154,15 +174,8 @@ class Rig(Source):
         )
 
     def _capture(self, stops: Sequence[Windows], frequency_hz: float | None) -> Capture:
-        """Join the stops of a carriage, or the fixed probes' one run of windows."""
-        probes, references = zip(*(self.wiring.split(w.values) for w in stops), strict=True)
-        samples = np.concatenate(probes, axis=1)
-        extra: dict[str, Array] = {}
-        if self.setup.tone and self.setup.detector == "iq":
-            index = np.stack([windows.index for windows in stops], axis=1)
-            extra["sample_index"] = np.broadcast_to(index, samples.shape[:2]).copy()
-        if self.wiring.reference:
-            extra["reference"] = np.concatenate(references, axis=1)
+        """Join the stops of a carriage or a switch, or the fixed probes' one run of windows."""
+        samples, extra = self._arrays([(windows.values, windows.index) for windows in stops])
         utc_ns = time.time_ns() - time.monotonic_ns()
         time_ns = in_order(utc_ns + (stops[-1].ended_s * NS).astype(np.int64), self._newest_ns)
         self._newest_ns = int(time_ns[-1])

@@ -14,7 +14,7 @@ from ...core.settings import Frequency, SettingError
 from ..source import DeviceLostError
 from . import soundcard_reader as reader
 from .rig import Rig
-from .stream import Chunk
+from .stream import Chunk, zeroed
 from .wiring import Channels, RigOptions
 
 
@@ -35,7 +35,7 @@ class SoundCardStream:
     def __init__(self, options: SoundCardOptions, channels: int) -> None:
         self._name, self._channels = options.device or "default", channels
         self._received = bytearray()
-        self._index = 0
+        self._index, self._zero = 0, options.zero
         arguments = [options.device, str(options.sample_rate), str(channels)]
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-m", reader.__name__, *arguments],
@@ -64,7 +64,7 @@ class SoundCardStream:
                 break
             chunks.append(self._chunk(kind, bytes(received[reader.HEADER.size : end])))
             del received[:end]
-        return chunks
+        return zeroed(chunks, self._zero)
 
     def advice(self) -> str:
         """See `Stream`."""

@@ -1,7 +1,7 @@
 """What a digitiser gives: chunks of one endless stream, and when they were sampled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -36,8 +36,13 @@ class Chunk:
         return self.index + len(self.values)
 
 
+def zeroed(chunks: list[Chunk], zero: float) -> list[Chunk]:
+    """The chunks with the option `zero` taken off."""
+    return [replace(chunk, values=chunk.values - zero) for chunk in chunks] if zero else chunks
+
+
 class Stream(Protocol):
-    """An open digitiser. One thread at a time uses it."""
+    """An open digitiser, whose samples have `zero` taken off. One thread at a time uses it."""
 
     def read(self, timeout_s: float) -> list[Chunk] | None:
         """What has arrived, or None if nothing at all did. Raises DeviceLostError."""

@@ -1,6 +1,5 @@
 """Opens a SigMF recording that `gammaline record` wrote."""
 
-import json
 import math
 import zlib
 from dataclasses import dataclass
@@ -11,17 +10,14 @@ from pydantic import BaseModel, Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.formats.encoding import read_text
 from ...core.model.setup import Setup, setup_id
 from ...core.settings import SettingError, validate
-from ..source import DeviceLostError
+from .files import Dataset, read_pair
 from .format import (
     DATATYPES,
     EXTENSION,
-    MAX_META_BYTES,
     MAX_SEGMENT_BYTES,
     CaptureSegment,
-    paths,
     unpack,
 )
 
@@ -49,7 +45,7 @@ class _Body(BaseModel):
 class Recording:
     """A SigMF recording with checked metadata. The samples stay on the disk until asked for."""
 
-    data_path: Path
+    dataset: Dataset
     datatype: str
     segments: list[CaptureSegment]
     setups: dict[str, Setup]
@@ -57,36 +53,30 @@ class Recording:
     @classmethod
     def open(cls, path: Path) -> "Recording":
         """Raises InputError."""
-        meta_path, data_path = paths(path)
-        text = read_text(meta_path, max_bytes=MAX_META_BYTES)
+        name, content, dataset = read_pair(path)
         try:
-            content = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{meta_path}: not SigMF metadata: {error}") from None
-        try:
-            recording = cls._checked(content, data_path)
+            recording = cls._checked(content, dataset)
         except InputError as error:
-            raise InputError(f"{meta_path}: {error}") from None
-        needed = sum(recording._extent(recording.segments[-1]))
-        try:
-            size = data_path.stat().st_size
-        except OSError as error:
-            raise InputError(f"{data_path}: {error.strerror}") from None
+            raise InputError(f"{name}: {error}") from None
+        needed, size = sum(recording._extent(recording.segments[-1])), dataset.size()
         if size < needed:
-            raise InputError(f"{data_path}: cut short, at {size} of {needed} bytes")
+            raise InputError(f"{dataset}: cut short, at {size} of {needed} bytes")
         return recording
 
     @classmethod
-    def _checked(cls, content: Any, data_path: Path) -> "Recording":
+    def _checked(cls, content: Any, dataset: Dataset) -> "Recording":
         fields = validate(_Head, content).fields
         versions = [e.version for e in fields.extensions if e.name == EXTENSION["name"]]
         if not versions:
-            raise InputError("not written by gammaline record, so it has no probes or sweeps")
+            raise InputError(
+                "not written by gammaline record, so it has no probes or sweeps: "
+                'replay it with type = "samples"'
+            )
         if versions[0].partition(".")[0] != str(EXTENSION["version"]).partition(".")[0]:
             raise InputError(f"has version {versions[0]!r}: a newer release of Gammaline reads it")
         if fields.datatype not in DATATYPES:
             raise InputError(f"core:datatype should be one of {', '.join(DATATYPES)}")
-        recording = cls(data_path, fields.datatype, validate(_Body, content).captures, {})
+        recording = cls(dataset, fields.datatype, validate(_Body, content).captures, {})
         start = 0
         for number, segment in enumerate(recording.segments):
             try:
@@ -117,20 +107,10 @@ class Recording:
 
     def read(self, segment: CaptureSegment) -> dict[str, Array]:
         """The arrays of its raw block. Raises InputError if they are damaged."""
-        offset, size = self._extent(segment)
-        try:
-            with self.data_path.open("rb") as file:
-                file.seek(offset)
-                data = file.read(size)
-        except OSError as error:
-            raise DeviceLostError(
-                f"{self.data_path}: {error.strerror}: check its permissions and its disk"
-            ) from None
+        data = self.dataset.read(*self._extent(segment))
         try:
             if zlib.crc32(data) != segment.crc32:
                 raise ValueError("the checksum is wrong")
             return unpack(segment, self.setups[segment.setup], self.datatype, data)
         except ValueError as error:
-            raise InputError(
-                f"{self.data_path}: damaged at sweep {segment.sweep}: {error}"
-            ) from None
+            raise InputError(f"{self.dataset}: damaged at sweep {segment.sweep}: {error}") from None

@@ -95,6 +95,9 @@ class RecordingSource(Source):
         name = self.options.path
         changes = {key: getattr(stated, key) for key in stated.model_fields_set}
         changes = dict.fromkeys(self.options.forget) | changes
+        if stated.positions_m and bool(stated.coupler) != bool(recorded.coupler):
+            kind = "a coupler" if recorded.coupler else "probes"
+            raise InputError(f"{name} was taken with {kind}: leave the geometry out")
         if stated.positions_m and (len(stated.positions_m), stated.fixed_probes) != (
             len(recorded.positions_m),
             recorded.fixed_probes,

@@ -5,11 +5,12 @@ import pytest
 
 from gammaline.acquire.devices.wiring import RigOptions
 from gammaline.core.errors import InputError
-from support.devices.bench import CARRIAGE, PROBES, make_source
+from support.devices.bench import CARRIAGE, COUPLER, PROBES, make_source
 
 SERIAL = 'type = "serial"\nport = "adc"\n'
 GRBL = SERIAL + '[.carriage]\ntype = "grbl"\nport = "grbl"\n'
 SCPI = SERIAL + '[.generator]\ntype = "scpi"\naddress = "x"\n'
+SWITCH = SERIAL + '[.switch]\ntype = "serial"\nport = "x"\nselect = "P{channel}"\n'
 RADIO = 'type = "gnuradio"\nsample_rate = 1e6\n'
 
 
@@ -19,6 +20,11 @@ RADIO = 'type = "gnuradio"\nsample_rate = 1e6\n'
         (SERIAL, "", "needs probes or a carriage"),
         (SERIAL, CARRIAGE, "carriage: is required to move the probe"),
         (GRBL, PROBES, "fixed probes, so nothing moves"),
+        (GRBL, COUPLER, "has a coupler, so nothing moves"),
+        (SERIAL + "channels = [1, 2]", COUPLER, "4 channels .* incident wave, then .* reflected"),
+        (SWITCH + "channels = [1]", PROBES, "switch.channels: should name 4"),
+        (SWITCH, PROBES + "\npulsed = true", "switch: cannot serve pulsed"),
+        (SWITCH + '[.carriage]\ntype = "hand"', CARRIAGE, "switch: needs .* probes or coupler"),
         (GRBL, CARRIAGE, "carriage.origin: is required"),
         (GRBL + 'orign = "1 mm"', CARRIAGE, r"toml:\d+: .*carriage.orign: .*mean 'origin'"),
         (GRBL + 'origin = "0 mm"\nspeed = 600', CARRIAGE, "speed: '600' has no unit"),

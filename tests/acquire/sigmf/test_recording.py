@@ -209,3 +209,11 @@ def test_damage_is_refused_before_the_first_sweep(tmp_path, damage, complaint):
     damage(*copies)
     with pytest.raises(InputError, match=complaint):
         next(source(copies[0]).captures(threading.Event()))
+
+
+def test_an_archive_replays_as_its_two_files_do(tmp_path):
+    path = write(tmp_path, raw(), raw(3))
+    sigmf.fromfile(path).archive(tmp_path / "packed.sigmf")
+    loose, packed = (replay(source(name)) for name in (path, tmp_path / "packed.sigmf"))
+    assert len(loose) == 2
+    assert [each.samples.tolist() for each in packed] == [each.samples.tolist() for each in loose]

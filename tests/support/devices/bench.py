@@ -11,10 +11,12 @@ from gammaline.acquire.simulator.circuit import Impairments, readings
 from gammaline.core.config.plant import Plant
 from gammaline.core.model.line import Line
 from gammaline.process.distributions import distributions
+from support.benches import solve
 
 LOAD = 0.167 * np.exp(1j * np.radians(109))
 PROBES = 'probes = ["40 mm", "65 mm", "90 mm", "115 mm"]'
 PROBES_M = (0.040, 0.065, 0.090, 0.115)
+COUPLER = 'coupler = true\nsense = "phasor"'
 CARRIAGE = 'carriage = { start = "20 mm", stop = "120 mm", points = 6 }'
 
 
@@ -32,6 +34,14 @@ class Bench:
     """How far the generator's clock is from the digitiser's."""
     reference: bool = False
     detector: str = "iq"
+    """`db` is a log detector that gives 0.5 V at a field of 1, and 25 mV more for each dB less."""
+    coupler: np.ndarray | None = None
+    """In place of the probes: how much each of two channels reads of each wave."""
+    phasor: bool = False
+    """Whether the probes' I + jQ is the field, as a radio's is. A coupler's always is."""
+    port: int | None = None
+    """The one probe that a switch passes on, from 0."""
+    offsets: np.ndarray | float = 0
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def samples(self, first, count):
@@ -41,13 +51,20 @@ class Bench:
         wave = readings(gamma, positions_m, line, Impairments(), fixed_probes=True)
         # The circuit has its generator at the last probe, and ours stays where it is.
         wave *= np.exp(line * positions_m.max()).conjugate()
+        wave = wave.conj() if self.phasor else wave
+        if self.coupler is not None:
+            wave = self.coupler @ [1, self.gamma]
+        if (port := self.port) is not None:
+            wave = wave.ravel()[port]
         wave = 0.4 * self.on * np.append(wave, [1] * self.reference)
         if self.detector == "square":
             wave = np.abs(wave) ** 2
+        if self.detector == "db":
+            wave = 0.5 - 0.025 * 20 * np.log10(np.abs(wave) + 1e-4)
         turns = (self.tone_hz + self.wander_hz) / self.rate_hz * (first + np.arange(count))
         z = wave * np.exp(2j * np.pi * turns)[:, None] + (0.05 - 0.03j if self.tone_hz else 0)
         values = z.view(float) if self.detector == "iq" else z.real
-        return values + self.rng.normal(0, 3e-4, values.shape)
+        return values + self.offsets + self.rng.normal(0, 3e-4, values.shape)
 
 
 class Device:
@@ -113,9 +130,9 @@ def instrument(source, geometry=PROBES, frequency='"1.5 GHz"', name="line1"):
     return f"{head}[instruments.{name}.source]\n{source}\n"
 
 
-def make_source(folder, *parts, **named):
+def make_source(folder, *parts, version=1, **named):
     """The source of `instrument(*parts)`."""
-    (folder / "plant.toml").write_text(instrument(*parts, **named))
+    (folder / "plant.toml").write_text(f"version = {version}\n" + instrument(*parts, **named))
     plant = Plant.load(folder / "plant.toml")
     kind, options = plant.source("line1")
     return kind(options, plant.instrument("line1").setup())
@@ -127,6 +144,14 @@ def running(source, stop=None):
         yield captures
 
 
+def results(source, capture):
+    """What `process` and `solve` make of a capture."""
+    count, setup = len(capture.samples), source.setup
+    frequency_hz = np.full(count, capture.frequency_hz or setup.frequencies_hz[0])
+    raw = {"samples": capture.samples, "frequency_hz": frequency_hz, **capture.extra}
+    return solve(setup, distributions(setup, {**raw, "time_ns": np.zeros(count, int)}))
+
+
 def gammas(source, capture):
     """Each sweep's Γ, by a plain fit that shares nothing with `solve`."""
     count, setup = len(capture.samples), source.setup
@@ -135,6 +160,9 @@ def gammas(source, capture):
     )
     raw = {"samples": capture.samples, "frequency_hz": np.full(count, frequency_hz)}
     iq = distributions(setup, {**raw, "time_ns": capture.time_ns, **capture.extra}).iq
+    if setup.coupler:
+        return iq[:, 1] / iq[:, 0]
+    iq = iq.conj() if setup.sense == "phasor" else iq
     forward = np.exp(setup.line.propagation(frequency_hz) * np.array(setup.positions_m))
     a, b = np.linalg.lstsq(np.stack([forward, 1 / forward], axis=1), iq.conj().T)[0]
     return b / a

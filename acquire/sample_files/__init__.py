@@ -1,0 +1,1 @@
+"""Other programs' files of raw samples, each read a stretch at a time."""
