@@ -39,7 +39,11 @@ def misfit_flags(fit: Fit, model: Model, plan: SolverPlan) -> Ints:
         return flags
     significant = ~(fit.noise.z_score < CERTAIN)
     # What passes for the standards' noise may be a misfit of the line's model, so it excuses none.
-    suspect &= (model.dof > 0) & (significant | ~(fit.noise.sampled | plan.per_probe))
+    can_misfit = model.dof > 0
+    if model.multiport and fit.saturated is not None:
+        # Three diodes fit any readings but those of a deeper standing wave than a load can make.
+        can_misfit = can_misfit | fit.saturated
+    suspect &= can_misfit & (significant | ~(fit.noise.sampled | plan.per_probe))
     if not suspect.any():
         return flags
     if geometry.dense:
@@ -48,7 +52,7 @@ def misfit_flags(fit: Fit, model: Model, plan: SolverPlan) -> Ints:
         suspect &= ~passes_for_noise(fit, model, geometry)
     if plan.calibration and model.terms is not None:
         allowed = DRIFT + 3 * model.terms.misfit
-        if geometry.fixed_probes:
+        if geometry.fixed_probes and not model.multiport:
             # Such a calibration is not expected to hold to the noise.
             rough = model.calibrated == Calibrated.INTERPOLATED
             rough |= len(plan.calibration.header.corrects) < 2

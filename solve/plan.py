@@ -13,9 +13,12 @@ from ..core.model.flags import Calibrated
 from ..core.model.setup import Setup
 from ..core.units import format_frequency
 from .correction.compatibility import check_band, check_match
+from .correction.error_terms import ErrorTerms
 from .correction.file import Calibration
 from .correction.header import Header
 from .correction.interpolate import interpolate
+from .correction.multiport import interpolate_multiport
+from .estimators.frequency_fit import FrequencyTable
 from .estimators.linear_model import Model, build_model
 from .maths.batched import take
 from .maths.geometry import Geometry
@@ -60,6 +63,8 @@ class SolverPlan:
             self.sense = self.sense if calibration.sense == "auto" else calibration.sense
             if not setup.frequencies_hz:
                 self.frequencies_hz = calibration.any_terms.frequency_hz
+                if setup.track_frequency:
+                    self.frequencies_hz = self.frequencies_hz[[0, -1]].mean(keepdims=True)
             self.expires_ns = expiry_ns(calibration, setup.calibration_max_age_s)
         if not len(self.frequencies_hz):
             self.frequencies_hz = np.full(1, np.nan)
@@ -75,6 +80,9 @@ class SolverPlan:
         if calibration and self.has_estimated_line:
             self.lever_arm_m -= _anchor_m(calibration.header)
         self.connection_dof = calibration.connection_dof if calibration else None
+        if calibration and calibration.multiport:
+            self.size += calibration.multiport.covariance[0].size * len(self.frequencies_hz) // 20
+        self.tracking = self._frequency_table() if setup.track_frequency else None
         self._tables: dict[str, Model] = {}
         self._ready: dict[float, Model] = {}
 
@@ -115,7 +123,7 @@ class SolverPlan:
         """The model of a lone sweep, unless it has to be arranged or to show its sense or line."""
         if (model := self._ready.get(key := frequency_hz.item())) is not None:
             return model
-        is_plain = self.order is None and self.sense != "auto"
+        is_plain = self.order is None and self.sense != "auto" and self.tracking is None
         is_only = self.frequencies_hz.tolist() == [key]
         if is_plain and is_only and not self.estimates_line(frequency_hz)[0]:
             model = self._ready[key] = self.model(frequency_hz, self.sense)
@@ -139,6 +147,30 @@ class SolverPlan:
                         f"at {format_frequency(frequency_hz)} {cause}" if several else cause
                     )
         return causes
+
+    def _frequency_table(self) -> FrequencyTable:
+        geometry, calibration = self.geometry, self.calibration
+        cause = None
+        if not geometry.has_phase:
+            cause = "I/Q probes, not diodes"
+        elif geometry.dense:
+            cause = "fixed probes, not a carriage: a source wanders within a scan"
+        elif geometry.distinct < 3:
+            cause = "three probes or more: two fit any frequency"
+        elif self.line.wavelength or np.isnan(self.frequencies_hz).any():
+            cause = "the nominal frequency and the line's velocity or waveguide, not a wavelength"
+        elif calibration and not (self.per_probe and calibration.any_terms.frequency_hz[0] > 0):
+            cause = "a calibration of fixed probes, by three standards or more at known frequencies"
+        elif self.line.loss == "auto" and not calibration:
+            cause = "a stated loss, not auto"
+        if cause:
+            raise InputError(f"tracking the frequency needs {cause}")
+        if calibration:
+            check_band(calibration, self.frequencies_hz)
+        terms = calibration.any_terms if calibration else None
+        table = FrequencyTable.build(geometry, self.line, terms, self.frequencies_hz)
+        self.size += 50 * len(table.frequency_hz)
+        return table
 
     def _obstacle(self, frequency_hz: float, model: Model) -> str | None:
         try:
@@ -168,7 +200,10 @@ class SolverPlan:
         model = build_model(self.geometry, terms.propagation, terms, per_probe=self.per_probe)
         _, exact, inside = whole.locate(frequency_hz)
         state = np.where(exact, Calibrated.EXACT, inside * Calibrated.INTERPOLATED)
-        return replace(model, calibrated=state.astype(np.uint8))
+        if multiport := self.calibration.multiport:
+            beta, distance_m = terms.propagation.imag, self.geometry.distance_m
+            multiport = interpolate_multiport(multiport, whole, frequency_hz, beta, distance_m)
+        return replace(model, calibrated=state.astype(np.uint8), multiport=multiport)
 
 
 def _anchor_m(header: Header) -> Floats:
@@ -192,9 +227,15 @@ def rows_of(model: Model, index: Ints) -> Model:
     """Some rows of a model and of its terms."""
     if model.terms is None:
         return take(model, index)
-    terms = take(replace(model.terms, covariance=model.terms.covariance[:, :0]), index)
-    terms.__dict__["forms"] = model.terms.forms[index]
-    return replace(take(model, index), terms=terms)
+    multiport = take(model.multiport, index) if model.multiport else None
+    return replace(take(model, index), terms=terms_rows(model.terms, index), multiport=multiport)
+
+
+def terms_rows(whole: ErrorTerms, index: Ints) -> ErrorTerms:
+    """Some rows of the terms, with their covariance only in the form that solving reads."""
+    terms = take(replace(whole, covariance=whole.covariance[:, :0]), index)
+    terms.__dict__["forms"] = whole.forms[index]
+    return terms
 
 
 _plans: OrderedDict[str, SolverPlan | InputError] = OrderedDict()

@@ -28,6 +28,11 @@ def curves(
         # Each probe's own gain and loading are in p and q: move the ideal curve by the residual.
         ideal = 1 + gamma / incident**2
         field = ideal + fit.residuals[0] / (fit.drive[0] * model.basis[0, 0])
+    elif model.multiport:
+        # Likewise for each diode's gain and law, in power.
+        level = fit.incident_power[0] / model.multiport.unit
+        miss = fit.residuals[0] / (level * np.exp(model.multiport.terms[0, :, 0]))
+        field = np.sqrt(np.maximum(np.abs(1 + gamma / incident**2) ** 2 + miss, 0))
     else:
         channels = np.array([1, gamma])
         if model.terms is not None:

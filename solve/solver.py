@@ -19,6 +19,7 @@ from .maths.propagation import unknowns
 from .plan import SolverPlan, plan_for
 from .profile import curves
 from .sweeps import BUDGET_TERMS, Solution, mean_level, solve_sweeps
+from .tracking import solve_tracked, tracked_model
 
 _CHUNK_READINGS = 50_000
 """Few enough for the processor's cache."""
@@ -27,6 +28,8 @@ _CHUNK_SWEEPS = 4_096
 
 def prepare(setup: Setup) -> None:
     """Do the setup's own work ahead of its first block. Raises InputError if it is unsolvable."""
+    if setup.track_frequency and len(set(setup.frequencies_hz)) != 1:
+        raise InputError("track_frequency needs one `frequency`: the source's nominal one")
     with np.errstate(all="ignore"):
         if obstacles := plan_for(setup).obstacles():
             raise InputError(obstacles[0])
@@ -63,6 +66,9 @@ def profile(
         sweep = arranged(plan, sweeps.take(np.array([index])))
         if line is None and plan.estimates_line(sweep.frequency_hz)[0]:
             line = estimate_line(plan, sweep)
+        if plan.tracking:
+            model = tracked_model(plan, plan.tracking, results.frequency_hz[[index]])
+            return curves(plan, model, sweep, sense)
         return curves(plan, _model(plan, sweep, sense, line), sweep, sense)
 
 
@@ -103,15 +109,25 @@ def _chunk(plan: SolverPlan, sweeps: Distributions, line: Estimate | None) -> So
     if line is None and plan.estimates_line(sweeps.frequency_hz).any():
         return joined(list(_one_by_one(plan, sweeps)))
     if plan.sense != "auto":
-        return solve_sweeps(plan, _model(plan, sweeps, plan.sense, line), sweeps, plan.sense, line)
+        return _in_sense(plan, sweeps, plan.sense, line)
     model = _model(plan, sweeps, "paper", line)
     phasor = is_conjugate(model, sweeps.iq) < 0
     if not phasor.any():
+        if plan.tracking:
+            return solve_tracked(plan, plan.tracking, sweeps, "paper")
         return solve_sweeps(plan, model, sweeps, "paper", line)
     if phasor.all():
-        return solve_sweeps(plan, _model(plan, sweeps, "phasor", line), sweeps, "phasor", line)
+        return _in_sense(plan, sweeps, "phasor", line)
     pieces = [_chunk(plan, sweeps.take(chosen), line) for chosen in (~phasor, phasor)]
     return joined(pieces, np.argsort(np.argsort(phasor, kind="stable")))
+
+
+def _in_sense(
+    plan: SolverPlan, sweeps: Distributions, sense: str, line: Estimate | None
+) -> Solution:
+    if plan.tracking:
+        return solve_tracked(plan, plan.tracking, sweeps, sense)
+    return solve_sweeps(plan, _model(plan, sweeps, sense, line), sweeps, sense, line)
 
 
 def _one_by_one(plan: SolverPlan, sweeps: Distributions) -> Iterator[Solution]:

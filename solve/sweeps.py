@@ -15,6 +15,7 @@ from .estimators import two_distribution
 from .estimators.amplitude_fit import fit_power, to_power, to_reading
 from .estimators.iq_fit import Fit, fit_field
 from .estimators.linear_model import Model
+from .estimators.multiport_fit import fit_multiport
 from .estimators.suspect_probe import suspect_probe
 from .flagging import bits
 from .line_estimate import Estimate, line_spread
@@ -54,6 +55,9 @@ def fit_sweeps(geometry: Geometry, model: Model, sweeps: Distributions, sense: s
     """The fit that suits the detector."""
     if sense == "none":
         power, slope = to_power(np.asarray(sweeps.amplitude, float), geometry.detector)
+        if model.multiport and model.terms:
+            noise = sweeps.noise, sweeps.noise_dof
+            return fit_multiport(model.multiport, model.terms, power, slope, *noise)
         return fit_power(model, power, slope, sweeps.noise, sweeps.noise_dof)
     field = sweeps.iq.conj() if sense == "paper" else sweeps.iq
     return fit_field(model, field, sweeps.noise, sweeps.noise_dof)
@@ -86,10 +90,18 @@ def paper_estimates(
 
 
 def solve_sweeps(
-    plan: SolverPlan, model: Model, sweeps: Distributions, sense: str, line: Estimate | None = None
+    plan: SolverPlan,
+    model: Model,
+    sweeps: Distributions,
+    sense: str,
+    line: Estimate | None = None,
+    fit: Fit | None = None,
 ) -> Solution:
-    """Solve sweeps whose positions ascend. `line` is an estimate that `model` was built on."""
-    fit = fit_sweeps(plan.geometry, model, sweeps, sense)
+    """Solve sweeps whose positions ascend. `line` is an estimate that `model` was built on.
+
+    `fit` is the sweeps' fit to `model`, if the caller has made it already.
+    """
+    fit = fit or fit_sweeps(plan.geometry, model, sweeps, sense)
     count = len(sweeps)
     estimates = paper_estimates(plan.geometry, model, sweeps, sense, fit)
     misfit = flagging.misfit_flags(fit, model, plan)

@@ -27,7 +27,7 @@ LAYERS = {
         "maths kits",
         "correction",
         "estimators",
-        "plan flagging line_estimate sweeps profile solver probe_design",
+        "plan flagging line_estimate sweeps profile tracking solver probe_design",
         "verdicts calibration",
         "stage",
     ],

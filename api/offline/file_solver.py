@@ -112,6 +112,8 @@ class FileSolver:
                 solution = solver.unsolved(piece.sweeps, piece.plan.geometry.detector)
             else:
                 solution = solver.solve_with(piece.plan, piece.sweeps, piece.line)
+                if piece.plan.tracking:
+                    propagation = piece.plan.tracking.propagation_at(solution.results.frequency_hz)
                 if (
                     checks
                     and piece.plan.geometry.dense
@@ -123,6 +125,9 @@ class FileSolver:
             propagations.append(propagation)
         order = np.argsort(np.concatenate([piece.rows for piece in self._pieces]))
         self.solution: Solution = solver.joined(solutions, order)
+        nominal_hz = np.concatenate([piece.sweeps.frequency_hz for piece in self._pieces])
+        self.nominal_hz = nominal_hz[order]
+        """Each sweep's frequency as it was stated. A tracked result has the one that was found."""
         self.propagation: Complexes = np.concatenate(propagations)[order]
 
     def _name_probes(self, piece: _Piece, results: Results) -> None:

@@ -35,6 +35,7 @@ from .rules import Rules
 _EXPLAINED = {
     Flag.POOR_FIT: "the line's model fits {} poorly: trust neither Γ nor its uncertainty",
     Flag.CALIBRATION_DRIFT: "the calibration does not fit {}: the front end has changed since",
+    Flag.OUT_OF_BAND: "the frequency of {} lies outside the calibration",
     Flag.CALIBRATION_OLD: "the calibration is past its stated age",
 }
 
@@ -48,6 +49,7 @@ def measure(
     limits: Mapping[str, Any] | None = None,
     allowance: float | None = None,
     guard_band: float | None = None,
+    track_frequency: bool = False,
     **options: Any,
 ) -> Measurement:
     """Γ of every sweep in `source`: a file, or a tuple (positions_m, readings[, frequency_hz]).
@@ -56,6 +58,7 @@ def measure(
     `cal` is a calibration or its file, and `short` the scan of a short. The other options are
     those of `gammaline measure`, as text or SI numbers: `frequency="1.5GHz"`, `wavelength=0.2`.
     With `limits`, such as {"vswr_max": 1.5}, each result has a verdict.
+    With `track_frequency`, fixed I/Q probes find each sweep's frequency near the stated one.
     Raises InputError, with the cause, for anything that cannot be measured.
     """
     given = Options.parse(options)
@@ -68,7 +71,9 @@ def measure(
     if short is not None and is_reflection(short) != is_reflection(source):
         raise InputError("the short and the load must both be scans, or both Touchstone files")
     if not is_reflection(source):
-        return _measure_scans(source, calibration, short, method, given, rules)
+        return _measure_scans(source, calibration, short, method, given, rules, track_frequency)
+    if track_frequency:
+        raise InputError("a Touchstone file states its own frequencies: there is none to track")
     if method == "paper":
         raise InputError("the paper's method needs a scan, not a Touchstone file")
     return _measure_reflection(str(source), calibration, short, given, rules)
@@ -81,10 +86,12 @@ def _measure_scans(
     method: Method,
     given: Options,
     rules: Rules,
+    track_frequency: bool,
 ) -> Measurement:
     loaded = _load(source, calibration, given)
     scans = loaded.scans
     setup = given.setup(scans.detector, calibration.header.impedance_ohm if calibration else 50.0)
+    setup = setup.replace(track_frequency=track_frequency or None)
     warnings: list[str] = []
     if short is not None:
         calibration = _from_short(short, loaded, given)
@@ -100,11 +107,11 @@ def _measure_scans(
     except InputError as error:
         raise InputError(f"{scans.name}: {error}") from None
     line = calibration.header.line if calibration else given.line
-    frequency_hz = file_solver.solution.results.frequency_hz
+    frequency_hz = file_solver.nominal_hz
     estimated = line.loss == "auto" or (np.isnan(frequency_hz).any() and not line.wavelength)
     facts = [
         f"{len(scans)} scans" if len(scans) > 1 else "",
-        describe_band(frequency_hz),
+        describe_band(frequency_hz) + " (nominal)" * track_frequency,
         (text := describe_line(file_solver.propagation))
         + " (estimated)" * bool(text and estimated),
         f"{scans.detector} detector"
@@ -118,11 +125,13 @@ def _measure_scans(
     # A table does not say what took it. So few positions are most likely as many probes.
     fewest = min((group.positions_m for group in scans.groups), key=len)
     bench = setup.replace(positions_m=fewest.tolist(), fixed_probes=len(fewest) < DENSE)
+    # A mask holds at the nominal frequency, wherever a tracked source has wandered.
+    judged = rules.judged(replace(solution.results, frequency_hz=frequency_hz), bench, calibration)
     return Measurement(
         _summary(scans.name, facts, calibration, given),
         tuple(dict.fromkeys(warnings)),
         setup.impedance_ohm,
-        rules.judged(solution.results, bench, calibration),
+        replace(judged, frequency_hz=solution.results.frequency_hz),
         solution.budget,
         file_solver.propagation,
         scans.labels,

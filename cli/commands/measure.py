@@ -30,6 +30,10 @@ def command(
     method: Annotated[
         Method, typer.Option(help="The linear fit, or the paper's estimators.")
     ] = "fit",
+    track_frequency: Annotated[
+        bool,
+        typer.Option("--track-frequency", help="Find each sweep's frequency from the I/Q probes."),
+    ] = False,
     limit: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,7 +65,9 @@ def command(
     check_outputs([plot, touchstone], [file, cal, short])
     rules = {"limits": parse_limits(limit or []), "allowance": allowance, "guard_band": guard_band}
     options: dict[str, Any] = {**stated(bench, line, table), **rules}
-    found = measure(file, cal=cal, short=short, method=method, **options)
+    found = measure(
+        file, cal=cal, short=short, method=method, track_frequency=track_frequency, **options
+    )
     if touchstone:
         found.write_touchstone(touchstone)
     if plot:

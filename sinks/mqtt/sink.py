@@ -250,7 +250,9 @@ class MqttSink(Sink):
         """In each period the first result of each verdict at each frequency: no fail is hidden."""
         results = block.results
         periods = (results.time_ns // max(1, round(self.options.every * NS))).tolist()
-        frequencies = np.nan_to_num(results.frequency_hz).tolist()
+        # A tracked source is one step, wherever it has wandered.
+        steps_hz = np.zeros(len(results)) if block.setup.track_frequency else results.frequency_hz
+        frequencies = np.nan_to_num(steps_hz).tolist()
         seen, rows = self._thinned.get(block.instrument, set()), []
         run, last_ns = self._last_ns.get(block.instrument, ("", 0))
         # A new run, or a clock that steps back, begins a new period.

@@ -14,6 +14,7 @@ from ...core.model.setup import Setup
 from ..correction.error_terms import ErrorTerms
 from ..correction.file import Calibration
 from ..correction.header import Header
+from ..correction.multiport import Multiport
 from ..kits import Definition
 from ..maths.batched import join
 from ..maths.port_extension import Extension
@@ -64,6 +65,8 @@ def assemble(
     standards: Sequence[tuple[Definition, Sequence[str], int]],
     warnings: Sequence[str],
     repeatability: Repeatability | None = None,
+    multiport: Multiport | None = None,
+    uncorrected: Sequence[str] = (),
 ) -> Calibration:
     """`levels` are by sense. A standard is its definition, its sources and its number of scans."""
     setup, level = request.setup, next(iter(levels.values()))
@@ -103,11 +106,12 @@ def assemble(
             "repeatability": _rms(repeatability.rms.max()) if repeatability else None,
             "reconnections": repeatability.connections if repeatability else None,
             "homing_m": request.homing_m,
-            "uncorrected": _uncorrected(setup, model, level, len(standards)),
+            "uncorrected": [*_uncorrected(setup, model, level, len(standards)), *uncorrected],
             "warnings": list(dict.fromkeys(warnings)),
         }
     )
-    built = Calibration(header, {sense: _trimmed(each.terms) for sense, each in levels.items()})
+    terms = {sense: _trimmed(each.terms) for sense, each in levels.items()}
+    built = Calibration(header, terms, multiport)
     # What is used at once is then exactly what a file would give.
     return Calibration.parse(built.document())
 
@@ -116,9 +120,8 @@ def _uncorrected(setup: Setup, model: str, level: Level, standards: int) -> list
     left = []
     if standards == 1:
         left.append("connector, adapter and cable: add two more standards")
-    if setup.fixed_probes and model == "line":
-        need = "three standards" if setup.detector == "iq" else "an I/Q detector"
-        left.append(f"the probes' unequal gains and their loading: these need {need}")
+    if setup.fixed_probes and model == "line" and setup.detector == "iq":
+        left.append("the probes' unequal gains and their loading: these need three standards")
     if model != "reflection" and setup.detector == "iq":
         if "imbalance" not in level.corrects:
             fourth = "a fourth standard off the real axis, or " * (standards == 3)

@@ -18,6 +18,7 @@ from . import probes, waves
 from .assemble import Request, assemble, join_levels
 from .checks import at, check_consistent, check_distinct, doubts
 from .connections import Repeatability
+from .diodes import Diodes, calibrate_diodes
 from .levels import Level, solve_level
 from .points import CalibrationPoint, points_of
 from .readings import Readings
@@ -82,7 +83,10 @@ def _calibrate(
                     for row, point in enumerate(points)
                 ]
             job = _Job(request, geometry, names, points, rotation)
-            levels = job.probe_levels() if per_probe else job.wave_levels()
+            diodes = Diodes([])
+            if geometry.fixed_probes and not geometry.has_phase:
+                diodes = calibrate_diodes(geometry, names, points)
+            levels = job.probe_levels() if per_probe else job.line_or_diode_levels(diodes)
         except np.linalg.LinAlgError:
             raise InputError("the standards' readings determine no calibration") from None
     definitions = [standard.definition for standard in standards]
@@ -96,9 +100,20 @@ def _calibrate(
         )
         for each in standards
     ]
-    model = "probes" if per_probe else "line"
+    multiport = diodes.solved[1] if diodes.solved else None
+    model = "multiport" if multiport else "probes" if per_probe else "line"
     request = replace(request, homing_m=job.homing_m)
-    return assemble(request, model, positions_m.tolist(), levels, described, job.warnings, measured)
+    return assemble(
+        request,
+        model,
+        positions_m.tolist(),
+        levels,
+        described,
+        job.warnings,
+        measured,
+        multiport,
+        diodes.uncorrected,
+    )
 
 
 class _Job:
@@ -147,6 +162,16 @@ class _Job:
                 )
             )
         return {sense: join_levels(levels)}
+
+    def line_or_diode_levels(self, diodes: Diodes) -> dict[str, Level]:
+        """The multiport if there is one. Fixed diodes that are none count as a carriage's stops."""
+        if diodes.solved:
+            return {"none": diodes.solved[0]}
+        try:
+            return self.wave_levels()
+        except InputError as error:
+            notes = "".join(f". It may be {text}" for text in diodes.uncorrected)
+            raise InputError(f"{error}{notes}") from None
 
     def wave_levels(self) -> dict[str, Level]:
         """For the two waves of the line's fit: in both senses if the standards cannot show it."""

@@ -10,7 +10,7 @@ whose modulus bounds lie below the line through their values at ρ = 0 and ρ = 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ USUAL_MAGNITUDE = 0.2
 
 _OPEN_PER_HZ = 2 * (2 * math.pi * 50e-15 * 50)
 """An open's fringing capacitance C turns its Γ by 2ωCZ₀: here for 50 fF and 50 Ω."""
+_ROTATION = "correct the I/Q imbalance with a rotation capture"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,22 @@ class Allowance:
     def of(cls, header: Header) -> "Allowance":
         """What is left after this calibration."""
         return cls(tuple(_terms(header)))
+
+    def tracked(self, positions_m: Sequence[float], header: Header | None) -> "Allowance":
+        """With the frequency found from the probes, which `header` calibrates.
+
+        A phase error δ that grows along the probes passes for a change of β by δ over their
+        spread. That turns Γ by twice the same change times their distance from the load.
+        """
+        lever = 2 * float(np.abs(positions_m).mean() / max(np.std(positions_m), 1e-6))
+        if header is None:
+            error_rad, remedy = 0.03, "calibrate the probes with three standards or more"
+        elif {"imbalance", "offset"} <= set(header.corrects):
+            error_rad, remedy = 0.0005, ""
+        else:
+            error_rad, remedy = 0.01, _ROTATION
+        term = Term(error_rad, error_rad * (1 + lever), remedy)
+        return Allowance((*self.terms, term))
 
     def at(self, gamma: Complexes, frequency_hz: Floats) -> Floats:
         """For each result, shape (sweeps,). NaN where there is no Γ."""
@@ -99,10 +116,21 @@ def _terms(header: Header) -> Iterator[Term]:
         yield Term(0.003, 0.008, "measure the connector's repeatability with --reconnections")
     has_iq = header.detector == "iq" and header.model != "reflection"
     if has_iq and "imbalance" not in header.corrects:
-        yield Term(0.0, 0.015, "correct the I/Q imbalance with a rotation capture")
+        yield Term(0.0, 0.015, _ROTATION)
+    if header.model == "multiport":
+        yield from _multiport(header.corrects)
     # With fewer than two readings to spare, a probe that drifts changes Γ and leaves no misfit.
     if probes and (2 * probes - 4 if has_iq else probes - 3) < 2:
         yield Term(0.02, 0.04, "add a probe, so that a probe's drift shows as a misfit")
+
+
+def _multiport(corrects: Sequence[str]) -> Iterator[Term]:
+    """A diode that leaves its stated law within the range of a standing wave misleads a lot."""
+    remedy = "add standards, so that each diode's law is found"
+    if "law" not in corrects:
+        yield Term(0.08, 0.25, remedy) if "shared law" in corrects else Term(0.3, 0.9, remedy)
+    if "depth" not in corrects:
+        yield Term(0.002, 0.04, "add a standard with |Γ| from 0.2 to 0.8")
 
 
 def _front_end(detector: Detector, probes: int) -> Term:
@@ -110,7 +138,7 @@ def _front_end(detector: Detector, probes: int) -> Term:
     if not probes:
         return Term(0.04, 0.08, "calibrate with three standards or more")
     if detector != "iq":
-        return Term(0.3, 0.5, "calibrate the diodes as a multiport")
+        return Term(0.3, 0.9, "calibrate the diodes as a multiport")
     # Two probes fit any readings, whatever their own gains and phases are.
     size = 1.0 if probes == 2 else 0.08
     return Term(size, 1.5 * size, "calibrate the probes with three standards or more")

@@ -18,6 +18,7 @@ from ...core.settings import validate
 from ..maths.geometry import Geometry
 from .error_terms import CONNECTION, ErrorTerms
 from .header import Header
+from .multiport import Multiport
 from .report import report
 
 FORMAT = "gammaline-calibration"
@@ -41,6 +42,8 @@ class Calibration:
     header: Header
     terms: Mapping[str, ErrorTerms]
     """By I/Q sense: both where the standards could not show it, `none` without a phase."""
+    multiport: Multiport | None = None
+    """The diodes' own terms, where the model is `multiport`."""
 
     @property
     def sense(self) -> str:
@@ -54,9 +57,9 @@ class Calibration:
 
     @property
     def version(self) -> int:
-        """2 if Γ needs the stops' gains or the compression, which a reader of 1 would ignore."""
+        """2 if Γ needs what a reader of 1 ignores: stops' gains, compression or a multiport."""
         needed = (_holds(t, name) for t in self.terms.values() for name in ("gain", "compression"))
-        return VERSION if any(needed) else 1
+        return VERSION if self.multiport or any(needed) else 1
 
     @property
     def connection_dof(self) -> Floats | None:
@@ -80,7 +83,7 @@ class Calibration:
             **header,
             "sense": self.sense,
             "terms": points,
-        }
+        } | ({"multiport": self.multiport.document()} if self.multiport else {})
 
     def text(self) -> str:
         """The file's text."""
@@ -96,7 +99,7 @@ class Calibration:
         write_atomically(Path(path), self.text())
 
     def __repr__(self) -> str:
-        return report(self.header, self.any_terms, self.sense)
+        return report(self.header, self.any_terms, self.sense, self.multiport)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Calibration":
@@ -124,11 +127,15 @@ class Calibration:
             parse_time(header.time)
             terms = {sense: _terms(points) for sense, points in document["terms"].items()}
             _check(header, terms)
+            multiport = None
+            if header.model == "multiport":
+                size = len(terms["none"].frequency_hz), len(header.positions_m)
+                multiport = Multiport.parse(document["multiport"], *size)
         except KeyError as error:
             raise InputError(f"the calibration is damaged: it has no {error}") from None
         except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
             raise InputError(f"the calibration is damaged: {error}") from None
-        return cls(header, terms)
+        return cls(header, terms, multiport)
 
 
 def _holds(terms: ErrorTerms, name: str) -> bool:
@@ -202,6 +209,8 @@ def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
     positions = len(header.positions_m)
     if (header.model != "reflection" and positions < 2) or (header.model == "probes" and not phase):
         raise ValueError("its model does not suit its positions and detector")
+    if header.model == "multiport" and (phase or not header.fixed_probes):
+        raise ValueError("a multiport is for fixed diodes")
     first = next(iter(senses.values())).frequency_hz
     for terms in senses.values():
         count = len(terms.frequency_hz)
@@ -216,7 +225,7 @@ def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
         _check_optional(header, terms)
         if not (np.diff(first) > 0).all() or not np.array_equal(terms.frequency_hz, first, True):
             raise ValueError("its frequencies do not ascend")
-        if header.model == "line" and not (terms.propagation.imag > 0).all():
+        if header.model in ("line", "multiport") and not (terms.propagation.imag > 0).all():
             raise ValueError("it has no wavelength")
         sizes = np.linalg.svd(np.stack([terms.p, terms.q], axis=-1), compute_uv=False)
         if not (sizes[:, 1] > 1e-12 * sizes[:, 0]).all():

@@ -40,11 +40,14 @@ class Header(BaseModel):
 
     time: Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d")]
     max_age_s: float | None = Field(None, ge=0)
-    model: Literal["line", "probes", "reflection"]
-    """The channels: the two waves of a fit, each fixed probe, or a Touchstone file's S11."""
+    model: Literal["line", "probes", "reflection", "multiport"]
+    """The channels: the two waves of a fit, each fixed probe, a file's S11, or each diode."""
     level: Literal["short", "one-port"]
     corrects: tuple[str, ...] = ()
-    """Which of `offset` and `imbalance` it takes out of the detector."""
+    """Which of `offset` and `imbalance` it takes out of the detector.
+
+    Of a multiport: `gain`, `law` or `shared law`, and `depth` if a mismatch was a standard.
+    """
     positions_m: tuple[float, ...] = ()
     fixed_probes: bool = False
     direction: Direction = "from-load"

@@ -8,26 +8,30 @@ from ...core.model.line import NEPER_PER_DB
 from ...core.units import format_frequency
 from .error_terms import RESIDUAL, ErrorTerms, spread
 from .header import Header
+from .multiport import Multiport, terms_variance
 
 _KINDS = {"line": "a carriage", "probes": "fixed probes", "reflection": "Touchstone readings"}
 _LOADS = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0)
 
 
-def report(header: Header, terms: ErrorTerms, sense: str) -> str:
+def report(
+    header: Header, terms: ErrorTerms, sense: str, multiport: Multiport | None = None
+) -> str:
     """Several lines. Over a band, each figure is its worst."""
     kind = _KINDS["probes" if header.fixed_probes else header.model]
+    kind = f"{len(header.positions_m)} diodes as a multiport" if multiport else kind
     facts = {
         "frequency": describe_band(terms.frequency_hz),
         "line": describe_line(terms.propagation) if header.model != "reflection" else "",
         "reference": f"{header.impedance_ohm:g} Ω"
         + (f", extended by {header.extension}" if header.extension else ""),
         "I/Q sense": {"auto": "to be found from each measurement", "none": ""}.get(sense, sense),
-        "error terms": _error_terms(terms) if header.model != "probes" else "",
-        "detector": _detector(header, terms),
+        "error terms": _error_terms(terms) if header.model in ("line", "reflection") else "",
+        "detector": _diodes(header, multiport) if multiport else _detector(header, terms),
         "carriage": _carriage(header, terms),
         "noise": _noise(terms),
         "connection": _connection(header),
-        "uncertainty": _unstated(header) or _uncertainty(terms),
+        "uncertainty": _unstated(header) or _uncertainty(terms, multiport),
         "kit": header.kit or "",
         "operator": header.operator or "",
         "notes": header.notes or "",
@@ -94,6 +98,13 @@ def _detector(header: Header, terms: ErrorTerms) -> str:
     return ", ".join(found)
 
 
+def _diodes(header: Header, multiport: Multiport) -> str:
+    gains = f"gains {_range(np.exp(multiport.terms[..., 0]), '.3f')} in power"
+    if not {"law", "shared law"} & set(header.corrects):
+        return f"{gains}, {header.detector} law as stated"
+    return f"{gains}, {multiport.law} law bent by {_range(multiport.terms[..., 3], '.3f')}"
+
+
 def _carriage(header: Header, terms: ErrorTerms) -> str:
     found = []
     if terms.gain is not None:
@@ -125,13 +136,20 @@ def _unstated(header: Header) -> str:
     return f"unknown: none is stated for {', '.join(names)}" if names else ""
 
 
-def _uncertainty(terms: ErrorTerms) -> str:
+def _uncertainty(terms: ErrorTerms, multiport: Multiport | None) -> str:
     """Its own share of the RMS error in Γ, apart from the offset's, which depends on the drive."""
     rows, count = terms.forms.shape[:2]
     forms = terms.forms.reshape(rows, count, -1, count)[:, :7, :, :7]
     forms, ones = forms.reshape(*forms.shape[:2], -1), np.ones(len(terms.p), complex)
     shares = (spread(forms, load * ones, ones)[0] for load in _LOADS)
     worst = [np.delete(each, RESIDUAL, axis=1).sum(axis=1).max() for each in shares]
+    if multiport:
+        # Diodes measure the modulus of a full reflection poorly, whatever their calibration.
+        points = zip(multiport.terms, multiport.covariance.sum(axis=1), strict=True)
+        own = np.max([terms_variance(multiport.law, *each, _LOADS / 2) for each in points], axis=0)
+        if own.max():
+            at_match, at_half = np.sqrt(own[-1]), np.sqrt(own[:-1].max())
+            return f"{at_match:.2g} at Γ = 0, up to {at_half:.2g} at |Γ| = 0.5 (RMS)"
     if not max(worst):
         return ""
     return f"{np.sqrt(worst[-1]):.2g} at Γ = 0, up to {np.sqrt(max(worst)):.2g} (RMS)"

@@ -18,6 +18,7 @@ import numpy as np
 from ...core.arrays import Array, Bools, Complexes, Floats, Ints
 from ...core.model.flags import Calibrated
 from ..correction.error_terms import ErrorTerms
+from ..correction.multiport import Multiport
 from ..maths.geometry import OFFSET, Geometry
 from .two_distribution import stencil_stride
 
@@ -58,6 +59,8 @@ class Model:
     terms: ErrorTerms | None
     span_rad: Floats | None = None
     """β times the length of a dense I/Q scan, whose source may drift. None for any other."""
+    multiport: Multiport | None = None
+    """The terms of calibrated diodes, which take the place of the linear model."""
 
 
 def build_model(

@@ -7,6 +7,7 @@ from ..maths.batched import squared
 from ..maths.geometry import Geometry
 from .iq_fit import Fit
 from .linear_model import Model
+from .multiport_fit import suspect_diode
 
 MIN_PROBES = 4
 _CLEARLY = 50.0
@@ -27,9 +28,11 @@ def suspect_probe(
     reads nothing is named.
     """
     probes = fit.residuals.shape[1]
-    if geometry.dense or probes < MIN_PROBES:
+    if model.multiport:
+        index, named = suspect_diode(model.multiport, fit, misfits)
+    elif geometry.dense or probes < MIN_PROBES:
         return np.zeros(len(misfits), np.uint32)
-    if geometry.has_phase or probes > MIN_PROBES:
+    elif geometry.has_phase or probes > MIN_PROBES:
         power, redundancy = (
             squared(fit.residuals),
             model.moments[..., -1] / (1 + geometry.has_phase),
@@ -37,10 +40,10 @@ def suspect_probe(
         total = power.sum(axis=1, keepdims=True)
         left = np.maximum(total - power / np.maximum(redundancy, 1e-9), 1e-9 * total)
         best, second = np.sort(left, axis=1).T[:2]
-        named = second > _CLEARLY * best
+        index, named = left.argmin(axis=1), second > _CLEARLY * best
     else:
         left = np.abs(fit.fitted + fit.residuals)
         named = (left < _DEAD * left.mean(axis=1, keepdims=True)).sum(axis=1) == 1
-    index = left.argmin(axis=1)
+        index = left.argmin(axis=1)
     number = 1 + (index if order is None else order[index])
     return np.where(misfits & named, number, 0).astype(np.uint32)

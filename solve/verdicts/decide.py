@@ -23,8 +23,13 @@ def allowance_of(setup: Setup, calibration: Calibration | None) -> Allowance:
     if setup.allowance is not None:
         return Allowance.stated(setup.allowance)
     if calibration:
-        return Allowance.of(calibration.header)
-    return Allowance.uncalibrated(setup.detector, len(setup.positions_m) * setup.fixed_probes)
+        allowance = Allowance.of(calibration.header)
+    else:
+        probes = len(setup.positions_m) * setup.fixed_probes
+        allowance = Allowance.uncalibrated(setup.detector, probes)
+    if setup.track_frequency:
+        return allowance.tracked(setup.positions_m, calibration.header if calibration else None)
+    return allowance
 
 
 @np.errstate(all="ignore")
@@ -45,7 +50,8 @@ def decide(results: Results, setup: Setup) -> None:
         results.verdict[:] = judge(results, None)
         return
     guard_band = 1.0 if setup.guard_band is None else setup.guard_band
-    comparison = Comparison(_with_known_uncertainty(results, setup), setup.limits, guard_band)
+    judged = _with_known_uncertainty(at_nominal(results, setup), setup)
+    comparison = Comparison(judged, setup.limits, guard_band)
     results.margin[:], results.verdict[:] = comparison.margin, comparison.verdict()
     if not fast_all(passed := results.verdict == _PASS):
         results.cause[:] = comparison.causes()
@@ -54,6 +60,13 @@ def decide(results: Results, setup: Setup) -> None:
         results.flags[unearned] |= Flag.WITHIN_ALLOWANCE.value
         if setup.strict:
             results.verdict[unearned], results.cause[unearned] = Verdict.MARGINAL, Cause.ALLOWANCE
+
+
+def at_nominal(results: Results, setup: Setup) -> Results:
+    """With the instrument's nominal frequency in place of a tracked one, for masks and parts."""
+    if not (setup.track_frequency and setup.frequencies_hz):
+        return results
+    return replace(results, frequency_hz=np.full(len(results), setup.frequencies_hz[0]))
 
 
 def _with_known_uncertainty(results: Results, setup: Setup) -> Results:

@@ -26,7 +26,7 @@ from ...core.model.verdicts import deciding_row, incomplete
 from ..flagging import bits, value_flags
 from ..maths.batched import squared
 from ..maths.noise import LARGER, covariance, effective_dof, z_score
-from .decide import decide
+from .decide import at_nominal, decide
 
 DISAGREEMENT = 0.003
 """A sweep this far from its part's mean, and farther than chance allows, is of something else."""
@@ -61,9 +61,9 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
     `noise` is the share of each sweep's E|δΓ|² that is its own, shape (sweeps,). The top level is
     the result at the deciding frequency: the worst verdict, and there the least margin.
     """
-    groups = _Groups(sweeps.frequency_hz)
+    groups = _Groups(at_nominal(sweeps, setup).frequency_hz)
     with np.errstate(all="ignore"):
-        means = _means(sweeps, noise, groups)
+        means = _means(sweeps, noise, groups, tracked=bool(setup.track_frequency))
         means.flags[:] |= bits(_disagree(sweeps, means, groups), Flag.SWEEPS_DISAGREE)
         decide(means, setup)
     # A sweep can be invalid with no fault flag, and then its cause says why.
@@ -77,6 +77,7 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
             means.verdict_labels(), means.records(setup.impedance_ohm), strict=True
         )
     ]
+    means = at_nominal(means, setup)
     deciding: Record = records[deciding_row(means, setup.limits)]
     if len(records) < len(set(setup.frequencies_hz)) or _unapplied(setup.limits, means):
         deciding = incomplete(deciding)
@@ -91,7 +92,7 @@ def _unapplied(limits: Limits | None, means: Results) -> bool:
     return not means.verdict.any() or 0 < len(idle) == len(limits.mask or ())
 
 
-def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
+def _means(results: Results, noise: Floats, groups: _Groups, *, tracked: bool) -> Results:
     """One result a frequency: Γ̄, C̄ and its degrees of freedom.
 
     The scatter s² = Σ|Γᵢ − Γ̄|²/(n − 1) has 2(n − 1) degrees of freedom. An F test holds it against
@@ -107,7 +108,8 @@ def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
     scatter_z = z_score(scatter / noise_variance, 2.0 * (count - 1), dof * count)
     # A misfit that the covariance took for noise repeats in every sweep, and so does not scatter.
     noise_variance = np.where(scatter_z < -LARGER, scatter, noise_variance)
-    circular = results.sense[groups.last] != SenseUsed.NONE
+    # The noise of a tracked frequency moves Γ along one line.
+    circular = (results.sense[groups.last] != SenseUsed.NONE) & (not tracked)
     shared = _shared(cov, np.maximum(total - noise_variance, 0), circular)
     cov = shared + (cov - shared) / count[:, None]
     # Scatter beyond the noise may be a trend, which no mean is safe from: it stays whole.
@@ -128,6 +130,9 @@ def _means(results: Results, noise: Floats, groups: _Groups) -> Results:
     return replace(
         results.take(groups.last),
         gamma=gamma,
+        frequency_hz=groups.mean(results.frequency_hz)
+        if tracked
+        else results.frequency_hz[groups.last],
         cov=cov,
         dof=dof,
         residual=np.sqrt(groups.mean(results.residual**2)),

@@ -3,7 +3,7 @@
 import pytest
 
 from gammaline.cli.plant_check import checked_plant
-from support import gammaline
+from support import ROOT, gammaline
 from support.release import TODAY, assert_solved_alike, printed, released, unpack
 
 
@@ -31,6 +31,13 @@ def test_a_calibration_of_the_release_gives_the_same_results(tmp_path, arguments
     gammaline("calibrate", *arguments, "--frequency=1.5GHz", "-o", "c.json", cwd=scans, prefix=old)
     measure = ["measure", part, "--cal=c.json", "--json"]
     assert_solved_alike(printed(*measure, cwd=scans, prefix=old), printed(*measure, cwd=scans))
+
+
+def test_the_release_refuses_a_multiport():
+    folder = ROOT / "tests/fixtures/calibration"
+    measure = ["measure", "diodes.csv", "--cal=version2-multiport.json"]
+    done = gammaline(*measure, cwd=folder, prefix=released(), code=2)
+    assert "has version 2" in done.stderr and not done.stdout
 
 
 def test_a_kit_of_the_release_defines_the_same_standards(tmp_path):
