@@ -180,6 +180,17 @@ def test_thinning_hides_no_verdict_no_frequency_and_no_part(brokers, sinks):
     assert (topic, part["serial"]) == ("gammaline/line1/part", "A")
 
 
+def test_thinning_takes_a_tracked_source_for_one_frequency(brokers, sinks):
+    broker = brokers()
+    received = broker.subscribe("gammaline/line1/result")
+    sink = sinks(broker.port, 'every = "1 s"')
+    block = results(0, 30, step_ns=SECOND // 10, setup=SETUP.replace(track_frequency=True))
+    block.results.frequency_hz[:] = [1.5e9 + 1e5 * sweep for sweep in range(30)]
+    sink.write(block)
+    sink.commit()
+    assert [record["sweep"] for _, record in heard(received, 3)] == [0, 10, 20]
+
+
 def test_tls_checks_the_broker_and_proves_the_client(brokers, sinks, tmp_path, monkeypatch):
     monkeypatch.setenv("WRONG", "tulip?")
     for name in ("broker", "cell"):
