@@ -1,5 +1,6 @@
 """A carriage on one axis of a GRBL controller."""
 
+import math
 import re
 import sys
 import time
@@ -15,13 +16,17 @@ from ...core.errors import InputError
 from ...core.logs import log
 from ...core.settings import Duration, FilePath, Length, SettingError, Settings, quantity
 from ..source import DeviceLostError
-from .grbl_link import GrblAlarmError, GrblLink
+from .grbl_link import FLUIDNC, GrblAlarmError, GrblLink
 from .manual_carriage import Operator
 from .serial_port import Port
 from .stream import StoppedError
 
 _SPEED = {"m/s": 1.0, "mm/s": 1e-3, "mm/min": 1e-3 / 60}
 _HOMING_S = 180.0
+"""Allowed on top of the search for the switches."""
+_HOMING_ATTEMPTS = 2
+_ORIGIN_AT_SWITCH = 8
+"""A bit of grblHAL's $22."""
 _PROGRESS_EVERY_S = 2.0
 
 
@@ -70,6 +75,7 @@ class GrblCarriage:
         self._here_mm = self._logged_s = 0.0
         self._travel_mm = (0.0, 0.0)
         self._moving = False
+        self._unfinished_homings = 0
         self._first_sweep = True
         if options.travel:
             self._set_travel(*sorted(1000 * end for end in options.travel))
@@ -80,11 +86,8 @@ class GrblCarriage:
         options, self._stop = self._options, stop
         self._link = link = GrblLink(Port(options.port, options.baud, "grbl"), stop)
         link.start()
-        listed = re.findall(r"^\$(\d+)=(\d+\.?\d*)", "\n".join(link.command("$$")), re.MULTILINE)
-        self._settings = {int(number): float(value) for number, value in listed}
-        if not all(self._settings.get(base + self._axis) for base in (100, 110, 120, 130)):
-            raise DeviceLostError(f"{options.port}: $$ lists no {options.axis} axis: GRBL 1.1?")
         with self._motion():
+            self._read_settings(link)
             if options.home:
                 self._home(link)
             else:
@@ -110,8 +113,7 @@ class GrblCarriage:
         assert self._link
         with self._motion():
             state, found_mm = self._where(self._link)
-            step_mm = 1 / self._settings[100 + self._axis]
-            if state != "Idle" or abs(found_mm - self._here_mm) > step_mm + 0.005:
+            if state != "Idle" or abs(found_mm - self._here_mm) > self._resolution_mm():
                 raise self._link.alarm(
                     f"it reports {state} at {found_mm:g} mm, not Idle at {self._here_mm:g} mm"
                 )
@@ -142,8 +144,13 @@ class GrblCarriage:
                 restarted = self._link.has_restarted(0.1)
             if not restarted:
                 raise self._alarm.with_traceback(None)
-            self._alarm = None
+            self._alarm, self._unfinished_homings = None, 0
             self.close()
+        if self._unfinished_homings >= _HOMING_ATTEMPTS:
+            raise DeviceLostError(
+                f"{self._options.port}: the controller was lost in {_HOMING_ATTEMPTS} homings in "
+                "a row: check its switch, cable and power, then restart the instrument"
+            )
 
     @contextmanager
     def _motion(self) -> Iterator[None]:
@@ -155,19 +162,45 @@ class GrblCarriage:
             raise
         self._moving = False
 
+    def _read_settings(self, link: GrblLink) -> None:
+        listed = re.findall(r"^\$(\d+)=(\d+\.?\d*)", "\n".join(link.command("$$")), re.MULTILINE)
+        self._settings = {int(number): float(value) for number, value in listed}
+        if not all(self._settings.get(base + self._axis) for base in (100, 110, 120, 130)):
+            options = self._options
+            raise DeviceLostError(f"{options.port}: $$ lists no {options.axis} axis: GRBL 1.1?")
+
     def _home(self, link: GrblLink) -> None:
-        if not self._options.travel:
-            # Homing leaves the carriage $27 clear of its switch, which may be at either end.
-            clear_mm = self._settings.get(27, 0)
-            self._set_travel(clear_mm - self._settings[130 + self._axis], -clear_mm)
+        settings, stated = self._settings, self._options.travel
+        # Homing leaves the carriage $27 clear of its switch, which may be at either end.
+        clear_mm = settings.get(27, 0)
+        length_mm = settings[130 + self._axis] - 2 * clear_mm
+        own_origin = link.firmware is FLUIDNC or int(settings.get(22, 0)) & _ORIGIN_AT_SWITCH
+        if not stated and not own_origin:
+            # GRBL's coordinates are negative, so a scan past them is refused before any move.
+            self._set_travel(-clear_mm - length_mm, -clear_mm)
+
         log.info("homing the carriage", port=str(self._options.port))
-        link.command("$H", _HOMING_S)
-        self._here_mm = self._where(link)[1]
+        # GRBL searches 1.5 times each axis's travel, at $25 mm/min.
+        search_mm = 1.5 * sum(settings.get(number, 0) for number in (130, 131, 132))
+        self._unfinished_homings += 1
+        link.home(_HOMING_S + 60 * search_mm / (settings.get(25) or math.inf))
+        self._unfinished_homings = 0
+        self._here_mm = here_mm = self._where(link)[1]
+
+        if not stated:
+            # Wherever the firmware puts its origin, the travel leads away from the switch.
+            switch_is_low = int(settings.get(23, 0)) >> self._axis & 1
+            low_mm = here_mm if switch_is_low else here_mm - length_mm
+            self._set_travel(low_mm, low_mm + length_mm, self._resolution_mm())
+
+    def _resolution_mm(self) -> float:
+        """How far a reported position may be off: a step, and the report's rounding."""
+        return 1 / self._settings[100 + self._axis] + 0.005
 
     def _place_by_hand(self, link: GrblLink) -> None:
         first = f"{self._positions_m[0] * 1000:.6g} mm"
         self._operator.confirm(f"The carriage has no home: put the probe at {first}", self._stop)
-        link.command("$X")
+        link.unlock()
         self._here_mm = self._where(link)[1]
         self._origin_mm += self._here_mm - self._machine_mm(0)
         self._travel_mm = self._span_mm()
@@ -180,9 +213,9 @@ class GrblCarriage:
         low, high = sorted([self._machine_mm(0), self._machine_mm(-1)])
         return low, high
 
-    def _set_travel(self, low_mm: float, high_mm: float) -> None:
+    def _set_travel(self, low_mm: float, high_mm: float, slack_mm: float = 1e-6) -> None:
         first, last = self._span_mm()
-        if first < low_mm - 1e-6 or last > high_mm + 1e-6:
+        if first < low_mm - slack_mm or last > high_mm + slack_mm:
             raise InputError(
                 f"the scan spans {first:g} to {last:g} mm in machine coordinates, and the carriage "
                 f"travels {low_mm:g} to {high_mm:g} mm: check origin, reverse and travel"

@@ -1,9 +1,10 @@
-"""The line protocol of a GRBL 1.1 controller."""
+"""The line protocol of a GRBL 1.1 controller, and of its successors grblHAL and FluidNC."""
 
 import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from threading import Event
 
 from ...core.errors import InputError
@@ -30,7 +31,25 @@ _ALARMS = {
 _ERRORS = {
     "5": "homing is off: set $22=1 on the controller, or home = false",
     "9": "the controller is locked by an alarm",
+    "46": "the controller insists on homing: set home = true",
 }
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """The alarms whose meaning differs between GRBL and its successors."""
+
+    home_me: str
+    """The alarm at boot which only says that the machine has not been homed yet."""
+    self_resetting: tuple[str, ...]
+    """The alarms that are followed by a banner although nobody has seen to them."""
+
+
+# 3 and 6 are the result of a reset. The others are failed homings, after which GRBL and grblHAL
+# reset themselves. GRBL has no alarm 11, 15 or 18, but grblHAL can be built with GRBL's banner.
+_GRBL = Firmware(home_me="11", self_resetting=("3", "6", "7", "8", "9", "10", "15", "18"))
+_GRBLHAL = Firmware(home_me="11", self_resetting=("3", "6", "7", "8", "9", "15", "18"))
+FLUIDNC = Firmware(home_me="14", self_resetting=("3", "6"))
 
 
 class GrblAlarmError(DeviceLostError):
@@ -46,6 +65,11 @@ class GrblLink:
     def __init__(self, port: Port, stop: Event) -> None:
         self._port, self._stop = port, stop
         self._received = b""
+        self.firmware = _GRBL
+        self._locked = True
+        """Neither homed nor unlocked yet."""
+        self._homing = False
+        self._own_banner_due = False
 
     def start(self) -> None:
         """Wait for the banner. Opening the port resets most boards; the others are told to."""
@@ -57,8 +81,24 @@ class GrblLink:
                 )
 
     def has_restarted(self, timeout_s: float) -> bool:
-        """Whether a banner comes in this time."""
-        return any(_is_banner(line) for line in self._lines(timeout_s))
+        """Whether a banner comes in this time, other than the one that belongs to an alarm."""
+        for line in filter(_is_banner, self._lines(timeout_s)):
+            if not self._own_banner_due:
+                self.firmware = _firmware(line)
+                return True
+            self._own_banner_due = False
+        return False
+
+    def home(self, timeout_s: float) -> None:
+        """Run the homing cycle. If that takes too long, stop it and raise an alarm."""
+        self._homing = True
+        self.command("$H", timeout_s)
+        self._homing = self._locked = False
+
+    def unlock(self) -> None:
+        """Allow moves without homing."""
+        self.command("$X")
+        self._locked = False
 
     def command(self, text: str, timeout_s: float = _REPLY_S, *, watch: bool = False) -> list[str]:
         """Send a line, and return what comes before its `ok`.
@@ -83,6 +123,8 @@ class GrblLink:
             if watch and now_s - asked_s > _STATUS_EVERY_S:
                 self._port.write(_STATUS)
                 asked_s = now_s
+        if self._homing:
+            raise self.alarm(f"homing has not ended after {timeout_s:.0f} s")
         states = [line for line in replies if line.startswith("<")]
         if states and time.monotonic() - heard_s < _REPLY_S:
             raise self.alarm(f"the move does not end, in state {states[-1][1:].split('|')[0]}")
@@ -111,7 +153,12 @@ class GrblLink:
     def hold(self) -> None:
         """Brake, if the controller can still be reached."""
         with suppress(DeviceLostError):
-            self._port.write(_HOLD)
+            if self._homing:
+                # Homing ignores a feed hold. Only a reset stops it, and that brings a banner.
+                self._homing, self._own_banner_due = False, True
+                self._port.write(_RESET)
+            else:
+                self._port.write(_HOLD)
 
     def close(self) -> None:
         """Release the port."""
@@ -123,8 +170,17 @@ class GrblLink:
     def _events(self, timeout_s: float) -> Iterator[str]:
         for line in self._lines(timeout_s):
             if line.startswith("ALARM:"):
-                raise self.alarm(f"{line[:9]}, {_ALARMS.get(line[6:], 'see GRBL’s alarm codes')}")
+                code = line[6:9]
+                if self._locked and code == self.firmware.home_me:
+                    continue
+                self._homing = False
+                self._own_banner_due = code in self.firmware.self_resetting
+                raise self.alarm(f"ALARM:{code}, {_ALARMS.get(code, 'see GRBL’s alarm codes')}")
             if _is_banner(line):
+                if self._homing:
+                    # A motor that stalls at the end stop can pull the supply down at every try.
+                    self._homing = False
+                    raise self.alarm("the controller restarted while homing")
                 raise DeviceLostError(
                     f"{self._port.path}: GRBL has restarted and lost its position: check its power"
                 )
@@ -143,6 +199,12 @@ class GrblLink:
                 self._received = self._received[-_MAX_LINE_BYTES:] + self._port.read(_POLL_S)
                 yield ""
         raise StoppedError
+
+
+def _firmware(banner: str) -> Firmware:
+    if "FluidNC" in banner:
+        return FLUIDNC
+    return _GRBLHAL if "GrblHAL" in banner else _GRBL
 
 
 def _is_banner(line: str) -> bool:

@@ -131,6 +131,93 @@ def test_stop_brakes_a_long_move(scanner, grbl):
     wait_for(lambda: grbl.state == "Hold:0", "the hold")
 
 
+def stays_stopped_until_a_reset(source, grbl, complaint, boots):
+    with pytest.raises(DeviceLostError, match=complaint):
+        first(source)
+    wait_for(lambda: grbl.boots == boots, "the firmware's own restart")
+    for _ in range(3):
+        with pytest.raises(DeviceLostError, match=complaint):
+            first(source)
+    assert (grbl.homings, grbl.targets) == (1, [])
+    grbl.homing_ends = "well"
+    grbl.reset()
+    wait_for(lambda: grbl.boots > boots, "the reset")
+    assert error(source, first(source)) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("firmware", "ends", "complaint", "boots"),
+    [
+        ("grbl", 9, "ALARM:9, homing found no switch", 2),
+        ("grbl", 8, "ALARM:8", 2),
+        ("grbl", 6, "ALARM:6", 2),
+        ("grblhal", 18, "ALARM:18", 2),
+        ("fluidnc", 9, "ALARM:9", 1),
+        ("grbl", "in a restart", "restarted while homing", 2),
+    ],
+)
+def test_a_failed_homing_waits_for_a_person(scanner, grbl, firmware, ends, complaint, boots):
+    grbl.firmware, grbl.homing_ends = firmware, ends
+    stays_stopped_until_a_reset(scanner(), grbl, complaint, boots)
+
+
+def test_a_homing_that_does_not_end_is_stopped_and_not_repeated(scanner, grbl, monkeypatch):
+    grbl.homing_ends, source = "never", scanner()
+    with monkeypatch.context() as patch:
+        patch.setattr("gammaline.acquire.devices.grbl._HOMING_S", 0.2)
+        with pytest.raises(DeviceLostError, match="homing has not ended"):
+            first(source)
+    stays_stopped_until_a_reset(source, grbl, "homing has not ended", boots=2)
+
+
+def test_a_controller_that_vanishes_in_every_homing_is_given_up(scanner, grbl):
+    grbl.homing_ends, source = "never", scanner()
+    for _ in range(2):
+        with ThreadPoolExecutor() as pool:
+            sweep = pool.submit(first, source)
+            wait_for(lambda: grbl.state == "Home", "the homing")
+            grbl.unplug()
+            with pytest.raises(DeviceLostError, match="has gone"):
+                sweep.result()
+        grbl.state = "Idle"
+        grbl.plug()
+    with pytest.raises(DeviceLostError, match="lost in 2 homings in a row"):
+        first(source)
+    assert grbl.homings == 2
+
+
+def test_stop_ends_a_homing(scanner, grbl):
+    grbl.homing_ends, stop = "never", threading.Event()
+    with ThreadPoolExecutor() as pool:
+        sweep = pool.submit(first, scanner(), stop)
+        wait_for(lambda: grbl.state == "Home", "the homing")
+        stop.set()
+        assert sweep.result() is None
+    wait_for(lambda: grbl.state == "Alarm", "the carriage to stop")
+
+
+@pytest.mark.parametrize("firmware", ["grblhal", "fluidnc"])
+def test_the_alarm_at_boot_only_asks_for_homing(scanner, grbl, firmware):
+    grbl.firmware, source = firmware, scanner()
+    assert error(source, first(source)) < 1e-3
+
+
+@pytest.mark.parametrize(("firmware", "homing"), [("fluidnc", 1), ("grblhal", 9), ("grbl", 1)])
+def test_the_travel_leads_away_from_a_switch_at_the_origin(scanner, grbl, firmware, homing):
+    grbl.firmware, grbl.home_mm = firmware, 0
+    grbl.settings |= {22: homing, 23: 1}
+    with pytest.raises(InputError, match=r"spans -230 to -130 mm .* travels 0 to 298 mm"):
+        first(scanner())
+    assert grbl.targets == []
+
+
+def test_fluidnc_scans_in_positive_coordinates(scanner, grbl):
+    grbl.firmware, grbl.home_mm, grbl.settings[23] = "fluidnc", 0, 1
+    del grbl.settings[27]
+    first(scanner(carriage=grbl.section.replace("-250 mm", "50 mm")))
+    assert grbl.targets == [69, 70, 90, 110, 130, 150, 170]
+
+
 def test_homing_that_is_switched_off_is_explained(scanner, grbl):
     grbl.settings[22] = 0
     with pytest.raises(InputError, match=r"set \$22=1 on the controller, or home = false"):

@@ -1,4 +1,4 @@
-"""GRBL 1.1 with one axis that carries the bench's probe, on a pseudo-terminal."""
+"""GRBL 1.1, grblHAL or FluidNC on a pseudo-terminal. Its one axis carries the bench's probe."""
 
 import os
 import re
@@ -10,6 +10,12 @@ from .serial_adc import Pty
 
 ORIGIN_MM = -250
 WORK_OFFSET_MM = -37.5
+# Each firmware's banner, and what follows it while the machine is not homed.
+GREETINGS = {
+    "grbl": ("Grbl 1.1h ['$' for help]", "[MSG:'$H'|'$X' to unlock]"),
+    "grblhal": ("GrblHAL 1.1f ['$' or '$HELP' for help]", "ALARM:11", "[MSG:Homing required]"),
+    "fluidnc": ("Grbl 3.9 [FluidNC v3.9.1 (wifi) '$' for help]", "ALARM:14"),
+}
 
 
 class Grbl(Pty, Device):
@@ -19,6 +25,11 @@ class Grbl(Pty, Device):
     backlash_mm = 0
     obstacle_mm = None
     """A limit switch in the way."""
+    firmware = "grbl"
+    homing_ends = "well"
+    """Or "never", or "in a restart", or the number of an alarm."""
+    home_mm = None
+    """The machine coordinate after homing, if the firmware has an origin of its own."""
 
     def __init__(self, bench, path, settings=()):
         self.bench, self.path = bench, path
@@ -29,7 +40,7 @@ class Grbl(Pty, Device):
             'speed = "500 mm/s"\nsettle = "20 ms"\n'
         )
         self.true_mm = self.probe_mm = -123.0
-        self.targets, self.homings, self.state = [], 0, "Idle"
+        self.targets, self.homings, self.boots, self.state = [], 0, 0, "Idle"
         self._forget()
 
     def reset(self):
@@ -53,7 +64,9 @@ class Grbl(Pty, Device):
             if self._boot_at and now >= self._boot_at:
                 self._forget()
                 self.state = "Alarm" if self.settings[22] else "Idle"
-                self._say("", "Grbl 1.1h ['$' for help]", "[MSG:'$H'|'$X' to unlock]")
+                banner, *locked = GREETINGS[self.firmware]
+                self._say("", banner, *(locked if self.settings[22] else []))
+                self.boots += 1
             self._advance(now - last)
             was_open, last = is_open, now
             for byte in os.read(self.master, 256) if events & select.POLLIN else b"":
@@ -78,9 +91,11 @@ class Grbl(Pty, Device):
             self._say("ok")
 
     def _take(self, byte):
-        if byte == b"\x18":
+        if byte == b"\x18" and self.state in ("Home", "Run"):
+            self._abort(6 if self.state == "Home" else 3)
+        elif byte == b"\x18":
             self.reset()
-        elif self.state == "Dead" or self._boot_at:
+        elif self.state in ("Dead", "Home") or self._boot_at:
             pass
         elif byte == b"?":
             self._report()
@@ -92,6 +107,26 @@ class Grbl(Pty, Device):
                 self._say(reply)
         else:
             self._line += byte
+
+    def _abort(self, alarm, restarts=True):
+        """As GRBL 1.1h does: the alarm, the interrupted line's `ok`, and then a banner."""
+        self.state = "Alarm"
+        self._say(f"ALARM:{alarm}", "ok")
+        if restarts:
+            self._boot_at = time.monotonic() + 0.05
+
+    def _home(self):
+        self.homings += 1
+        if self.homing_ends == "well":
+            self.true_mm, self.state = -self.settings.get(27, 0), "Idle"
+            self._zero_mm = 0 if self.home_mm is None else self.true_mm - self.home_mm
+            return "ok"
+        self.state = "Home"
+        if self.homing_ends == "in a restart":
+            self.reset()
+        elif self.homing_ends != "never":
+            self._abort(self.homing_ends, restarts=self.firmware != "fluidnc")
+        return None
 
     def _report(self):
         unit = 25.4 if self.settings[13] else 1
@@ -107,8 +142,7 @@ class Grbl(Pty, Device):
         elif line == "$H" and not self.settings[22]:
             return "error:5"
         elif line == "$H":
-            self.true_mm, self._zero_mm, self.state = -self.settings[27], 0, "Idle"
-            self.homings += 1
+            return self._home()
         elif line == "$X":
             self.state = "Idle"
         elif self.state == "Alarm":
