@@ -26,9 +26,13 @@ class SerialOptions(RigOptions):
 class SerialStream:
     """The samples that come from the port."""
 
-    def __init__(self, options: SerialOptions, status: dict[str, Any]) -> None:
+    def __init__(self, options: SerialOptions, status: dict[str, Any], columns: int = 0) -> None:
+        """`columns` is how many the instrument takes, if that is known."""
         self._options = options
-        self._decoder = (TextLines if options.format == "text" else BinaryFrames)(status)
+        self._columns = columns
+        self._decoder = (
+            TextLines(status, self._suits) if options.format == "text" else BinaryFrames(status)
+        )
         self._port = Port(options.port, options.baud, "serial")
         self._undecoded = b""
 
@@ -56,6 +60,11 @@ class SerialStream:
         """See `Stream`."""
         self._port.close()
 
+    def _suits(self, columns: int) -> bool:
+        if self._options.channels:
+            return columns >= max(self._options.channels)
+        return self._columns in (0, columns)
+
 
 class SerialSource(Rig):
     """A source that reads a serial ADC: text lines or binary frames, for one probe or several."""
@@ -67,4 +76,4 @@ class SerialSource(Rig):
     def open(self) -> SerialStream:
         """See `Rig`."""
         self.status.setdefault("garbage_bytes", 0)
-        return SerialStream(self.options, self.status)
+        return SerialStream(self.options, self.status, self.wiring.channels)

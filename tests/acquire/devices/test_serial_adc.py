@@ -144,3 +144,16 @@ def test_a_port_that_cannot_be_opened_says_what_to_do(tmp_path, adc, monkeypatch
         assert "usermod -aG dialout" in complaint(adc.section)
     monkeypatch.setitem(sys.modules, "serial", None)
     assert "pip install '.[serial]'" in complaint(adc.section, InputError)
+
+
+def test_slow_start_up_lines_do_not_fix_the_columns(tmp_path):
+    class Talkative(SerialAdc):
+        def encode(self, values, index):
+            if index < 2000:
+                return b"Gain: 2\r\n" * (index % 80 == 0)
+            return super().encode(values, index).replace(b"\r", b";\r")
+
+    with Talkative(Bench(), tmp_path / "adc", "text") as adc:
+        source = make_source(tmp_path, adc.section)
+        with running(source) as captures:
+            assert error(source, next(captures)) < 2e-3

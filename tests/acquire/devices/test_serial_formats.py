@@ -57,6 +57,53 @@ def test_the_line_that_the_port_opened_into_is_not_a_sample():
     }
 
 
+@pytest.mark.parametrize(
+    ("line", "values"),
+    [
+        (b"512,87;", [512, 87]),
+        (b";512,87", [512, 87]),
+        (b"512, -87, 3 ; ", [512, -87, 3]),
+        (b"I:512,Q:87;", [512, 87]),
+        (b"1.5,2;3,4.5;", [1.5, 2, 3, 4.5]),
+        (b"512,-87;498,130", [512, -87, 498, 130]),
+        (b"0,5;-0,75;", [0.5, -0.75]),
+        (b"0,5\t-0,75;", [0.5, -0.75]),
+        (b"I:0,5;Q:7", [0.5, 7]),
+        (b"512;", [512]),
+    ],
+)
+def test_commas_beside_semicolons(line, values):
+    assert rows_of(TextLines(Counter()).feed((line + b"\n") * 5)) == [values]
+
+
+@pytest.mark.parametrize("columns", [1, 2])
+@pytest.mark.parametrize(
+    "greeting",
+    [
+        b"Gain: 2\n" * 4,
+        b"Gain: 2\nRate: 500\nBits: 12\nChannels: 2\nOffset: 3\nVersion: 1\n",
+        b"Gain: 2, Rate: 500\n" * 4,
+        b"1 2 3\n" * 20,
+    ],
+)
+def test_start_up_lines_are_no_samples(greeting, columns):
+    decoder = TextLines(Counter(), lambda found: found == columns)
+    rows = rows_of(decoder.feed(greeting + (b"512," * columns + b"\n") * 10))
+    assert rows == [[512] * columns] * 6
+
+
+def test_a_layout_that_was_learnt_too_soon_gives_way():
+    first, second = TextLines(Counter()).feed(b"Gain: 2\n" * 6 + b"512,87\n" * 6)
+    assert (first.restarted, second.restarted) == (False, True)
+    assert rows_of([second]) == [[512, 87]] * 2
+
+
+@pytest.mark.parametrize("remarks", [b"Gain: 2\n" * 10, b"1,2\n" * 100])
+def test_remarks_in_mid_stream_are_no_samples(remarks):
+    decoder = TextLines(Counter(), lambda found: found == 1)
+    assert {*map(tuple, rows_of(decoder.feed(b"512\n" * 50 + remarks + b"512\n" * 3)))} == {(512,)}
+
+
 def test_the_frame_in_the_manual():
     manual = (ROOT / "docs/sources/serial.md").read_text()
     example = "a5 5a 01 02 02 01 07 00 00 00 e8 03 18 fc " + frame(7, [[1000, -1000]])[-4:].hex(" ")
