@@ -1,169 +1,182 @@
-"""A signal generator that speaks SCPI, through PyVISA."""
+"""A signal generator that speaks SCPI or a dialect like it, through PyVISA."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from threading import Event
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...core import units
-from ...core.errors import GammalineError, InputError, describe, require
+from ...core.errors import GammalineError, InputError
 from ...core.logs import log
-from ...core.settings import Duration, Settings, quantity
+from ...core.settings import Duration, quantity
 from ..source import DeviceLostError
+from .generator_dialect import Condition, Control, Dialect, Mode, read_dialect
 from .stream import StoppedError
+from .visa import VisaLink, VisaOptions
 
-_MAX_ERRORS = 32
 _FREQUENCY_TOLERANCE = 1e-6
 _POWER_TOLERANCE_DB = 0.5
+_HERTZ = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9}
+_KNOWN_BUT_REFUSED = re.compile(r"-22\d\b")
+"""SCPI's errors for a command that the generator knows, such as -221, a conflict of settings."""
 
 
 def _power(text: str) -> float:
     return units.parse_quantity(text, {"dBm": 1.0}, "a power")
 
 
-class ScpiOptions(Settings):
+class ScpiOptions(VisaOptions):
     """The keys of a generator of `type = "scpi"`."""
 
-    address: str = Field(min_length=1)
+    dialect: Annotated[
+        Dialect, BeforeValidator(read_dialect), Field(default="scpi", validate_default=True)
+    ]
     power: Annotated[float, quantity(_power, needs_unit=True)] | None = None
     settle: Duration = 0.05
-    timeout: Annotated[Duration, Field(ge=0.001, le=3600)] = 2.0
-    backend: str = "@py"
+    keep_modulation: bool | None = None
 
 
 class ScpiGenerator:
-    """A signal generator that is controlled over SCPI.
+    """A signal generator that is controlled by the commands of its dialect.
 
     It reads every setting back: a generator that is asked for too much often clamps in silence.
+    `modulated` says that the measurement relies on the generator's modulation, which then stays
+    as it is. The key `keep_modulation` overrules it.
     """
 
-    def __init__(self, options: ScpiOptions, stop: Event) -> None:
-        self._options, self._stop = options, stop
+    def __init__(self, options: ScpiOptions, stop: Event, *, modulated: bool = False) -> None:
+        self._options, self._dialect, self._stop = options, options.dialect, stop
+        self._modulated = modulated if options.keep_modulation is None else options.keep_modulation
+        self._unit_hz = _HERTZ[self._dialect.frequency_unit.upper()]
         self._frequency_hz = math.nan
         self._may_be_on = False
-        self._device = self._open()
+        self._watched: list[Condition] = []
+        self._link = self._open()
 
     def prepare(self, frequencies_hz: Sequence[float]) -> None:
-        """Set the power and try both ends of the band, with the output off."""
-        self._write("*CLS")
-        self._set("OUTP:STAT", 0, 0)
+        """With the output off: set a steady carrier and its power, and try the band's ends."""
+        dialect = self._dialect
+        for command in dialect.start:
+            self._link.write(command)
+        self._set(dialect.output, 0, 0)
+        self._watched = [*self._enter(dialect.steady, "sweep"), *dialect.healthy]
+        if not self._modulated:
+            self._watched += self._enter(dialect.unmodulated, "modulation")
         if self._options.power is not None:
-            self._set("SOUR:POW", self._options.power, _POWER_TOLERANCE_DB)
+            self._set(dialect.power, self._options.power, _POWER_TOLERANCE_DB)
         for frequency_hz in (max(frequencies_hz), min(frequencies_hz)):
-            self._set("SOUR:FREQ", frequency_hz, frequency_hz * _FREQUENCY_TOLERANCE)
+            self._set_frequency(frequency_hz)
 
     def tune(self, frequency_hz: float) -> None:
         """Return once the output is on and has settled at this frequency."""
-        self._set("SOUR:FREQ", frequency_hz, frequency_hz * _FREQUENCY_TOLERANCE)
-        self._frequency_hz = frequency_hz
+        self._set_frequency(frequency_hz)
         if not self._may_be_on:
             self._may_be_on = True
-            self._set("OUTP:STAT", 1, 0)
+            self._set(self._dialect.output, 1, 0)
         if self._stop.wait(self._options.settle):
             raise StoppedError
 
     def check(self) -> None:
         """Raise if the generator has a complaint, or if someone has changed it since `tune`."""
-        problem = self._errors()
-        if not problem and not self._number("OUTP:STAT?"):
-            problem = "its output has gone off"
-        if not problem:
-            found_hz = self._number("SOUR:FREQ?")
-            if abs(found_hz - self._frequency_hz) > self._frequency_hz * _FREQUENCY_TOLERANCE:
-                problem = f"its frequency has changed to {units.format_frequency(found_hz)}"
-        if problem:
-            raise DeviceLostError(f"the generator {self._options.address} reports: {problem}")
+        if problem := self._errors() or self._change():
+            raise DeviceLostError(f"{self._link.name} reports: {problem}")
 
     def close(self) -> None:
         """Switch the output off, over a new connection if this one has broken."""
         if self._may_be_on and not self._switch_off():
-            self._release()
+            self._link.close()
             with suppress(GammalineError):
-                self._device = self._open()
+                self._link = self._open()
             if not self._switch_off():
                 log.warning("the generator's output may still be on", address=self._options.address)
-        self._release()
+        self._link.close()
+
+    def _open(self) -> VisaLink:
+        return VisaLink(self._options, "the generator", terminator=self._dialect.terminator)
 
     def _switch_off(self) -> bool:
         with suppress(DeviceLostError):
-            self._write("OUTP:STAT 0")
-            return not self._number("OUTP:STAT?")
+            self._link.write(self._dialect.output.command(0))
+            return not self._read(self._dialect.output)
         return False
 
-    def _release(self) -> None:
-        with suppress(DeviceLostError), self._talking():
-            self._device.close()
+    def _change(self) -> str:
+        """What differs from the last `tune`, or nothing."""
+        if not self._read(self._dialect.output):
+            return "its output has gone off"
+        found_hz = self._read(self._dialect.frequency) * self._unit_hz
+        if abs(found_hz - self._frequency_hz) > self._frequency_hz * _FREQUENCY_TOLERANCE:
+            return f"its frequency has changed to {units.format_frequency(found_hz)}"
+        # A sweeping generator still answers with its fixed frequency, so the modes are read too.
+        if problem := next(filter(None, map(self._breach, self._watched)), ""):
+            return problem
+        if self._options.power is not None:
+            found_dbm = self._read(self._dialect.power)
+            if abs(found_dbm - self._options.power) > _POWER_TOLERANCE_DB:
+                return f"its power has changed to {found_dbm:g} dBm"
+        return ""
 
-    def _open(self) -> Any:
-        pyvisa = require("pyvisa", "scpi")
-        options = self._options
-        if options.backend == "@py":
-            require("pyvisa_py", "scpi")
-        try:
-            manager = pyvisa.ResourceManager(options.backend)
-        except (OSError, ValueError) as error:
-            raise InputError(f"the VISA backend {options.backend!r}: {describe(error)}") from None
-        if "::" not in options.address and options.backend == "@py":
-            raise InputError(
-                f"{options.address!r} is not a VISA address: write TCPIP::host::5025::SOCKET"
+    def _enter(self, modes: Sequence[Mode], subject: str) -> list[Mode]:
+        """Set each mode and read it back. Returns those that this generator has."""
+        entered = []
+        for mode in modes:
+            complaint = self._send(mode.set)
+            # The query of a missing mode would get no reply at all.
+            if complaint and mode.optional and not _KNOWN_BUT_REFUSED.search(complaint):
+                continue
+            if problem := ("" if mode.optional else complaint) or self._breach(mode):
+                raise self._refusal(mode.set, problem)
+            entered.append(mode)
+        if modes and not entered:
+            log.warning(
+                f"the generator knows no command to switch its {subject} off: check its panel",
+                address=self._options.address,
             )
-        timeout_ms = round(options.timeout * 1000)
-        with self._talking():
-            return manager.open_resource(
-                options.address,
-                open_timeout=timeout_ms,
-                timeout=timeout_ms,
-                read_termination="\n",
-                write_termination="\n",
-            )
+        return entered
 
-    def _set(self, header: str, value: float, tolerance: float) -> None:
-        command = f"{header} {value:.13g}"
-        self._write(command)
-        self._query("*OPC?")
-        problem = self._errors()
-        if not problem and abs((found := self._number(f"{header}?")) - value) > tolerance:
+    def _breach(self, condition: Condition) -> str:
+        reply = self._link.query(condition.query)
+        if condition.holds(reply):
+            return ""
+        return f"it answers {condition.query} with {reply[:60]!a}, not {condition.replies[0]}"
+
+    def _set_frequency(self, frequency_hz: float) -> None:
+        value = frequency_hz / self._unit_hz
+        self._set(self._dialect.frequency, value, value * _FREQUENCY_TOLERANCE)
+        self._frequency_hz = frequency_hz
+
+    def _set(self, control: Control, value: float, tolerance: float) -> None:
+        command = control.command(value)
+        problem = self._send(command)
+        if not problem and abs((found := self._read(control)) - value) > tolerance:
             problem = f"it has set {found:.13g}"
         if problem:
-            raise InputError(f"the generator {self._options.address} refuses {command}: {problem}")
+            raise self._refusal(command, problem)
+
+    def _read(self, control: Control) -> float:
+        """The control's value, in the dialect's unit. Some generators add a unit to the reply."""
+        reply = self._link.query(control.query)
+        text, scale = reply.upper().replace(" ", "").removesuffix("DBM"), 1.0
+        if unit := re.search("[KMG]?HZ$", text):
+            text, scale = text[: unit.start()], _HERTZ[unit[0]] / self._unit_hz
+        with suppress(ValueError):
+            if math.isfinite(value := float({"ON": "1", "OFF": "0"}.get(text, text))):
+                return value * scale
+        raise self._link.unexpected(control.query, reply)
+
+    def _send(self, command: str) -> str:
+        """Carry out a command, and return the generator's complaints."""
+        self._link.write(command)
+        if self._dialect.complete:
+            self._link.query(self._dialect.complete)
+        return self._errors()
 
     def _errors(self) -> str:
-        """Empty the error queue."""
-        errors = []
-        for _ in range(_MAX_ERRORS):
-            reply = self._query("SYST:ERR?")
-            if reply.partition(",")[0].strip().lstrip("+-") == "0":
-                break
-            errors.append(ascii(reply[:120]))
-        return "; ".join(dict.fromkeys(errors))
+        return self._link.errors(self._dialect.errors) if self._dialect.errors else ""
 
-    def _number(self, query: str) -> float:
-        reply = self._query(query)
-        with suppress(ValueError):
-            if math.isfinite(value := float({"ON": "1", "OFF": "0"}.get(reply.upper(), reply))):
-                return value
-        raise DeviceLostError(
-            f"the generator {self._options.address} answers {query} with {reply[:60]!a}"
-        )
-
-    def _write(self, command: str) -> None:
-        with self._talking():
-            self._device.write(command)
-
-    def _query(self, query: str) -> str:
-        with self._talking():
-            return str(self._device.query(query)).strip()
-
-    @contextmanager
-    def _talking(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            # The backends raise OSError, ValueError, VISA's own errors and bare Exception.
-            raise DeviceLostError(
-                f"the generator {self._options.address} does not answer ({describe(error)}): "
-                "check its power, its cable and the address"
-            ) from None
+    def _refusal(self, command: str, problem: str) -> InputError:
+        return InputError(f"{self._link.name} refuses {command}: {problem}")

@@ -13,7 +13,9 @@ from ..source import DeviceLostError
 
 _PURE_PYTHON = "@py"
 _MAX_ERRORS = 32
-_ADDRESS_FORMS = "TCPIP::host::5025::SOCKET, USB::0x1AB1::0x099C::INSTR or ASRL/dev/ttyUSB0::INSTR"
+_ADDRESS_FORMS = (
+    "TCPIP::host::5025::SOCKET, USB::0x1AB1::0x099C::serial::INSTR or ASRL/dev/ttyUSB0::INSTR"
+)
 _ADVICE = {
     "ASRL": "check its power, its cable, the address and baud",
     "USB": "check its power, its cable, the address and that this user may open the USB device",
