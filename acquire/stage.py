@@ -66,12 +66,15 @@ def run_acquire(
         finally:
             host.end_sources()
         host.drain()
+    missing = list(host.refusals.values())
     if lost := sum(journal.lost for journal in journals):
-        raise LostSweepsError(f"{lost} sweeps left the journal before every sink had them")
+        missing.append(f"{lost} sweeps left the journal before every sink had them")
+    if missing:
+        raise LostSweepsError("; ".join(missing))
 
 
 class LostSweepsError(GammalineError):
-    """The run is over, and the history has a gap."""
+    """The run is over, and the history has a gap or lacks an instrument whose source refused."""
 
     exit_code = 3
 
@@ -98,6 +101,8 @@ class _Host:
         self._reminder = Ticker(10.0)
         self._retired: dict[str, RetiredJournal] = {}
         self._barriers = {name: FaultBarrier(name, bus.troubles) for name in instruments}
+        self.refusals: dict[str, str] = {}
+        """For each instrument whose source will never work: the place in the file, and why."""
 
     def adopt_retired(self) -> None:
         """Take the journals of renamed and removed instruments, unless another process has."""
@@ -188,14 +193,24 @@ class _Host:
             self._scheduler.plan(name, 0.0)
 
     def _step(self, name: str, instrument: RunningInstrument) -> None:
-        if instrument.source_thread.refusal:
-            with self._plant.file.at("instruments", name, "source"):
-                raise instrument.source_thread.refusal
+        if (refusal := instrument.source_thread.refusal) and name not in self.refusals:
+            self._refused(name, refusal)
         before, after_s = instrument.outbox.head, math.inf
         with self._barriers[name]:
             after_s = instrument.step()
         self._scheduler.plan(name, after_s)
         self._heartbeat.rate.count += instrument.outbox.head - before
+
+    def _refused(self, name: str, refusal: InputError) -> None:
+        """A refusal is its instrument's fault. It ends the process once no other is left."""
+        try:
+            with self._plant.file.at("instruments", name, "source"):
+                raise refusal
+        except InputError as error:
+            self.refusals[name] = self._barriers[name].standing = str(error)
+        if len(self.refusals) == len(self._instruments):
+            raise InputError("; ".join(self.refusals.values()))
+        log.error("the source refuses; the others go on", cause=self.refusals[name])
 
     def _publish_status(self) -> None:
         uptime_s = self._heartbeat.uptime_s
@@ -209,6 +224,8 @@ class _Host:
 
     def _send_status(self, name: str, header: dict[str, Any]) -> None:
         header["fault"] = self._barriers[name].fault or header.get("fault")
+        if self._instruments[name].source_thread.refusal:
+            header["finished"] = False  # The monitor takes a finished source for a sound one.
         frames = encode(Message("status", name, header))
         decode(frames)  # A source's own status may hold what every reader would refuse.
         self._bus.send(frames)
