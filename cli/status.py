@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..core.bus.connection import Bus
-from ..core.bus.heartbeat import HEARTBEAT_S
+from ..core.bus.heartbeat import HEARTBEAT_S, LagClock
 from ..core.bus.wire import Message, topic
+from ..core.clock import NS
 from ..core.config.plant import Plant
 from ..core.formatting import ABSENT, printable, table
 from ..core.model.alarms import MONITOR
 from ..core.model.status import InstrumentStatus, MonitorStatus, ProcessHealth
-from ..sinks.monitor.clocks import SKEW_S, STEP_S, RemoteClock, skew_text, true_lag_s
+from ..sinks.monitor.clocks import SKEW_S, ClockWatch, skew_text
 from ..sinks.monitor.roster import stored_roster
 from ..sinks.state.freshness import LastHeartbeat, is_idle
 
@@ -46,8 +47,10 @@ class Overview:
         self._plant = plant
         self._health: dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]] = {}
         self._status: dict[str, InstrumentStatus] = {}
-        self._lag_s: dict[str, float] = {}
-        self._clocks: dict[object, RemoteClock] = defaultdict(RemoteClock)
+        self._arrivals: dict[str, tuple[int, float]] = {}
+        """Each instrument's newest result: its `time_ns`, and the monotonic time when it came."""
+        self._lag_clocks: dict[str, LagClock] = defaultdict(LagClock)
+        self._clocks: dict[object, ClockWatch] = defaultdict(ClockWatch)
         self._seen = stored_roster(plant.data_dir)
         """From the monitor's file until the monitor speaks, since it may be dead too."""
         self._alarms = 0
@@ -80,8 +83,9 @@ class Overview:
         elif message.kind == "status" and not message.name.startswith("_"):
             self._status[message.name] = InstrumentStatus.parse(header)
             self._clocks[message.name].note(self._status[message.name])
+            self._lag_clocks[message.name].note(self._status[message.name])
         elif (times := message.arrays.get("time_ns")) is not None and not header.get("replay"):
-            self._lag_s[message.name] = (time.time_ns() - int(times.max(initial=0))) / 1e9
+            self._arrivals[message.name] = int(times.max(initial=0)), time.monotonic()
 
     def rows(self) -> Iterator[Row]:
         """Each process and then each instrument, by what has been heard so far."""
@@ -97,11 +101,8 @@ class Overview:
             role == "monitor" and heartbeat.age_s < 2 * HEARTBEAT_S
             for (role, _, _), heartbeat in self._health.items()
         )
-        instrument_clocks = [self._clocks[name] for name in self._status]
         for key, heartbeat in sorted(self._health.items(), key=lambda item: item[0]):
             (role, name, _), health, clock = key, heartbeat.last, self._clocks[key]
-            if health.lag_s is not None:
-                health = replace(health, lag_s=true_lag_s(health.lag_s, clock, instrument_clocks))
             row = _with_clock(_process_row(role, name, heartbeat.age_s, health), clock)
             if role == "monitor" and self._alarms:
                 row = _noted(row, f"open alarms: {self._alarms}")
@@ -114,15 +115,21 @@ class Overview:
 
     def _instrument(self, name: str) -> Row:
         if name in self._status:
-            clock, lag_s = self._clocks[name], self._lag_s.get(name)
-            if lag_s is not None:
-                lag_s = max(0.0, lag_s + clock.offset_s(STEP_S))
-            return _with_clock(_instrument_row(name, self._status[name], lag_s), clock)
+            row = _instrument_row(name, self._status[name], self._lag_s(name))
+            return _with_clock(row, self._clocks[name])
         if name in self._plant.instruments:
             return Row("instrument", name, problem="not running")
         if self._seen[name]:
             return Row("instrument", name, problem="not running", note="if for good, retire it")
         return Row("instrument", name, note="finished")
+
+    def _lag_s(self, name: str) -> float | None:
+        """The age of the newest result when it came, which may be before the first heartbeat."""
+        if name not in self._arrivals:
+            return None
+        time_ns, came_s = self._arrivals[name]
+        now_ns = self._lag_clocks[name].now_ns() or time.time_ns()
+        return max(0.0, (now_ns - time_ns) / NS - (time.monotonic() - came_s))
 
 
 def overview_table(rows: Sequence[Row]) -> str:
@@ -155,7 +162,7 @@ def _noted(row: Row, note: str) -> Row:
     return replace(row, note=f"{note}; {row.note}" if row.note else note)
 
 
-def _with_clock(row: Row, clock: RemoteClock) -> Row:
+def _with_clock(row: Row, clock: ClockWatch) -> Row:
     """A wrong clock is worth a warning. It delays nothing, so the row stays healthy."""
     if clock.is_unset:
         return _noted(row, "its clock is not set")

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..clock import NS
 from ..errors import InputError
 from ..model.status import SenderStatus, Status
 from .connection import Bus
@@ -17,6 +18,7 @@ HEARTBEAT_S = 1.0
 SILENT_AFTER_S = 5.0
 _SECOND_BEAT_S = 0.25
 _MAX_CLOCKS = 4096
+_IN_STEP_NS = NS // 10
 
 
 class Ticker:
@@ -58,6 +60,23 @@ class Rate:
         return (self.count - before) / max(now - then, 1e-3)
 
 
+class LagClock(RemoteClock):
+    """The clock by which every lag and latency of one instrument's sweeps is measured.
+
+    A remote clock reads late by its heartbeats' own delay, which would hide a lag of
+    milliseconds. So this host's clock stands in while the two are within 0.1 s.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(time.monotonic)
+
+    def now_ns(self) -> int | None:
+        """What the instrument's clock reads. None until a heartbeat has told."""
+        there_ns, here_ns = super().now_ns(), time.time_ns()
+        is_in_step = there_ns is not None and 0 <= here_ns - there_ns <= _IN_STEP_NS
+        return here_ns if is_in_step else there_ns
+
+
 class Heartbeat:
     """The publisher of this process's `health.ROLE.`."""
 
@@ -68,7 +87,7 @@ class Heartbeat:
         self.lag_s: float | None = None
         self.ticker = Ticker(HEARTBEAT_S)
         self._is_first = True
-        self._clocks: dict[str, RemoteClock] = {}
+        self._clocks: dict[str, LagClock] = {}
         self._bus, self._role, self._more = bus, role, more
         self._identity = {"name": name, "host": socket.gethostname(), "pid": os.getpid()}
         self._started = time.monotonic()
@@ -81,20 +100,25 @@ class Heartbeat:
     def observe(self, status: Message) -> None:
         """Take an instrument's heartbeat, which tells the time by its clock."""
         if status.name in self._clocks or len(self._clocks) < _MAX_CLOCKS:
-            clock = self._clocks.setdefault(status.name, RemoteClock())
+            clock = self._clocks.setdefault(status.name, LagClock())
             clock.note(SenderStatus.parse(status.header))
+
+    def age_s(self, instrument: str, time_ns: int) -> float | None:
+        """A sweep's age by its instrument's clock. None until `observe` has had its heartbeat."""
+        clock = self._clocks.get(instrument)
+        return clock.age_s(time_ns) if clock else None
 
     def handled(self, sweeps: int, newest_ns: int, instrument: str | None = None) -> None:
         """Count sweeps. The lag is the age of the newest when this process was done with it.
 
-        The age is by the clock of `instrument`, and unknown until `observe` has had its heartbeat.
+        The age is by the clock of `instrument`, so a reader has nothing to correct.
         With no instrument it is by this host's clock.
         """
         self.rate.count += sweeps
         if instrument is None:
             self.lag_s = max(0, time.time_ns() - newest_ns) / 1e9
-        elif clock := self._clocks.get(instrument):
-            self.lag_s = clock.age_s(newest_ns)
+        else:
+            self.lag_s = self.age_s(instrument, newest_ns)
 
     def beat(self) -> bool:
         """Publish if one is due, and say so. The first leaves as soon as the bus is connected."""

@@ -32,8 +32,8 @@ def skew_text(offset_s: float) -> str:
     return f"{span_text(offset_s)} {'fast' if offset_s > 0 else 'slow'}"
 
 
-class RemoteClock:
-    """One sender's wall clock, as its heartbeats show it.
+class ClockWatch:
+    """A watch on one sender's wall clock, for warnings of its steps and its offset.
 
     A heartbeat's wall time less its uptime is constant until the clock steps. Both are read by
     the sender, so no delay on the way looks like a step. A delay does make the clock look slow,
@@ -79,22 +79,11 @@ def _sender(status: Status) -> tuple[object, ...]:
     return status.host, getattr(status, "pid", None), getattr(status, "run", None)
 
 
-def true_lag_s(lag_s: float, process: RemoteClock, instruments: Iterable[RemoteClock]) -> float:
-    """A process's stated lag, without the difference between its clock and the instrument's.
-
-    The heartbeat does not say whose sweep it timed. This is the least lag that some instrument's
-    clock allows, so that a difference of clocks is never taken for a delay.
-    """
-    own_s = process.offset_s(STEP_S)
-    lags_s = [lag_s - own_s + clock.offset_s(STEP_S) for clock in instruments] or [lag_s]
-    return max(0.0, min((each for each in lags_s if each > -STEP_S), default=0.0))
-
-
 class ClockCheck:
     """The monitor's judgement of one sender's clock."""
 
     def __init__(self) -> None:
-        self.clock = RemoteClock()
+        self.clock = ClockWatch()
         self._stepped_s = 0.0
         """The sum of the steps that are shown. A step that undoes the last ends the alarm."""
         self._shown_s = self._skewed_s = 0

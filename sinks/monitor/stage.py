@@ -116,7 +116,8 @@ class _Service:
         if message.kind in ("setup", "result"):
             for block in self._reader.read([message]):
                 self._monitor.instrument(block.instrument).take(block)
-                self._heartbeat.handled(len(block), int(block.results.time_ns[-1]))
+                newest_ns = int(block.results.time_ns[-1])
+                self._heartbeat.handled(len(block), newest_ns, block.instrument)
         elif message.kind == "command":
             self._commands.handle(message)
         elif message.kind in ("ack", "ask"):
@@ -130,6 +131,7 @@ class _Service:
             status = InstrumentStatus.parse(message.header)
             self._monitor.observe(message.name, status)
             self._outage.observe(status)
+            self._heartbeat.observe(message)
         # A sink that the plant file does not name is owed nothing from before it joined.
         elif (gap := Block.read(message)).meta.get("sink") in self._durable:
             instrument = self._monitor.instrument(message.name)

@@ -60,7 +60,7 @@ class Undecided:
         """Start afresh under these frequencies and limits."""
         self._steps = steps = Steps(setup.frequencies_hz)
         self._in_parts = setup.mode == "parts"
-        self._limited = bool(setup.limits and setup.limits.regions)
+        self._limited = bool(setup.limits and setup.limits.by_key)
         self._unused_limit = _unused_limit(setup)
         self._verdicts = np.zeros((len(steps), len(Verdict)), int)
         self._on, self._off, self._verdict, self._flags = np.zeros((4, len(steps)), int)

@@ -6,12 +6,13 @@ from collections import Counter, deque
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.bus.heartbeat import LagClock
 from ...core.clock import NS
 from ...core.delivery.deduplicate import Deduplicator
 from ...core.model.flags import Flag, Verdict
-from ...core.model.status import Status
+from ...core.model.status import SenderStatus
 from ...core.records import ResultBlock
-from ..monitor.clocks import RemoteClock
+from ..monitor.clocks import ClockWatch
 from ..state.freshness import Clock
 
 VERDICTS = tuple(verdict.name.lower() for verdict in Verdict)
@@ -20,8 +21,6 @@ LATENCY_EDGES_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10
 OVERDUE_S = 5.0
 """A sweep that was taken this long ago, and has not come, is missed."""
 _RUNS = 8
-_IN_STEP_S = 0.1
-"""A smaller difference of clocks may be a heartbeat's own delay, and is not corrected for."""
 _CLOCK_BEATS = 600
 _MAX_UNTIMED_BLOCKS = 1024
 
@@ -39,7 +38,7 @@ class Tally:
         self.missed = {"before_start": 0, "dropped": 0}
         self.latencies = np.zeros(len(LATENCY_EDGES_S) + 1, np.int64)
         self.latency_sum_s = 0.0
-        self.clock = RemoteClock(_CLOCK_BEATS)
+        self.clock, self._lag_clock = ClockWatch(_CLOCK_BEATS), LagClock()
         self._untimed: deque[Floats] = deque(maxlen=_MAX_UNTIMED_BLOCKS)
         """This host's monotonic time less the sweeps' own, until a heartbeat relates the two."""
         self._states_no_time = False
@@ -66,12 +65,13 @@ class Tally:
             verdict = "rf_off" if is_off.any() else part["verdict"] or "none"
             self.parts[verdict if verdict in self.parts else "invalid"] += 1
 
-    def observe(self, status: Status) -> None:
+    def observe(self, status: SenderStatus) -> None:
         """Take the instrument's heartbeat, and time the sweeps that have come since the last.
 
         Around a step of its clock nobody knows which reading a sweep has, so those are not timed.
         """
         self.clock.note(status)
+        self._lag_clock.note(status)
         self._states_no_time = status.time_ns is None
         if self.clock.steady_beats <= 2:
             self._untimed.clear()
@@ -89,7 +89,7 @@ class Tally:
     def _time(self) -> None:
         if not self._untimed:
             return
-        ahead_s = time.time_ns() / NS - time.monotonic() + self.clock.offset_s(_IN_STEP_S)
+        ahead_s = (self._lag_clock.now_ns() or time.time_ns()) / NS - time.monotonic()
         latency_s = np.maximum(np.concatenate(self._untimed) + ahead_s, 0)
         self._untimed.clear()
         buckets = np.searchsorted(LATENCY_EDGES_S, latency_s)

@@ -94,21 +94,16 @@ class Scrape:
                 self._add("plant_alarms", {"subject": subject_label(name), "kind": kind}, count)
 
     def process(
-        self,
-        role: str,
-        name: str,
-        host: str,
-        heartbeat: LastHeartbeat[ProcessHealth],
-        lag_s: float | None = None,
+        self, role: str, name: str, host: str, heartbeat: LastHeartbeat[ProcessHealth]
     ) -> None:
-        """Add one process. `lag_s` replaces the lag that it states."""
+        """Add one process."""
         labels = {"role": role, "name": name, "host": host}
         self._add("process_up", labels, not heartbeat.silent)
         if not heartbeat.silent:
             health = heartbeat.last
             self._add("process_fault", labels, bool(health.fault))
             self._add("process_warning", labels, bool(health.warning))
-            self._table(_HEALTH, labels, vars(health) | ({} if lag_s is None else {"lag_s": lag_s}))
+            self._table(_HEALTH, labels, vars(health))
             self._each("process_troubles_total", labels, "kind", health.troubles)
 
     def _now(self, labels: Labels, instrument: InstrumentState) -> None:

@@ -15,12 +15,12 @@ from ...core.model.status import ProcessHealth
 from ...core.records import ResultBlock
 from ...core.settings import Settings
 from ..listening import check_free
-from ..monitor.clocks import RemoteClock, true_lag_s
 from ..monitor.roster import Roster
 from ..monitor.store import Store
 from ..sink import Sink, SinkContext
 from ..state.freshness import LastHeartbeat
 from ..state.instrument import MAX_INSTRUMENTS, InstrumentState, PlantState
+from ..state.roster import remembered, retired
 from .counters import Tally
 
 if TYPE_CHECKING:
@@ -54,7 +54,6 @@ class PrometheusSink(Sink):
         self._plant_state = PlantState(context.plant.instruments, self._clock)
         self._tallies: dict[str, Tally] = {}
         self._processes: dict[tuple[str, str, str], LastHeartbeat[ProcessHealth]] = {}
-        self._process_clocks: dict[tuple[str, str, str], RemoteClock] = {}
         self._lock = threading.Lock()
         self._opened = ExitStack()
 
@@ -87,7 +86,6 @@ class PrometheusSink(Sink):
                 if key in self._processes or len(self._processes) < MAX_PROCESSES:
                     first = LastHeartbeat(ProcessHealth, self._clock)
                     self._processes.setdefault(key, first).note(health)
-                    self._process_clocks.setdefault(key, RemoteClock()).note(health)
             elif message.name == MONITOR:
                 self._follow_monitor()
             elif instrument := self._plant_state.instruments.get(message.name):
@@ -103,7 +101,7 @@ class PrometheusSink(Sink):
                 tally.expire()
             for key, heartbeat in list(self._processes.items()):
                 if heartbeat.age_s > FORGET_AFTER_S:
-                    del self._processes[key], self._process_clocks[key]
+                    del self._processes[key]
             for name in self._plant_state.instruments.keys() - self._roster.seen.keys():
                 self._roster.note(name)
         self.warning = None if self._roster.save() else "the instruments seen cannot be stored"
@@ -118,11 +116,8 @@ class PrometheusSink(Sink):
                 scrape.instrument(name, self._plant_state, self._tally(name))
             if (alarms := self._plant_state.monitor.current.alarms) is not None:
                 scrape.plant_alarms(alarms)
-            clocks = [tally.clock for tally in self._tallies.values()]
             for key, heartbeat in (self._absent() | self._processes).items():
-                if (lag_s := heartbeat.current.lag_s) is not None:
-                    lag_s = true_lag_s(lag_s, self._process_clocks[key], clocks)
-                scrape.process(*key, heartbeat, lag_s)
+                scrape.process(*key, heartbeat)
         return scrape.metrics()
 
     def close(self) -> None:
@@ -138,12 +133,11 @@ class PrometheusSink(Sink):
     def _follow_monitor(self) -> None:
         """List what the monitor remembers, and drop what it has retired."""
         status, instruments = self._plant_state.monitor.last, self._plant_state.instruments
-        self._expect(name for name in status.seen if isinstance(name, str))
-        for name in (instruments.keys() & status.retired) - self.context.plant.instruments.keys():
-            if instruments[name].heartbeat.silent:
-                del instruments[name]
-                self._tallies.pop(name, None)
-                self._roster.retire(name)
+        self._expect(remembered(status))
+        for name in retired(status, instruments, self.context.plant.instruments):
+            del instruments[name]
+            self._tallies.pop(name, None)
+            self._roster.retire(name)
 
     def _tally(self, instrument: str) -> Tally:
         if instrument not in self._tallies:

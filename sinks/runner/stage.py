@@ -53,14 +53,14 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
         if checkpoint:
             stack.callback(checkpoint.close)
         ledger = DurableLedger(name, bus, inbox, checkpoint) if checkpoint else LiveLedger(inbox)
-        worker = Worker(make, inbox, checkpoint, bus.wake)
-        watchdog = _Watchdog(worker, sink_class.patience_s)
 
         def health() -> dict[str, Any]:
             state = {"durable": durable, "backlog": inbox.sweeps, "dropped": inbox.dropped}
             return state | {"fault": worker.fault or watchdog.fault, "warning": worker.warning.text}
 
         heartbeat = Heartbeat(bus, "sink", name, health)
+        worker = Worker(make, inbox, checkpoint, bus.wake, age_s=heartbeat.age_s)
+        watchdog = _Watchdog(worker, sink_class.patience_s)
         setups, duplicates = SetupCache(bus), DuplicateCheck(heartbeat)
 
         def wait_s() -> float:
@@ -69,6 +69,8 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
         for messages in bus.until(stop, wait_s, low_latency=not durable):
             for message in messages:
                 try:
+                    if message.kind == "status":
+                        heartbeat.observe(message)
                     _route(message, setups, ledger)
                     if message.kind in sink_class.observes:
                         inbox.observe(message)

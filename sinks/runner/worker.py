@@ -21,6 +21,10 @@ from .guard import SinkWarning, call, sweep_counts
 from .inbox import Batch, Inbox, Item
 
 
+def _age_here_s(_instrument: str, time_ns: int) -> float:
+    return (time.time_ns() - time_ns) / NS
+
+
 class Worker:
     """The thread that gives a sink the inbox's batches. With a checkpoint it never gives one up."""
 
@@ -31,7 +35,10 @@ class Worker:
         checkpoint: Checkpoint | None,
         wake: Callable[[], None],
         clock: Callable[[], float] = time.monotonic,
+        age_s: Callable[[str, int], float | None] = _age_here_s,
     ) -> None:
+        """`age_s` gives the age of an instrument's sweep from its `time_ns`."""
+        self._age_s = age_s
         self.warning = SinkWarning(clock)
         self.crash: str | None = None
         """Why the thread has ended, if nobody asked it to."""
@@ -129,7 +136,7 @@ class Worker:
         self.warning.read(sink)
         if results := [block for block, setup in batch.items if setup]:
             self.written += sum(block.count for block in results)
-            self.lag_s = (time.time_ns() - int(results[-1].arrays["time_ns"][-1])) / NS
+            self.lag_s = self._age_s(results[-1].instrument, int(results[-1].arrays["time_ns"][-1]))
         if self.fault:
             log.info("sink is back")
         self.fault = None

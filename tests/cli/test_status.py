@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gammaline.cli.status import Overview
+from gammaline.core.bus.heartbeat import Heartbeat
 from gammaline.core.bus.wire import Message
 from support import ROOT
 from support.plants import HISTORY
@@ -25,7 +26,10 @@ def rows(overview, *messages):
 @pytest.mark.parametrize(("lag_s", "problem"), [(0.5, None), (40, "40 s behind")])
 def test_a_wrong_clock_is_not_a_lag(plants, monkeypatch, cell_s, server_s, lag_s, problem):
     plant, wall = plants(HISTORY).load(), WallClock(monkeypatch)
-    stated = {"rate": 20.0, "lag_s": lag_s + server_s - cell_s}
+    wall.error_s, solve = server_s, Heartbeat(None, "solve")
+    solve.observe(status(**wall.beat(cell_s)))
+    solve.handled(1, wall.reading_ns(cell_s - lag_s), "line1")
+    wall.error_s, stated = 0, {"rate": 20.0, "lag_s": solve.lag_s}
     found = rows(
         Overview(plant),
         status(**wall.beat(cell_s)),

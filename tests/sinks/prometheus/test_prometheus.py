@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import subprocess
 from contextlib import closing, suppress
 from urllib.parse import urlencode
@@ -11,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gammaline.core.bus.wire import Message
 from gammaline.core.model.flags import Flag, Verdict
-from gammaline.core.model.status import Status
+from gammaline.core.model.status import SenderStatus
 from gammaline.sinks.prometheus import metrics
 from gammaline.sinks.prometheus import sink as prometheus
 from gammaline.sinks.prometheus.counters import Tally
@@ -139,13 +140,29 @@ def test_a_dead_cell_outlives_the_exporter_until_it_is_retired(plants):
             assert set(exporter.values("stale")) == stale
 
 
+def test_the_instruments_seen_are_read_from_version_1(plants):
+    exporter = Exporter()
+    plant = plants(exporter.section)
+    fixture = ROOT / "tests/fixtures/prometheus/version1"
+    shutil.copytree(fixture, plant.load().data_dir / "prometheus")
+    with closing(opened(plant, "metrics")):
+        assert set(exporter.values("stale")) == {"cell"}
+
+
+def test_a_process_s_lag_is_exported_as_it_states_it(exporter):
+    slow = {"time_ns": 10**9, "uptime_s": 1.0}
+    exporter.sink.observe(status(**slow))
+    exporter.sink.observe(Message("health", "solve", {"lag_s": 40.0}))
+    assert exporter.values("process_lag_seconds", "role") == {"solve": 40}
+
+
 @pytest.mark.parametrize("first_s", [0, -300, 300, TO_1970_S])
 def test_latency_is_true_whatever_the_clocks_read(monkeypatch, first_s):
     wall, tally = WallClock(monkeypatch), Tally("line1")
     for sweep, error_s in enumerate([first_s] * 5 + [-3600] * 5):
         wall.now_s, wall.error_s = sweep + 1, 7200 * (sweep > 2)
         tally.write(results(sweep, 1, start_ns=wall.reading_ns(error_s - 0.02), step_ns=0))
-        tally.observe(Status.parse(wall.beat(error_s)))
+        tally.observe(SenderStatus.parse(wall.beat(error_s)))
     assert tally.latencies.sum() == 8
     assert tally.latency_sum_s == pytest.approx(8 * 0.02, abs=1e-4)
 
