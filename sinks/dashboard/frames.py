@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.clock import NS, parse_time
+from ...core.model.alarms import subject_label
 from ...core.model.record_types import AnyRecord
 from ...core.model.regions import Region
 from ...core.model.results import Record, coverage_factor
@@ -14,15 +14,21 @@ from .instrument_view import InstrumentView
 from .plant_view import PlantView
 from .trend import Points, nullable
 
-_TILE_KEYS = ("verdict", "vswr", "magnitude", "cov", "flags", "serial", "frequency_hz")
-_PART_KEYS = (*_TILE_KEYS, "id", "time")
+_TILE_KEYS = (
+    *("verdict", "vswr", "magnitude", "cov", "serial", "frequency_hz"),
+    *("flags", "cause", "suspect_probe"),
+)
+_PART_KEYS = (*_TILE_KEYS, "id", "time", "run", "sweep")
 _EVENTS = 12
 
 
 def frame(plant_view: PlantView, instrument: str | None) -> Record:
     """The overview, or the page of one instrument."""
     common = {
-        "alarms": plant_view.alarms,
+        "alarms": [
+            alarm | {"label": subject_label(str(alarm.get("instrument")))}
+            for alarm in plant_view.alarms
+        ],
         "monitor": plant_view.has_monitor,
         "troubles": plant_view.problems(),
     }
@@ -46,7 +52,7 @@ def _brief(results: Sequence[AnyRecord | None], keys: Sequence[str]) -> list[Rec
 def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None) -> Record:
     limits, age_s = view.setup.limits, view.age_s
     if result and "id" in result:  # A part is as old as its own sweeps.
-        age_s = (view.now_ns - parse_time(result["time"])) / NS
+        age_s = view.age_of(result)
     region = limits.at((result or {}).get("frequency_hz")) if limits else Region()
     summary = plant_view.figures(view.name)
     return {
@@ -56,7 +62,7 @@ def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None)
         "mode": view.setup.mode,
         "frequencies": len(view.setup.frequencies_hz),
         "fault": view.state.heartbeat.current.fault,
-        "finished": view.state.heartbeat.last.finished,
+        "finished": plant_view.has_finished(view),
         "yield": summary.get("yield"),
         "cpk": summary.get("cpk"),
         "region": vars(region) | {"circles": [(z.real, z.imag, r) for z, r in region.circles]},
@@ -82,6 +88,7 @@ def _page(plant_view: PlantView, view: InstrumentView) -> Record:
         "method": setup.method,
         "fixed_probes": setup.fixed_probes,
         "impedance_ohm": setup.impedance_ohm,
+        "reflected_w_max": setup.limits and setup.limits.reflected_w_max,
     }
 
 

@@ -13,6 +13,7 @@ from ...core.model.setup import Setup
 from ...core.model.status import InstrumentStatus, MonitorStatus, ProcessHealth
 from ...core.records import ResultBlock
 from ..state.freshness import LastHeartbeat
+from ..state.roster import remembered, retired
 from .instrument_view import InstrumentView
 
 MAX_INSTRUMENTS = 1000
@@ -22,7 +23,8 @@ RECENT_EVENTS = 200
 class PlantView:
     """What the display shows of the plant: its instruments, events, monitor and sinks.
 
-    The instruments of the plant file come first, in its order, and then any other that speaks.
+    The instruments of the plant file come first, in its order, and then any other that speaks
+    or that the monitor remembers.
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -52,6 +54,7 @@ class PlantView:
                 sink.note(health)
         elif message.name == MONITOR:
             self._monitor.note(MonitorStatus.parse(header))
+            self._follow_monitor()
         elif not message.name.startswith("_") and (view := self._instrument_view(message.name)):
             if message.kind == "profile":
                 view.drawn = header
@@ -79,8 +82,14 @@ class PlantView:
         """The monitor's counts, yield and Cpk; none from a monitor that is silent."""
         return self._monitor.current.summary(instrument)
 
+    def has_finished(self, view: InstrumentView) -> bool:
+        """Whether its source has ended: by its own word, or else by the monitor's."""
+        if view.state.heartbeat.has_spoken:
+            return view.state.heartbeat.last.finished
+        return self._monitor.last.seen.get(view.name) is False
+
     def problems(self) -> list[str]:
-        """Sentences on what should be running and is not."""
+        """Sentences on what should be running and is not, and on each sink's warning."""
         found: list[str] = []
         if time.monotonic() - self._began <= SILENT_AFTER_S:
             return found
@@ -91,7 +100,16 @@ class PlantView:
                 found.append(f"The sink {name} is not running.")
             elif fault := sink.last.fault:
                 found.append(f"The sink {name} fails: {fault}")
+            elif warning := sink.last.warning:
+                found.append(f"The sink {name} warns: {warning}")
         return found
+
+    def _follow_monitor(self) -> None:
+        for name in remembered(self._monitor.last):
+            self._instrument_view(name)
+        states = {name: view.state for name, view in self.instruments.items()}
+        for name in retired(self._monitor.last, states, self.plant.instruments):
+            del self.instruments[name]
 
     def _instrument_view(self, name: str) -> InstrumentView | None:
         if name not in self.instruments and len(self.instruments) < MAX_INSTRUMENTS:

@@ -9,6 +9,9 @@ const CONFLICT = 409;
 const REFUSAL_MS = 8000;
 let refusal = null;
 
+/** Whether an alarm is of a sink, a process, a host or the monitor. It concerns every page, and has none. */
+export const isOfPlant = (alarm) => alarm.instrument.startsWith("_");
+
 /** Show why something that the user asked for was not done. */
 export function refused(error) {
   refusal = { text: `Not done: ${error.message}`, until: performance.now() + REFUSAL_MS };
@@ -35,17 +38,19 @@ export function showAlarms(alarms, canAcknowledge) {
 }
 
 function row(alarm, canAcknowledge) {
-  const link = Object.assign(element("a", "", alarm.instrument), { href: pageOf(alarm.instrument) });
+  const subject = isOfPlant(alarm)
+    ? element("b", "", alarm.label)
+    : Object.assign(element("a", "", alarm.label), { href: pageOf(alarm.instrument) });
   const seen = alarm.acknowledged ? `, acknowledged${alarm.by ? ` by ${alarm.by}` : ""}` : "";
   const button = Object.assign(element("button", "changes", "Acknowledge"), {
     disabled: !canAcknowledge,
-    onclick: () => acknowledge([alarm], `the ${alarm.kind} alarm of ${alarm.instrument}`),
+    onclick: () => acknowledge([alarm], `the ${alarm.kind} alarm of ${alarm.label}`),
   });
   return element(
     "li",
     alarm.acknowledged ? "acknowledged" : "",
     icon("alarm"),
-    link,
+    subject,
     element("span", "kind", alarm.kind),
     element("span", "message", alarm.message),
     element("span", "when", timeText(alarm.raised) + seen),

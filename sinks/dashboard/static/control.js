@@ -48,16 +48,33 @@ export function openControl(card, instrument) {
   };
 }
 
+/** In local time, so the end of summer time counts too. */
+const runsBack = (chart) => chart.time.map(localTime).some((time, n, all) => time < all[n - 1]);
+
 function remark(chart) {
   if (!chart) return "";
+  return baselineText(chart) + (runsBack(chart) ? " · The clock was set back: points are in order of measurement" : "");
+}
+
+function baselineText(chart) {
   if (chart.learning) return `Learning the baseline: ${chart.learning.have} of ${chart.learning.need} ${chart.basis}.`;
   return `Baseline of ${chart.baseline.points} ${chart.basis}, set ${timeText(chart.baseline.time)} · ✕ breaks a rule`;
 }
 
+/** The points' places along the axis, and its keys. After a clock is set back they go by their order. */
+function abscissa(chart) {
+  const times = chart.time.map(localTime);
+  if (!runsBack(chart)) return { x: times, keys: { type: "date", nticks: 7, tickformat: "%H:%M:%S" } };
+  const x = times.map((_, n) => n);
+  const tickvals = x.filter((n) => n % Math.ceil(x.length / 6) === 0);
+  const ticktext = tickvals.map((n) => times[n].slice(11, 19));
+  return { x, keys: { type: "linear", tickvals, ticktext } };
+}
+
 function figure(chart, colours) {
-  const x = chart.time.map(localTime);
+  const { x, keys } = abscissa(chart);
   const ends = [x[0], x.at(-1)];
-  const xaxis = axis(colours, "", { type: "date", anchor: "y3", nticks: 7, ...(x.length > 1 && { range: ends }), tickformat: "%H:%M:%S" });
+  const xaxis = axis(colours, "", { anchor: "y3", ...(x.length > 1 && { range: ends }), ...keys });
   const layout = { xaxis, margin: { l: 68, r: 8, t: 6, b: 24 } };
   const traces = PANES.flatMap(({ key, title, domain }, index) => {
     const { value, centre, lower, upper } = chart[key];

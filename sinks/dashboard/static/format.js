@@ -25,6 +25,16 @@ export function frequencyText(hertz) {
   return `${Number((hertz / scale).toPrecision(7))}\u00a0${unit}`;
 }
 
+/** @type {[number, string][]} */
+const POWER_UNITS = [[1e6, "MW"], [1e3, "kW"], [1, "W"], [1e-3, "mW"], [1e-6, "µW"]];
+
+export function powerText(watts) {
+  if (!Number.isFinite(watts)) return NOTHING;
+  const rounded = Number(watts.toPrecision(3));
+  const [scale, unit] = POWER_UNITS.find(([least]) => Math.abs(rounded) >= least) ?? [1e-9, "nW"];
+  return `${(rounded / scale).toPrecision(3).replace("-", "−")}\u00a0${unit}`;
+}
+
 /** Rounded down, so that 100 % means every one. */
 export const percent = (share) =>
   Number.isFinite(share) ? `${fixed(Math.floor(share * 1000 + 1e-9) / 10, share === 1 ? 0 : 1)} %` : NOTHING;

@@ -4,10 +4,17 @@ import { address, post } from "./api.js";
 import { refused } from "./banners.js";
 import { $, element, fill, verdictLabel } from "./dom.js";
 import { timeText, vswrText } from "./format.js";
-import { stateOfVerdict } from "./state.js";
+import { reasonsOf, verdictOf } from "./state.js";
 
 const cell = (content, className = "") => element("td", className, content);
-const labelOf = ({ verdict }) => verdictLabel(stateOfVerdict(verdict), verdict ?? "No limits");
+
+function labelOf(part) {
+  const { state, word } = verdictOf(part);
+  return verdictLabel(state, word);
+}
+
+/** By run and sweep, since a clock may step. */
+const isLater = (part, other) => (part.run === other.run ? part.sweep > other.sweep : part.run > other.run);
 
 export function openParts(card, instrument) {
   const [form, input, output] = ["form", "input", "output"].map((part) => $(part, card));
@@ -38,14 +45,14 @@ export function openParts(card, instrument) {
   return function show(frame, connected) {
     const { parts, stale } = frame.instrument;
     download.hidden = !frame.history;
-    if (answered && (stale || !connected || parts[0]?.time > answered.time)) {
+    if (answered && (stale || !connected || (parts[0] && isLater(parts[0], answered)))) {
       answered = null;
       output.replaceChildren();
     }
     fill($("tbody", card), parts, () =>
       parts.map((part) => {
         const cells = [cell(timeText(part.time)), cell(part.serial, "text"), cell(vswrText(part)), cell(labelOf(part))];
-        return Object.assign(element("tr", "", ...cells), { title: (part.flags ?? []).join(", ") });
+        return Object.assign(element("tr", "", ...cells), { title: reasonsOf(part).join(", ") });
       }),
     );
   };

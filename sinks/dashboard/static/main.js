@@ -1,6 +1,6 @@
 // The frame around both pages: theme, clock, connection and alarms.
 
-import { showAlarms, showNotices } from "./banners.js";
+import { isOfPlant, showAlarms, showNotices } from "./banners.js";
 import { $, preference, setText } from "./dom.js";
 import { timeText } from "./format.js";
 import { follow } from "./link.js";
@@ -31,7 +31,7 @@ follow(instrument, (frame, connected) => {
   if (!frame) return;
   root.classList.toggle("read-only", frame.read_only);
   showPage(frame, connected);
-  const alarms = frame.alarms.filter((alarm) => [null, alarm.instrument].includes(instrument));
+  const alarms = frame.alarms.filter((alarm) => isOfPlant(alarm) || [null, alarm.instrument].includes(instrument));
   showAlarms(alarms, connected && frame.monitor);
   const unseen = alarms.filter((alarm) => !alarm.acknowledged).length;
   const title = `${unseen ? `(${unseen}) ` : ""}${instrument === null ? "" : `${instrument} · `}Gammaline`;

@@ -1,7 +1,7 @@
 // The verdict and the figures of one instrument, and the paper's estimates beside the fit.
 
 import { $, element, fill, icon, setText } from "./dom.js";
-import { NOTHING, ageText, cpkText, fixed, percent, toVswr } from "./format.js";
+import { NOTHING, ageText, cpkText, fixed, percent, powerText, toVswr } from "./format.js";
 
 const CALIBRATIONS = { none: "not calibrated", exact: "calibrated", interpolated: "calibration interpolated" };
 
@@ -10,6 +10,16 @@ function figure(label, result, key, unit = "") {
   const { places, reach } = result.figures[key];
   const plusMinus = reach > 0 ? `± ${fixed(Math.ceil(reach * 10 ** places) / 10 ** places, places)}${unit}` : "";
   return [label, fixed(result[key], places) + unit, plusMinus];
+}
+
+/** Only an instrument with a power scale has these. */
+function powers(result, limitW) {
+  if (!Number.isFinite(result.incident_w)) return [];
+  return [
+    ["Forward power", powerText(result.incident_w), ""],
+    ["Reflected power", powerText(result.reflected_w), limitW ? `limit ${powerText(limitW)}` : ""],
+    ["Delivered power", powerText(result.delivered_w), ""],
+  ];
 }
 
 function figures(instrument) {
@@ -27,6 +37,7 @@ function figures(instrument) {
     result.impedance_ohm
       ? ["Impedance", `${fixed(resistance, 1)} Ω`, `${reactance < 0 ? "−" : "+"} j${fixed(Math.abs(reactance), 1)} Ω`]
       : ["Impedance", NOTHING, ""],
+    ...powers(result, instrument.reflected_w_max),
     [
       total ? `Yield of ${total.toLocaleString("en").replaceAll(",", " ")}` : "Yield",
       percent(instrument.yield),
@@ -45,9 +56,11 @@ export function showReadout(card, instrument, { state, word, remark }, lateS) {
     ),
   );
   const { positions, rate, age_s: ageS } = instrument;
+  const allowance = instrument.result?.allowance;
   const facts = [
     positions && (instrument.fixed_probes ? `${positions} fixed probes` : `Carriage, ${positions} positions`),
     CALIBRATIONS[instrument.result?.calibration],
+    allowance > 0 && `allowance ${Number(allowance.toPrecision(2))} in Γ`,
     `Z₀ ${instrument.impedance_ohm} Ω`,
     state !== "stale" && rate && `${fixed(rate, rate < 1 ? 2 : 0)} sweeps/s`,
     ageS !== null && `measured ${ageText(ageS + lateS)}`,

@@ -5,7 +5,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from gammaline.core.model.flags import Verdict
+from gammaline.core.bus.wire import Message
+from gammaline.core.clock import NS, iso
+from gammaline.core.model.alarms import Alarm
+from gammaline.core.model.flags import Cause, Flag, Verdict
+from gammaline.sinks.spc.chart import Chart
 from support import wait_for
 from support.display import Site, chromium, fed, status, sweeps, visit
 from support.plants import HISTORY, simulated
@@ -157,6 +161,50 @@ def test_a_phone_shows_a_mask_and_says_that_monitor_and_history_are_absent(plant
         feed(sweeps(plant, [np.nan] * 3, first=3, verdict=Verdict.INVALID))
         expect(page.locator("#readout .verdict")).to_have_text("invalid")
         expect(page.locator("#readout dd b").first).to_have_text("—")
+
+
+def test_the_pages_say_why_and_show_what_concerns_the_whole_plant(plants, browser):
+    site, names = Site(), ("hot", "dark", "loose", "close")
+    watts = 'power_scale = "1 kW"\nlimits = { reflected_w_max = "50 W" }'
+    plant = plants(*(simulated(name, watts) for name in names), site.section).load()
+    alarms = [
+        Alarm(name, name, kind, "a message", iso(0)).record()
+        for name, kind in (("_sink-history", "sink"), ("loose", "limit"))
+    ]
+    counted = {"hot": {"counts": {"fail": 1}}}
+    monitor = {"alarms": alarms, "seen": {"cell7": True}, "instruments": counted}
+    health = Message("health", "sink", {"name": "display", "warning": "nearly full"})
+    chart = Chart(None)
+    for n in range(40):
+        chart.add((1000 + n - 30 * (n >= 20)) * NS, 0.3 + 1e-3 * np.exp(2j * n), 10, 1e-4, 0)
+    charts = chart.record(10) | {"basis": "subgroups", "frequencies_hz": []}
+    heard = (*map(status, names), Message("status", "_monitor", monitor), health)
+    with fed(plant, *heard) as feed, visit(browser, site) as page:
+        hot = {"cause": Cause.REFLECTED_W_MAX, "incident_w": 1200, "allowance": 0.0123}
+        feed(
+            sweeps(plant, 0.3, "hot", verdict=Verdict.FAIL, **hot),
+            sweeps(plant, np.nan, "dark", verdict=Verdict.INVALID, flags=Flag.RF_OFF),
+            sweeps(
+                plant, 0.1, "loose", verdict=Verdict.INVALID, flags=Flag.POOR_FIT, suspect_probe=3
+            ),
+            sweeps(plant, 0.2, "close", verdict=Verdict.MARGINAL, cause=Cause.ALLOWANCE),
+        )
+        words = ["fail", "RF off", "invalid", "marginal", "No data"]
+        expect(page.locator(".tile .verdict")).to_have_text(words)
+        reasons = ["reflected power past", "", "poor fit · check probe 3", "allowance", "Nothing"]
+        expect(page.locator(".tile .remark")).to_contain_text(reasons)
+        expect(page.locator("#alarms li a")).to_have_text(["loose"])
+        expect(page.locator("#notices")).to_contain_text("The sink display warns: nearly full")
+
+        page.route("**/api/chart*", lambda route: route.fulfill(json=charts))
+        page.goto(f"{site.url}?instrument=hot")
+        expect(page.locator("#alarms li")).to_have_text([re.compile("^sink historysink")])
+        expect(page.locator("#alarms a")).to_have_count(0)
+        expect(page.locator("#readout .remark")).to_contain_text("reflected power past the limit")
+        expect(page.locator("#readout dd b")).to_contain_text(["1.20 kW", "108 W", "1.09 kW"])
+        expect(page.locator("#readout .facts")).to_contain_text("allowance 0.012")
+        assert trace(page, "#control", "individuals")[0] == list(range(40))
+        expect(page.locator("#control p")).to_contain_text("The clock was set back")
 
 
 def test_a_scan_during_a_measurement_is_refused_and_does_not_join_the_next(plants, browser):
