@@ -15,7 +15,6 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...core.bus.heartbeat import Ticker
 from ...core.bus.wire import Message
 from ...core.clock import NS, iso
 from ...core.config.network import Address
@@ -28,14 +27,13 @@ from ...core.secrets import PublicUrl, Secret
 from ...core.settings import Duration, FilePath, SettingError, Settings
 from ..notices import notices_of
 from ..sink import Sink, SinkContext
-from ..state.instrument import PlantState
+from .states import States
 
 if TYPE_CHECKING:
     from .connection import Link
     from .delivery import Delivery
 
 STATUS_EVERY_S = 10.0
-_STATUS_KEYS = ("run", "sweeps", "rate", "lost", "fault")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -121,9 +119,7 @@ class MqttSink(Sink):
     def __init__(self, options: MqttOptions, context: SinkContext) -> None:
         super().__init__(options, context)
         require("paho.mqtt.client", "mqtt")
-        self._plant_state = PlantState(context.plant.instruments)
-        self._states: dict[str, str] = {}
-        self._repeat = Ticker(STATUS_EVERY_S)
+        self._states = States(context.plant.instruments, STATUS_EVERY_S, time.monotonic)
         self._thinned: dict[str, set[tuple[int, float, int]]] = {}
         self._last_ns: dict[str, tuple[str, int]] = {}
         self._notices = notices_of(context)
@@ -163,7 +159,7 @@ class MqttSink(Sink):
 
     def write(self, block: ResultBlock) -> None:
         """Publish the results, and then their part."""
-        self._plant_state.write(block)
+        self._states.plant.write(block)
         for record in self._thin(block) if self.options.every else block.records():
             self._publish(block.instrument, "result", record)
         if part := block.part():
@@ -179,23 +175,14 @@ class MqttSink(Sink):
         self._publish(str(event.get("instrument") or MONITOR), kind, event)
 
     def observe(self, message: Message) -> None:
-        """Follow each instrument's state."""
-        self._plant_state.observe(message)
+        """Follow the state of each instrument and of the monitor."""
+        self._states.plant.observe(message)
 
     def commit(self) -> None:
         """Publish the states that are due, and wait for the broker's confirmations."""
         assert self._delivery
-        repeat = self._repeat.due()
-        for name, instrument in self._plant_state.instruments.items():
-            # A retained message outlives us, so it carries no verdict.
-            state = instrument.state
-            if (repeat or state != self._states.get(name)) and self._plant_state.is_known(
-                instrument
-            ):
-                self._states[name] = state
-                status = instrument.heartbeat.current
-                facts = {key: getattr(status, key) for key in _STATUS_KEYS}
-                self._status(name, state, facts)
+        for status in self._states.due():
+            self._status(*status)
         self._delivery.flush()
         self._publish_gaps(self._delivery)
         self.warning = self._notices.line
@@ -207,7 +194,7 @@ class MqttSink(Sink):
             said = False
             with suppress(GammalineError):
                 if self._settled:
-                    for name in self._states:
+                    for name in self._states.published:
                         self._status(name, "offline", {})
                     delivery.link.publish(*self._presence(online=False), retain=True)
                     delivery.link.flush()

@@ -46,7 +46,7 @@ def alarms_of(history: History, selection: Selection) -> Listing:
     """The alarms that were open at any time in the selection, each in its last state there."""
     listing = Listing()
     still_open: dict[str, EventRecord] = {}
-    for event in history.events(replace(selection, since_ns=0)):
+    for event in _events(history, replace(selection, since_ns=0)):
         if event.get("type") != "alarm":
             continue
         still_open[event["id"]] = event
@@ -58,6 +58,33 @@ def alarms_of(history: History, selection: Selection) -> Listing:
     listing.counts.update(event["kind"] for event in still_open.values())
     listing.newest.extend(still_open.values())
     return listing
+
+
+def removals_of(history: History, selection: Selection) -> list[str]:
+    """A sentence on each cause, other than a gap, for which the period may lack records."""
+    deleted: list[str] = []
+    restored: dict[str, None] = {}
+    # Both events are dated when they happened, which may be long after the period.
+    for event in _events(history, Selection(selection.instruments)):
+        record: AnyRecord = event
+        if event.get("type") == "retention":
+            since_ns, until_ns = parse_time(record["since"]), parse_time(record["until"])
+            if since_ns < selection.until_ns and until_ns >= selection.since_ns:
+                times = [*deleted, record["since"], record["until"]]
+                deleted = [min(times), max(times)]
+        elif event.get("type") == "restore" and event["time_ns"] >= selection.since_ns:
+            restored[f"The history was {event['message']}."] = None
+    span = " to ".join(stamp[:19].replace("T", " ") for stamp in deleted)
+    retention = f"Retention has deleted records from {span}. They are not counted."
+    return [retention] * bool(deleted) + list(restored)
+
+
+def _events(history: History, selection: Selection) -> Iterator[EventRecord]:
+    """The selected instruments' events, and those of no instrument, which concern them all."""
+    names = set(selection.instruments)
+    for event in history.events(replace(selection, instruments=())):
+        if not names or (name := event.get("instrument", "")) in names or name.startswith("_"):
+            yield event
 
 
 class Gathered:

@@ -13,11 +13,12 @@ from typing import TextIO
 
 from ...core.clock import iso
 from ...core.formatting import printable
+from ...core.model.alarms import subject_label
 from ...core.model.limits import Limits
 from ...core.units import format_frequency
 from ..history.queries import History, Selection
 from .figures import draw
-from .gathering import Gathered, Listing, alarms_of, period_of
+from .gathering import Gathered, Listing, alarms_of, period_of, removals_of
 from .summary import Summary
 
 _OVERVIEW = (
@@ -39,6 +40,7 @@ _ABSENT = "–"
 def write_report(history: History, selection: Selection, title: str, file: TextIO) -> None:
     """The selection's instruments, or all, one at a time."""
     names = list(dict.fromkeys(selection.instruments)) or history.instruments()
+    names = [name for name in names if not name.startswith("_")]
     period = period_of(history, replace(selection, instruments=names))
     overview: list[Sequence[str]] = []
     # The overview comes first and is known last, so the sections wait on the disk.
@@ -58,6 +60,8 @@ def write_report(history: History, selection: Selection, title: str, file: TextI
         if missing := sum(gap.count for gap in history.gaps_reaching(selection)):
             lost = f"Up to {missing:,} sweeps were lost in this period, and are not counted."
             file.write(f'<p class="warning">{lost}</p>')
+        for removal in removals_of(history, selection):
+            file.write(f'<p class="warning">{_text(removal)}</p>')
         file.write(_table(_OVERVIEW, overview, "figures"))
         file.writelines(_alarms(alarms_of(history, selection)))
         sections.seek(0)
@@ -83,7 +87,8 @@ def _alarms(alarms: Listing) -> Iterable[str]:
     yield f"<h2>Alarms</h2><p>{_counted(alarms) or 'None.'}</p>"
     rows = [
         (
-            *(_time(alarm["raised"]), alarm["instrument"], alarm["kind"], alarm["message"]),
+            *(_time(alarm["raised"]), subject_label(alarm["instrument"])),
+            *(alarm["kind"], alarm["message"]),
             *(
                 _time(alarm["acknowledged"]),
                 alarm["by"] or _ABSENT,
@@ -129,6 +134,8 @@ def _limits(limits: Limits | None) -> str:
         stated["mask"] = f"{len(mask)} segments" if len(mask) > 1 else "1 segment"
     if limits and (circle := limits.circle):
         stated["circle"] = f"{circle.radius:g} about {circle.centre:.4g}"
+    if limits and limits.reflected_w_max:
+        stated["reflected_w_max"] = f"{limits.reflected_w_max:g} W"
     return ", ".join(f"{key} = {value}" for key, value in stated.items()) or "none"
 
 

@@ -17,20 +17,17 @@ class Capability:
     """
 
     def __init__(self, limits: Limits | None, steps: Steps) -> None:
+        self.limited = bool(limits and limits.by_key)
+        """Whether there are limits at all. One in watts gives verdicts, but no Cpk."""
         self._regions = (limits or Limits()).regions
         self._rows = self._regions.rows(steps.frequency_hz)
         sides = len(self._regions.sides(np.zeros(len(steps), complex), self._rows))
         self._count = np.zeros(len(steps))
         self._mean, self._squares = np.zeros((2, sides, len(steps)))
 
-    @property
-    def limited(self) -> bool:
-        """Whether there are limits at all."""
-        return bool(self._regions)
-
     def add(self, step: Ints, gamma: Complexes) -> None:
         """Take sound results, shapes (results,), by the update of Chan, Golub and LeVeque."""
-        if not (self.limited and len(step)):
+        if not (self._regions and len(step)):
             return
         steps, rows = len(self._count), self._rows
         count = np.bincount(step, minlength=steps)

@@ -6,14 +6,16 @@ from contextlib import ExitStack, closing
 import psutil
 import pytest
 
+from gammaline.core.bus.wire import Message
 from gammaline.core.errors import GammalineError, InputError
 from gammaline.core.model.flags import Verdict
 from gammaline.core.records import Gap
 from gammaline.sinks.mqtt import connection
+from gammaline.sinks.mqtt import sink as mqtt
 from support import program, wait_for
 from support.blocks import SETUP
 from support.servers import Mosquitto, password_file
-from support.sinks import SECOND, alarm, as_part, opened, results, status
+from support.sinks import SECOND, Clock, alarm, as_part, opened, results, status
 
 
 @pytest.fixture
@@ -162,6 +164,26 @@ def test_status_is_retained_and_the_will_tells_of_a_killed_sink(brokers, sinks, 
     wait_for(lambda: retained("status", "online"), "the sink")
     process.kill()
     wait_for(lambda: not retained("status", "online"), "the will")
+
+
+def test_a_dead_monitor_and_the_cells_that_it_remembers_have_a_status(brokers, sinks, monkeypatch):
+    broker, clock = brokers(), Clock(monkeypatch, mqtt)
+    sink = sinks(broker.port)
+
+    def retained(name, **monitor):
+        if monitor:
+            sink.observe(Message("status", "_monitor", monitor))
+        sink.commit()
+        return json.loads(broker.retained(f"gammaline/{name}/status"))
+
+    clock.now_s += 6
+    assert retained("_monitor")["state"] == "offline"
+    assert retained("_monitor", fault="disk full")["state"] == "fault"
+    assert retained("cell", seen={"cell": True})["state"] == "offline"
+    assert retained("_monitor")["state"] == "running"
+    assert retained("cell", retired=["cell"])["retired"]
+    clock.now_s += 6
+    assert retained("_monitor")["state"] == "offline"
 
 
 def test_thinning_hides_no_verdict_no_frequency_and_no_part(brokers, sinks):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from gammaline.core.clock import iso
-from gammaline.core.model.flags import Flag
+from gammaline.core.model.flags import Flag, Verdict
 from gammaline.core.model.limits import Limits
 from gammaline.core.records import Gap
 from gammaline.sinks.history.queries import Selection
@@ -21,6 +21,7 @@ from gammaline.sinks.runner.stage import prepare
 from support import ROOT, gammaline, refusal
 from support.plants import HISTORY
 from support.results import EPOCH_NS, Line
+from support.sinks import alarm as raised
 
 LIMITS = Limits(vswr_max=1.5)
 MARKUP = "<b>=1+1"
@@ -98,6 +99,34 @@ def test_text_stays_text_and_nothing_is_fetched(plants):
     assert (alarm[2], alarm[5], alarm[6]) == ("limit", MARKUP, "open")
     assert [part[1:3] for part in parts] == [[MARKUP, "fail"]] * 3
     assert not re.search(r"<b>|<script|https?:|href=", page)
+
+
+def test_alarms_of_no_instrument_and_what_the_history_has_lost_are_reported(plants):
+    events = [raised(n, name, at(0)) for n, name in enumerate(["line1", "other", "_sink-mes"])]
+    own = {"instrument": "line1", "time_ns": at(99), "time": iso(at(99))}
+    events += [
+        own | {"type": "retention", "since": iso(at(-9)), "until": iso(at(-5))},
+        own | {"type": "restore", "message": "restored from a backup"},
+    ]
+    with filled(plants(HISTORY), [Line(limits=LIMITS).block(np.zeros(5))], events) as history:
+        page = page_of(history, instruments=["line1"], until_ns=at(9))
+        assert "_sink" not in page_of(history)
+        later = page_of(history, since_ns=at(100))
+    assert sorted(row[1] for row in rows(page)[1:]) == ["line1", "sink mes"]
+    assert "Retention has deleted" in page and "restored from a backup" in page
+    assert "Retention" not in later and "restored" not in later
+
+
+def test_a_limit_in_watts_alone_gives_a_yield_in_the_monitor_and_the_report(plants):
+    line = Line(limits=Limits(reflected_w_max="10 W"))
+    block = line.block(np.full(4, 0.1))
+    block.results.verdict[:] = Verdict.PASS, Verdict.PASS, Verdict.PASS, Verdict.FAIL
+    line.instrument.take(block)
+    line.status()
+    assert line.instrument.control.summary()["yield"] == 0.75
+    with filled(plants(HISTORY), [block]) as history:
+        page = page_of(history)
+    assert rows(page)[0][-2:] == ["75.00 %", "–"] and "reflected_w_max = 10 W" in page
 
 
 def test_memory_does_not_grow_with_the_period(plants):
