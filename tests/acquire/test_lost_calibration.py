@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from gammaline.acquire.lost_calibration import note_calibrated
 from gammaline.cli.plant_check import checked_plant
 from gammaline.core.errors import InputError
 from gammaline.solve.solver import prepare
-from support import gammaline
+from support import ROOT, gammaline
 from support.benches import PROBES, calibrated
 from support.plants import HISTORY, simulated
 
@@ -77,3 +78,10 @@ def test_a_deleted_calibration_or_another_data_folder_is_refused_with_a_remedy(p
         calibration(plant, *sections)
     Path(re.search(r"delete (\S+)", str(refusal.value))[1]).unlink()
     assert calibration(plant, *sections) is None
+
+
+def test_a_note_of_version_1_is_read(plants):
+    plant = plants(simulated())
+    shutil.copy(ROOT / "tests/fixtures/calibrated-v1/.plant.toml.line1.calibrated", plant.folder)
+    with pytest.raises(InputError, match=r"was in /var/lib/gammaline/calibrations/line1\.json"):
+        checked_plant(plant.path)

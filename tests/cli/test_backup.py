@@ -1,10 +1,14 @@
 import gzip
+from contextlib import closing
 
 import pytest
 
 from gammaline.cli.backup import back_up, restore
+from gammaline.cli.plant_check import checked_plant
 from gammaline.core.errors import InputError
-from support import gammaline
+from gammaline.sinks.history.queries import Selection
+from gammaline.sinks.history.sink import open_history
+from support import ROOT, gammaline
 from support.plants import HISTORY, PlantUnderTest, simulated
 from support.servers import PASSWORD, password_file
 
@@ -31,6 +35,14 @@ def test_a_backup_holds_the_named_files_and_no_secret(plants, tmp_path):
     with pytest.raises(InputError, match="not a whole backup"):
         restore(archive, tmp_path / "cut")
     assert not (tmp_path / "cut").exists()
+
+
+def test_a_backup_of_version_1_is_restored(tmp_path):
+    path, _ = restore(ROOT / "tests/fixtures/backup/version1.tar.gz", tmp_path / "new")
+    with closing(open_history(checked_plant(path))) as history:
+        assert [record["sweep"] for record in history.records(Selection())] == [0, 1, 2]
+        assert [event["type"] for event in history.events(Selection())] == ["restore"]
+    assert (tmp_path / "new/data/monitor/roster.json").exists()
 
 
 @pytest.mark.system
