@@ -49,7 +49,9 @@ class TableSource(Source):
     def __init__(self, options: TableOptions, setup: Setup) -> None:
         super().__init__(options, setup)
         self.paced = options.rate is not None
-        scans = _read(options)
+        if options.coupler and not setup.coupler:
+            raise InputError("a coupler's table needs coupler = true in its instrument")
+        scans = _read(options.model_copy(update={"coupler": bool(setup.coupler)}))
         self._groups = [_as_stated(group, setup, scans.name) for group in scans.groups]
         self._group_of = np.empty(len(scans), int)
         for number, group in enumerate(self._groups):

@@ -21,7 +21,7 @@ from .correction.multiport import interpolate_multiport
 from .estimators.frequency_fit import FrequencyTable
 from .estimators.linear_model import Model, build_model
 from .maths.batched import take
-from .maths.geometry import Geometry
+from .maths.geometry import Geometry, sense_of
 from .maths.port_extension import Extension
 from .maths.propagation import propagations, unknowns
 
@@ -49,13 +49,17 @@ class SolverPlan:
         if setup.calibration is not None:
             calibration = Calibration.parse(setup.calibration)
         if not setup.positions_m:
-            raise InputError("there are no positions: give the probes or the carriage")
+            raise InputError("there are no positions: give the probes, the carriage or a coupler")
+        if setup.coupler and setup.detector != "iq":
+            raise InputError("a coupler needs the I and Q of both its channels")
         self.setup, self.calibration = setup, calibration
         self.line = setup.line
-        self.sense: str = setup.sense if setup.detector == "iq" else "none"
+        self.sense: str = sense_of(setup) if setup.detector == "iq" else "none"
         self.frequencies_hz = np.unique(setup.frequencies_hz)
         self.expires_ns: int | None = None
+        self.earliest_ns = calibration.time_ns - 86400 * NS if calibration else 0
         direction, fixed_probes = setup.direction, setup.fixed_probes
+        coupler = calibration.header.coupler if calibration else setup.coupling
         if calibration:
             check_match(calibration, setup, any_positions=any_positions)
             header = calibration.header
@@ -66,13 +70,15 @@ class SolverPlan:
                 if setup.track_frequency:
                     self.frequencies_hz = self.frequencies_hz[[0, -1]].mean(keepdims=True)
             self.expires_ns = expiry_ns(calibration, setup.calibration_max_age_s)
+        if self.sense == "auto":
+            self.sense = setup.held_sense or "auto"
         if not len(self.frequencies_hz):
             self.frequencies_hz = np.full(1, np.nan)
         positions_m = np.array(setup.positions_m)
         order = np.argsort(positions_m, kind="stable")
         self.order = None if (np.diff(order) == 1).all() else order
         sign = 1 if direction == "from-load" else -1
-        self.geometry = Geometry(sign * positions_m[order], setup.detector, fixed_probes)
+        self.geometry = Geometry(sign * positions_m[order], setup.detector, fixed_probes, coupler)
         self.per_probe = bool(calibration and calibration.header.model == "probes")
         self.size = len(self.frequencies_hz) * (len(positions_m) + 50 * bool(calibration))
         self.has_estimated_line = bool(calibration and calibration.any_terms.line_variance.any())
@@ -88,7 +94,8 @@ class SolverPlan:
 
     def estimates_line(self, frequency_hz: Floats) -> Bools:
         """Which of these sweeps have to show their own wavelength or loss."""
-        if self.calibration or (self.line.wavelength and self.line.loss != "auto"):
+        is_stated = self.line.wavelength and self.line.loss != "auto"
+        if self.calibration or is_stated or self.geometry.coupler:
             return np.zeros(len(frequency_hz), bool)
         return np.isnan(frequency_hz) | (self.line.loss == "auto")
 
@@ -177,7 +184,7 @@ class SolverPlan:
             beta = unknowns(self.line, frequency_hz)[1]
         except InputError as error:
             return str(error)
-        if beta is None and not self.calibration:
+        if beta is None and not (self.calibration or self.geometry.coupler):
             if self.geometry.dense:
                 return None
             return (

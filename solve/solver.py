@@ -30,6 +30,9 @@ def prepare(setup: Setup) -> None:
     """Do the setup's own work ahead of its first block. Raises InputError if it is unsolvable."""
     if setup.track_frequency and len(set(setup.frequencies_hz)) != 1:
         raise InputError("track_frequency needs one `frequency`: the source's nominal one")
+    if setup.strict and setup.limits:
+        for sentence in setup.limits.idle_segments(setup.frequencies_hz):
+            raise InputError(sentence)
     with np.errstate(all="ignore"):
         if obstacles := plan_for(setup).obstacles():
             raise InputError(obstacles[0])
@@ -59,7 +62,7 @@ def profile(
     line: Estimate | None = None,
 ) -> dict[str, Any] | None:
     """Plain numbers for drawing one sweep against theory, or None if there is nothing to draw."""
-    if not np.isfinite(results.gamma[index]):
+    if plan.geometry.coupler or not np.isfinite(results.gamma[index]):
         return None
     sense = ("none", "paper", "phasor")[results.sense[index]]
     with np.errstate(all="ignore"):

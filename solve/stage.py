@@ -1,6 +1,7 @@
 """`solve` on the bus: distributions in, judged results out."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -18,7 +19,7 @@ from ..core.model.setup import Setup
 from .correction.allowance import Allowance
 from .plan import SolverPlan, plan_for
 from .solver import profile, solve_with
-from .sweeps import BUDGET_TERMS
+from .sweeps import BUDGET_TERMS, mean_level
 from .verdicts.decide import allowance_of, assess
 from .verdicts.parts import part_result
 
@@ -59,6 +60,8 @@ def _draw(block: Block, solved: Block, setup: Setup) -> Message | None:
 def _unsolved(block: Block, setup: Setup, known_flags: Ints | int = 0) -> Block:
     flags = np.full(block.count, Flag.UNSOLVED, np.uint32) | known_flags
     results = Results.blank(block.arrays["frequency_hz"], block.arrays["time_ns"], flags)
+    with suppress(KeyError, ValueError):
+        results.incident[:] = mean_level(Distributions.from_arrays(block.arrays), setup.detector)
     return _judged(block, setup, results, np.full(block.count, np.nan), Allowance(()))
 
 

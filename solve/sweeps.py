@@ -126,7 +126,9 @@ def solve_sweeps(
             usable = usable & (model.calibrated != Calibrated.NONE)
             flags |= bits(model.calibrated == Calibrated.NONE, Flag.OUT_OF_BAND)
         if plan.expires_ns is not None:
-            flags |= bits(sweeps.time_ns > plan.expires_ns, Flag.CALIBRATION_OLD)
+            # A clock that stands well before the calibration cannot vouch for its age.
+            old = (sweeps.time_ns > plan.expires_ns) | (sweeps.time_ns < plan.earliest_ns)
+            flags |= bits(old, Flag.CALIBRATION_OLD)
     if line is not None or plan.has_estimated_line:
         line_variance = (
             model.terms.line_variance if model.terms else np.array([line and line.variance])
@@ -157,6 +159,9 @@ def solve_sweeps(
         sense=fast_full(count, _SENSES[sense], np.uint8),
         incident=to_reading(fit.incident_power, plan.geometry.detector),
     )
+    if plan.geometry.coupler and fit.drive is not None:
+        # Only the first channel is meant to read that wave.
+        results.incident[:] = np.abs(fit.drive * model.basis[:, 0, 0])
     if np.count_nonzero(misfit):
         results.suspect_probe[:] = suspect_probe(plan.geometry, plan.order, model, fit, misfit != 0)
     silent = fit.silent | (sweeps.flags & _NO_SIGNAL).astype(bool)

@@ -134,7 +134,7 @@ def _from_scans(
         Standard(found, tuple(capture for each in own for capture in each.captures))
         for (found, _), own in zip(sources, loaded, strict=True)
     ]
-    setup = given.setup(first.detector).replace(fixed_probes=fixed_probes)
+    setup = given.setup(first.detector).replace(fixed_probes=fixed_probes or given.table.coupler)
     turns = load(rotation, given).captures if rotation is not None else ()
     return calibrate_scans(
         request_for(setup), standards, turns, load_reconnections(reconnections, given)

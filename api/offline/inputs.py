@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
-from ...core.formats.scans import ScanGroup, Scans
+from ...core.formats.scans import ScanGroup, Scans, coupler_group
 from ...core.formats.tables import TableFormat, read_scans
 from ...core.formats.touchstone import is_touchstone
 from ...core.model.line import Line
-from ...core.model.setup import Detector, Setup
+from ...core.model.setup import COUPLER, Detector, Setup
 from ...core.settings import nearest, validate
 from ...core.units import SAME_FREQUENCY, format_frequency
 from ...process.distributions import from_readings
@@ -58,8 +58,12 @@ class Options:
         return Extension.parse(self.bench.extension)
 
     def setup(self, detector: Detector, usual_ohm: float = 50.0) -> Setup:
-        """A setup with no positions yet."""
+        """A setup with no positions yet, unless it is a coupler's."""
+        if self.bench.coupler_matrix and not self.table.coupler:
+            raise InputError("a coupler's matrix needs the option coupler")
         return Setup(
+            **(COUPLER if self.table.coupler else {}),
+            coupler_matrix=self.bench.coupler_matrix,
             line=self.line,
             direction=self.bench.direction,
             sense=self.bench.sense,
@@ -86,6 +90,8 @@ def load(source: ScanInput, options: Options, frequency_hz: float | None = None)
     """Read a table or arrays. `frequency_hz` is the last resort for a sweep's frequency."""
     if isinstance(source, str | PathLike):
         scans = read_scans(fspath(source), options.table)
+    elif options.table.coupler:
+        scans = _from_channels(source)
     else:
         scans = _from_arrays(source, options.table)
     stated, captures = options.bench.frequency, []
@@ -99,6 +105,23 @@ def load(source: ScanInput, options: Options, frequency_hz: float | None = None)
         own = np.where(np.isnan(own), stated or frequency_hz or np.nan, own)
         captures.append(ScanSet(scans.name, group.positions_m, from_readings(group.values, own)))
     return Loaded(scans, tuple(captures))
+
+
+def _from_channels(source: Any) -> Scans:
+    try:
+        if not isinstance(source, tuple) or len(source) not in (2, 3):
+            raise TypeError
+        incident, reflected = np.broadcast_arrays(*(np.atleast_1d(z) for z in source[:2]))
+        frequency_hz = np.full(len(incident), source[2] if len(source) == 3 else np.nan, float)
+        group = coupler_group(incident, reflected, frequency_hz)
+        if group.values.shape[1:] != (2,) or not len(incident) or (frequency_hz <= 0).any():
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            "a coupler's readings are a file, or a tuple of the incident channel, the reflected "
+            "channel and optionally a frequency in hertz, each with one value a sweep"
+        ) from None
+    return Scans("the arrays", "iq", (group,))
 
 
 def _from_arrays(source: Any, table: TableFormat) -> Scans:

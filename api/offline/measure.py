@@ -68,6 +68,8 @@ def measure(
     if cal is not None and short is not None:
         raise InputError("give a calibration or a short, not both")
     calibration = cal if cal is None or isinstance(cal, Calibration) else Calibration.load(cal)
+    if calibration and calibration.header.coupler:
+        given = replace(given, table=given.table.model_copy(update={"coupler": True}))
     if short is not None and is_reflection(short) != is_reflection(source):
         raise InputError("the short and the load must both be scans, or both Touchstone files")
     if not is_reflection(source):
@@ -109,11 +111,11 @@ def _measure_scans(
     line = calibration.header.line if calibration else given.line
     frequency_hz = file_solver.nominal_hz
     estimated = line.loss == "auto" or (np.isnan(frequency_hz).any() and not line.wavelength)
+    text = "" if setup.coupler else describe_line(file_solver.propagation)
     facts = [
         f"{len(scans)} scans" if len(scans) > 1 else "",
         describe_band(frequency_hz) + " (nominal)" * track_frequency,
-        (text := describe_line(file_solver.propagation))
-        + " (estimated)" * bool(text and estimated),
+        "a coupler" if setup.coupler else text + " (estimated)" * bool(text and estimated),
         f"{scans.detector} detector"
         if file_solver.sense == "none"
         else f"I/Q sense {file_solver.sense}" + " (from the data)" * file_solver.sense_found,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...core.model.setup import Direction, Sense
+from ...core.model.setup import CouplerMatrix, Direction, Sense
 from ...core.settings import Frequency, Settings, quantity
 from ...core.units import parse_quantity
 
@@ -25,6 +25,9 @@ class MeasureOptions(Settings):
     )
     direction: Direction = Field(
         "from-load", description="Which way the scale grows: from-load (default) or to-load."
+    )
+    coupler_matrix: CouplerMatrix | None = Field(
+        None, description="What each channel of a coupler reads of each wave: 1,0.01@30;0.02@-80,1."
     )
     impedance: Annotated[float, Field(gt=0), quantity(_ohms)] | None = Field(
         None, description="The reference impedance in ohms. Default: the calibration's, or 50."

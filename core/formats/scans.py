@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array, Floats, Ints
 from ..model.setup import Detector
 
@@ -18,6 +20,12 @@ class ScanGroup:
     """Shape (sweeps,). NaN where the table does not say."""
     order: Ints
     """Each sweep's place among all the sweeps of the file, shape (sweeps,)."""
+
+
+def coupler_group(incident: Array, reflected: Array, frequency_hz: Floats) -> ScanGroup:
+    """A coupler's sweeps, from arrays of shape (sweeps,). Its channels lie at no position."""
+    values = np.stack([incident, reflected], axis=1).astype(complex)
+    return ScanGroup(np.zeros(2), values, frequency_hz, np.arange(len(values)))
 
 
 @dataclass(frozen=True)

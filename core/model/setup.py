@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Sized
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from ..errors import InputError
 from ..settings import Gamma
 from .limits import Limits, Monitoring
 from .line import Line
@@ -16,9 +18,36 @@ Detector = Literal["iq", "linear", "square", "db"]
 Sense = Literal["auto", "paper", "phasor"]
 Direction = Literal["from-load", "to-load"]
 Method = Literal["fit", "paper"]
-CouplerMatrix = tuple[tuple[Gamma, Gamma], tuple[Gamma, Gamma]]
+
+
+def _matrix_rows(value: Any) -> Any:
+    """As one text, the rows are separated by a semicolon and the values by commas."""
+    rows = [row.split(",") for row in value.split(";")] if isinstance(value, str) else value
+    if not isinstance(rows, list | tuple) or [len(r) for r in rows if isinstance(r, Sized)] != [
+        2,
+        2,
+    ]:
+        raise InputError("should be two rows of two values, such as 1, 0.01@30; 0.02@-80, 1")
+    return rows
+
+
+def _separates_the_waves(matrix: Any) -> Any:
+    (a, b), (c, d) = matrix
+    if not abs(a * d) > abs(b * c):
+        raise InputError(
+            "the first channel must read mainly the incident wave, the second the other"
+        )
+    return matrix
+
+
+CouplerMatrix = Annotated[
+    tuple[tuple[Gamma, Gamma], tuple[Gamma, Gamma]],
+    BeforeValidator(_matrix_rows),
+    AfterValidator(_separates_the_waves),
+]
 """A row for each channel: how much it reads of the incident wave, and of the reflected wave."""
 
+IDEAL_COUPLER: CouplerMatrix = ((1 + 0j, 0j), (0j, 1 + 0j))
 COUPLER: dict[str, Any] = {"coupler": True, "positions_m": (0.0, 0.0), "fixed_probes": True}
 """The geometry of a directional coupler: two channels, incident then reflected, at no position.
 
@@ -77,6 +106,8 @@ class Setup(BaseModel):
     """Whether the geometry is COUPLER."""
     coupler_matrix: CouplerMatrix | None = None
     """By default each channel reads its own wave alone."""
+    held_sense: Literal["paper", "phasor"] | None = None
+    """With `sense` auto: the one that the instrument's first passive load showed."""
     pulsed: bool | None = None
     """Whether the drive may be off for some of each reading."""
     track_frequency: bool | None = None
@@ -85,6 +116,11 @@ class Setup(BaseModel):
     """How far Γ may move within one reading before that is `unsteady`."""
     allow_repeats: bool | None = None
     """Whether samples that repeat exactly are taken for a quiet digitiser, not a `frozen` one."""
+
+    @property
+    def coupling(self) -> CouplerMatrix | None:
+        """A coupler's matrix, stated or ideal. None for probes or a carriage."""
+        return (self.coupler_matrix or IDEAL_COUPLER) if self.coupler else None
 
     @cached_property
     def text(self) -> str:

@@ -93,6 +93,7 @@ def assemble(
             "corrects": sorted(level.corrects),
             "positions_m": positions_m,
             "fixed_probes": setup.fixed_probes,
+            "coupler": setup.coupling,
             "direction": setup.direction,
             "detector": setup.detector,
             "line": setup.line,
@@ -120,6 +121,8 @@ def _uncorrected(setup: Setup, model: str, level: Level, standards: int) -> list
     left = []
     if standards == 1:
         left.append("connector, adapter and cable: add two more standards")
+    if setup.coupler:
+        return left
     if setup.fixed_probes and model == "line" and setup.detector == "iq":
         left.append("the probes' unequal gains and their loading: these need three standards")
     if model != "reflection" and setup.detector == "iq":

@@ -13,7 +13,7 @@ from ..estimators.linear_model import Model
 from ..flagging import DRIFT, POOR_FIT
 from ..line_estimate import contradiction
 from ..maths.batched import take
-from ..maths.geometry import Geometry
+from ..maths.geometry import Geometry, sense_of
 from . import probes, waves
 from .assemble import Request, assemble, join_levels
 from .checks import at, check_consistent, check_distinct, doubts
@@ -68,7 +68,9 @@ def _calibrate(
     check_count(names)
     positions_m = common_positions(standards)
     sign = 1 if setup.direction == "from-load" else -1
-    geometry = Geometry(sign * positions_m, setup.detector, setup.fixed_probes)
+    geometry = Geometry(sign * positions_m, setup.detector, setup.fixed_probes, setup.coupling)
+    if geometry.coupler and (rotation or not geometry.has_phase):
+        raise InputError("a coupler is calibrated by the I and Q of standards, with no rotation")
     per_probe = geometry.fixed_probes and geometry.has_phase and len(names) > 1
     if rotation and not (geometry.has_phase and rotation[0].sweeps.phase_rad is not None):
         raise InputError("a rotation capture is for an I/Q detector")
@@ -76,7 +78,7 @@ def _calibrate(
         capture.check_sound()
     with np.errstate(all="ignore"):
         try:
-            points = points_of(request, geometry, standards, per_probe)
+            points = points_of(request, geometry, standards, per_probe or bool(geometry.coupler))
             if measured:
                 points = [
                     replace(point, repeatability=take(measured, slice(row, row + 1)))
@@ -127,7 +129,7 @@ class _Job:
         points: list[CalibrationPoint],
         rotation: Sequence[ScanSet],
     ) -> None:
-        self.sense, self.geometry, self.names = request.setup.sense, geometry, names
+        self.sense, self.geometry, self.names = sense_of(request.setup), geometry, names
         self.points, self.rotation, self.extended = points, rotation, bool(request.extension)
         self.homing_m = request.homing_m
         self.warnings: list[str] = []

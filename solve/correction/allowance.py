@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
-from ...core.model.setup import Detector
+from ...core.model.setup import IDEAL_COUPLER, CouplerMatrix, Detector
 from .header import Header, StandardRecord
 
 USUAL_MAGNITUDE = 0.2
@@ -50,9 +50,11 @@ class Allowance:
         return cls((Term(distance, distance),))
 
     @classmethod
-    def uncalibrated(cls, detector: Detector, probes: int) -> "Allowance":
+    def uncalibrated(
+        cls, detector: Detector, probes: int, coupler: CouplerMatrix | None = None
+    ) -> "Allowance":
         """`probes` is the number of fixed probes: zero for a carriage or a Touchstone file."""
-        return cls((_front_end(detector, probes),))
+        return cls((_front_end(detector, probes, coupler),))
 
     @classmethod
     def of(cls, header: Header) -> "Allowance":
@@ -105,7 +107,7 @@ class Allowance:
 def _terms(header: Header) -> Iterator[Term]:
     probes = len(header.positions_m) if header.fixed_probes else 0
     if header.level == "short" or (probes and header.model == "line"):
-        yield _front_end(header.detector, probes)
+        yield _front_end(header.detector, probes, header.coupler)
         return
     # No calibration stays exact: benches warm up, and a carriage comes home a little elsewhere.
     yield Term(0.001, 0.0015 if probes else 0.004)
@@ -114,6 +116,10 @@ def _terms(header: Header) -> Iterator[Term]:
             yield _unstated(standard)
     if header.repeatability is None:
         yield Term(0.003, 0.008, "measure the connector's repeatability with --reconnections")
+    if header.coupler:
+        # Nothing checks two channels. A drift of their gains, or an I/Q imbalance, scales Γ.
+        yield Term(0.002, 0.03)
+        return
     has_iq = header.detector == "iq" and header.model != "reflection"
     if has_iq and "imbalance" not in header.corrects:
         yield Term(0.0, 0.015, _ROTATION)
@@ -133,8 +139,12 @@ def _multiport(corrects: Sequence[str]) -> Iterator[Term]:
         yield Term(0.002, 0.04, "add a standard with |Γ| from 0.2 to 0.8")
 
 
-def _front_end(detector: Detector, probes: int) -> Term:
+def _front_end(detector: Detector, probes: int, coupler: CouplerMatrix | None) -> Term:
     """For a connector, a line and probes that no one-port calibration has corrected."""
+    if coupler:
+        # A directivity of 25 dB and channels 1 dB apart, of which a stated matrix leaves a third.
+        share = 1 if coupler == IDEAL_COUPLER else 1 / 3
+        return Term(0.06 * share, 0.24 * share, "calibrate with three standards or more")
     if not probes:
         return Term(0.04, 0.08, "calibrate with three standards or more")
     if detector != "iq":

@@ -15,6 +15,8 @@ from .file import Calibration
 def describe_positions(positions_m: Floats) -> str:
     """A geometry in a few words."""
     millimetres = np.sort(positions_m) * 1e3
+    if millimetres.tolist() == [0, 0]:
+        return "a coupler"
     if len(millimetres) <= 8:
         return f"positions {', '.join(f'{value:.7g}' for value in millimetres)} mm"
     return f"{len(millimetres)} positions from {millimetres[0]:.7g} to {millimetres[-1]:.7g} mm"

@@ -225,7 +225,8 @@ def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
         _check_optional(header, terms)
         if not (np.diff(first) > 0).all() or not np.array_equal(terms.frequency_hz, first, True):
             raise ValueError("its frequencies do not ascend")
-        if header.model in ("line", "multiport") and not (terms.propagation.imag > 0).all():
+        needs_line = header.model in ("line", "multiport") and not header.coupler
+        if needs_line and not (terms.propagation.imag > 0).all():
             raise ValueError("it has no wavelength")
         sizes = np.linalg.svd(np.stack([terms.p, terms.q], axis=-1), compute_uv=False)
         if not (sizes[:, 1] > 1e-12 * sizes[:, 0]).all():

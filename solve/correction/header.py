@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...core.model.line import Line
-from ...core.model.setup import Detector, Direction
+from ...core.model.setup import CouplerMatrix, Detector, Direction
 
 
 class StandardRecord(BaseModel):
@@ -50,6 +50,8 @@ class Header(BaseModel):
     """
     positions_m: tuple[float, ...] = ()
     fixed_probes: bool = False
+    coupler: CouplerMatrix | None = None
+    """For a coupler: the matrix that was stated for it, or the ideal one."""
     direction: Direction = "from-load"
     detector: Detector = "iq"
     line: Line = Field(default_factory=Line)

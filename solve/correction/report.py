@@ -6,6 +6,7 @@ from ...core.arrays import Complexes, Floats
 from ...core.formatting import ABSENT, printable, table
 from ...core.model.line import NEPER_PER_DB
 from ...core.units import format_frequency
+from .allowance import Allowance
 from .error_terms import RESIDUAL, ErrorTerms, spread
 from .header import Header
 from .multiport import Multiport, terms_variance
@@ -19,10 +20,12 @@ def report(
 ) -> str:
     """Several lines. Over a band, each figure is its worst."""
     kind = _KINDS["probes" if header.fixed_probes else header.model]
+    kind = "a coupler" if header.coupler else kind
     kind = f"{len(header.positions_m)} diodes as a multiport" if multiport else kind
+    has_line = header.model != "reflection" and not header.coupler
     facts = {
         "frequency": describe_band(terms.frequency_hz),
-        "line": describe_line(terms.propagation) if header.model != "reflection" else "",
+        "line": describe_line(terms.propagation) if has_line else "",
         "reference": f"{header.impedance_ohm:g} Ω"
         + (f", extended by {header.extension}" if header.extension else ""),
         "I/Q sense": {"auto": "to be found from each measurement", "none": ""}.get(sense, sense),
@@ -32,6 +35,7 @@ def report(
         "noise": _noise(terms),
         "connection": _connection(header),
         "uncertainty": _unstated(header) or _uncertainty(terms, multiport),
+        "allowance": Allowance.of(header).advice(float(terms.frequency_hz[-1])),
         "kit": header.kit or "",
         "operator": header.operator or "",
         "notes": header.notes or "",

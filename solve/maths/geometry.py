@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array, Bools, Complexes, Floats
-from ...core.model.setup import Detector
+from ...core.model.setup import CouplerMatrix, Detector, Sense, Setup
 
 MAX_NOISE_GAIN = 10.0
 MIN_SPAN = 1 / 20
@@ -28,6 +28,8 @@ class Geometry:
     """From the scale's zero toward the generator, in the scale's order; shape (positions,)."""
     detector: Detector
     fixed_probes: bool
+    coupler: CouplerMatrix | None = None
+    """For a coupler's two channels, which lie at no position: what each reads of each wave."""
 
     @property
     def has_phase(self) -> bool:
@@ -56,6 +58,8 @@ class Geometry:
         probe's own admittance adds. Those three are zero where the scan cannot carry them.
         Without: the incident power and the standing wave's cosine and sine.
         """
+        if self.coupler:
+            return np.tile(np.array(self.coupler, complex), (len(propagation), 1, 1))
         wave = np.exp(propagation[:, None] * self.distance_m)
         if not self.has_phase:
             turn = wave / wave.conj()
@@ -72,6 +76,8 @@ class Geometry:
 
     def solvable(self, propagation: Complexes) -> Bools:
         """Whether the positions separate the two waves, shape (frequencies,)."""
+        if self.coupler:
+            return np.ones(len(propagation), bool)
         return self._long_enough(propagation) & (self._noise_gain(propagation) <= MAX_NOISE_GAIN)
 
     def obstacle(self, propagation: complex) -> str:
@@ -125,3 +131,11 @@ def _wave_variance(basis: Array) -> Floats:
     inverse = np.linalg.inv(unit.conj().mT @ unit + 1e-12 * np.eye(basis.shape[-1]))
     variance: Floats = (inverse[:, 0, 0] + inverse[:, 1, 1]).real
     return variance
+
+
+def sense_of(setup: Setup) -> Sense:
+    """The setup's I/Q sense, or `auto` if each sweep has to show it.
+
+    A coupler's cannot show it: conjugating both channels conjugates Γ, which stays passive.
+    """
+    return "phasor" if setup.coupler and setup.sense == "auto" else setup.sense

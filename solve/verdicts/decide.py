@@ -26,7 +26,7 @@ def allowance_of(setup: Setup, calibration: Calibration | None) -> Allowance:
         allowance = Allowance.of(calibration.header)
     else:
         probes = len(setup.positions_m) * setup.fixed_probes
-        allowance = Allowance.uncalibrated(setup.detector, probes)
+        allowance = Allowance.uncalibrated(setup.detector, probes, setup.coupling)
     if setup.track_frequency:
         return allowance.tracked(setup.positions_m, calibration.header if calibration else None)
     return allowance

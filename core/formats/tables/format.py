@@ -1,5 +1,6 @@
 """What a table does not say about itself."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -7,6 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from ...errors import InputError
 from ...settings import Length, Settings
 from . import names
+
+_NOT_FOR_A_COUPLER = {
+    *("detector", "negative_detector", "i_column", "q_column", "amplitude_column", "phase_column"),
+    *("position_column", "position_unit", "position_scale", "position_offset"),
+}
 
 
 def _encoding(name: str) -> str:
@@ -24,6 +30,12 @@ def _unit_of(role: names.Role) -> AfterValidator:
         return unit
 
     return AfterValidator(check)
+
+
+def _channel_pairs(text: str) -> str:
+    if not re.fullmatch(r"[^:,]+:[^:,]+,[^:,]+:[^:,]+", text):
+        raise InputError("name I and Q of the incident and of the reflected channel: I1:Q1,I2:Q2")
+    return text
 
 
 def _keyword(value: Any) -> Any:
@@ -45,6 +57,12 @@ class TableFormat(Settings):
     )
     negative_detector: bool = Field(
         False, description="The amplitude reading goes negative as the field grows."
+    )
+    coupler: bool = Field(
+        False, description="Each row is a coupler's two channels, not a position."
+    )
+    coupler_columns: Annotated[str, AfterValidator(_channel_pairs)] | None = Field(
+        None, description="By default incident_i:incident_q,reflected_i:reflected_q."
     )
     position_column: Name | None = Field(None, description="Its header, or its number from 1.")
     i_column: Name | None = Field(None, description="The column of I.")
@@ -76,6 +94,10 @@ class TableFormat(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.coupler_columns and not self.coupler:
+            raise InputError("the columns of a coupler need the option coupler")
+        for name in _NOT_FOR_A_COUPLER & self.model_fields_set if self.coupler else ():
+            raise InputError(f"{name} does not apply to a coupler's table")
         if self.position_scale == 0:
             raise InputError("a position scale of zero would put every reading in one place")
         if self.position_scale and self.position_unit:

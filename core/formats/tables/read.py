@@ -1,5 +1,6 @@
 """From a file to its scans."""
 
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from ...errors import InputError
 from ...model.setup import Detector
 from ...units import tidy
 from ..encoding import decode, read_bytes
-from ..scans import Scans
+from ..scans import Scans, coupler_group
 from .body import Body, read_body
 from .format import TableFormat
 from .header import TableHeader, find_header, no_header
@@ -19,6 +20,7 @@ from .sweeps import group_sweeps
 from .workbook import is_workbook, sheet_grids
 
 _LARGEST_DB = 500
+_COUPLER_COLUMNS = "incident_i:incident_q,reflected_i:reflected_q"
 
 
 def read_scans(path: str | PathLike[str], table: TableFormat | None = None) -> Scans:
@@ -27,6 +29,8 @@ def read_scans(path: str | PathLike[str], table: TableFormat | None = None) -> S
     Amplitude with phase comes back as I + jQ. Amplitude alone stays in its detector's law.
     """
     table = table or TableFormat()
+    if table.coupler:
+        return _read_coupler(Path(path), table)
     header = _open(Path(path), table)
     body = read_body(header, table)
     detector, values = _readings(header, body, table)
@@ -35,6 +39,28 @@ def read_scans(path: str | PathLike[str], table: TableFormat | None = None) -> S
     groups, first_rows = group_sweeps(positions_m, values, body.scan, _frequencies(header, body))
     labels = body.labels and tuple(body.labels[code] for code in body.scan[first_rows])
     return Scans(str(path), detector, groups, labels or None)
+
+
+def _read_coupler(path: Path, table: TableFormat) -> Scans:
+    """One sweep a row.
+
+    Each channel is read as the I and Q of an ordinary table. Such a table needs a position, for
+    which a column of the other channel stands in.
+    """
+    pairs = [pair.split(":") for pair in (table.coupler_columns or _COUPLER_COLUMNS).split(",")]
+    channels = []
+    for (i, q), (other, _) in zip(pairs, reversed(pairs), strict=True):
+        named = {"i_column": i.strip(), "q_column": q.strip(), "position_column": other.strip()}
+        ordinary = table.model_copy(update={**named, "position_scale": 1.0})
+        try:
+            header = _open(path, ordinary)
+        except InputError as error:
+            raise InputError(re.sub(r"--\w+-column\b", "--coupler-columns", str(error))) from None
+        body = read_body(header, ordinary)
+        channels.append(body.numbers["i"] + 1j * body.numbers["q"])
+    group = coupler_group(channels[0], channels[1], _frequencies(header, body))
+    labels = body.labels and tuple(body.labels[code] for code in body.scan)
+    return Scans(str(path), "iq", (group,), labels or None)
 
 
 def _open(path: Path, table: TableFormat) -> TableHeader:
