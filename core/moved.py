@@ -161,6 +161,7 @@ NAMES = {
     "api.offline.file_solver.Survey": "api.offline.file_solver.FileSolver",
     "api.offline.inputs.Source": "api.offline.inputs.ScanInput",
     "api.offline.options.Bench": "api.offline.options.MeasureOptions",
+    "cli.commands.trigger.EXIT_CODES": "cli.output.EXIT_CODES",
     "cli.options.Shard": "cli.options.ShardOption",
     "core.arrays.every": "core.arrays.fast_all",
     "core.arrays.filled": "core.arrays.fast_full",

@@ -53,6 +53,8 @@ def distributions(setup: Setup, raw: Mapping[str, Array]) -> Distributions:
         found = moments(samples)
         if fast_any(found.variance == 0):
             stuck = repeats.frozen(samples, found.mean, found.variance, setup.detector == "db")
+            if setup.allow_repeats is None and not setup.strict:
+                stuck &= ~repeats.computed(samples, found.mean, found.variance)
             _mark_frozen(setup, flags, stuck)
         if setup.tone:
             values, noise, dof, series = baseband(

@@ -26,6 +26,13 @@ def frozen(samples: Array, mean: Floats, variance: Floats, decibels: bool) -> Bo
     return found
 
 
+def computed(samples: Array, mean: Floats, variance: Floats) -> Bools:
+    """Whether a sweep looks like a formula's: floats with no noise at all, and not all alike."""
+    still = (variance == 0).all(axis=(1, 2))
+    found: Bools = still & (np.ptp(mean, axis=(1, 2)) > 0) & (samples.dtype.kind == "f")
+    return found
+
+
 def rounding_variance(samples: Array, variance: Floats) -> Floats | None:
     """What rounding adds to the variance of each mean, shape (sweeps, positions); or None.
 

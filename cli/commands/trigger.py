@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from ..options import Json, PlantFile
+from ..output import exit_code
 
 PANEL = "Watch and look back"
-
-EXIT_CODES = {None: 0, "pass": 0, "fail": 10, "marginal": 11, "invalid": 12}
-"""Apart from 1 and 2, so that a script cannot take a broken plant for a bad part."""
 
 
 def command(
@@ -30,4 +28,4 @@ def command(
 
     part = trigger(plant, instrument, serial, sweeps=sweeps, timeout_s=parse_duration(timeout))
     print(json.dumps(part) if as_json else result_line(part))
-    raise typer.Exit(EXIT_CODES.get(part["verdict"], EXIT_CODES["invalid"]))
+    raise typer.Exit(exit_code(part["verdict"]))

@@ -44,6 +44,9 @@ class Allowance:
 
     terms: tuple[Term, ...]
 
+    def __bool__(self) -> bool:
+        return any(term.at_unity for term in self.terms)
+
     @classmethod
     def stated(cls, distance: float) -> "Allowance":
         """What a user states holds at every Γ."""

@@ -21,6 +21,13 @@ def test_one_stuck_channel_or_all_flag_their_own_sweep(detector, channels, dtype
     assert not processed(setup.replace(allow_repeats=True), samples).flags.any()
 
 
+def test_version_1_takes_a_plug_in_s_noiseless_floats_and_a_digitiser_s_are_frozen():
+    formula = noisy(1).repeat(16, axis=3)
+    assert not processed(SETUP, formula).flags.any()
+    for setup in (SETUP.replace(strict=True), SETUP.replace(allow_repeats=False)):
+        assert (processed(setup, formula).flags == Flag.FROZEN).all()
+
+
 def test_a_short_reading_needs_every_channel_to_hold_still():
     samples = noisy(4)
     samples[0], samples[2, 1] = 512, 512
