@@ -11,6 +11,7 @@ export const toVswr = (magnitude) =>
 export const toLoss = (magnitude) => (magnitude > 0 ? -20 * Math.log10(magnitude) : null);
 
 export function vswrText(result) {
+  if (result?.flags?.includes("rf_off")) return NOTHING;
   if (!Number.isFinite(result?.vswr)) return result?.magnitude >= 1 ? "∞" : NOTHING;
   if (result.vswr >= 1000) return "> 999";
   // A tile has room for five characters.

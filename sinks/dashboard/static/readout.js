@@ -23,7 +23,9 @@ function powers(result, limitW) {
 }
 
 function figures(instrument) {
-  const result = instrument.result ?? {};
+  const measured = instrument.result ?? {};
+  // With the RF off, Γ is a ratio of noise.
+  const result = measured.flags?.includes("rf_off") ? {} : measured;
   const [resistance, reactance] = result.impedance_ohm ?? [];
   const vswr = figure("VSWR", result, "vswr");
   const limit = toVswr(instrument.region.magnitude_max);
@@ -37,7 +39,7 @@ function figures(instrument) {
     result.impedance_ohm
       ? ["Impedance", `${fixed(resistance, 1)} Ω`, `${reactance < 0 ? "−" : "+"} j${fixed(Math.abs(reactance), 1)} Ω`]
       : ["Impedance", NOTHING, ""],
-    ...powers(result, instrument.reflected_w_max),
+    ...powers(measured, instrument.reflected_w_max),
     [
       total ? `Yield of ${total.toLocaleString("en").replaceAll(",", " ")}` : "Yield",
       percent(instrument.yield),

@@ -36,7 +36,7 @@ const trailTrace = ({ re, im }, colours, size) =>
 
 export function drawSmith(card, instrument, state) {
   const { region, result, trail, spectrum } = instrument;
-  setText($(".hint", card), limitEdges(region).length ? `green passes${spectrum ? " at the worst step" : ""}` : "no limits");
+  setText($(".hint", card), limitEdges(region).length ? `green passes${spectrum ? " at the worst step" : ""}` : instrument.reflected_w_max ? "limited in watts" : "no limits");
   plot(card, [region, result, state], (colours, { width, height }) => {
     const half = Math.max(1.14, 1.05 * (result?.magnitude ?? 0));
     const side = Math.min(width, height);

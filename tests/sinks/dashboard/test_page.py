@@ -183,7 +183,7 @@ def test_the_pages_say_why_and_show_what_concerns_the_whole_plant(plants, browse
         hot = {"cause": Cause.REFLECTED_W_MAX, "incident_w": 1200, "allowance": 0.0123}
         feed(
             sweeps(plant, 0.3, "hot", verdict=Verdict.FAIL, **hot),
-            sweeps(plant, np.nan, "dark", verdict=Verdict.INVALID, flags=Flag.RF_OFF),
+            sweeps(plant, 0.5, "dark", verdict=Verdict.INVALID, flags=Flag.RF_OFF),
             sweeps(
                 plant, 0.1, "loose", verdict=Verdict.INVALID, flags=Flag.POOR_FIT, suspect_probe=3
             ),
@@ -191,6 +191,7 @@ def test_the_pages_say_why_and_show_what_concerns_the_whole_plant(plants, browse
         )
         words = ["fail", "RF off", "invalid", "marginal", "No data"]
         expect(page.locator(".tile .verdict")).to_have_text(words)
+        expect(page.locator("[data-instrument=dark] .value")).to_have_text("—")
         reasons = ["reflected power past", "", "poor fit · check probe 3", "allowance", "Nothing"]
         expect(page.locator(".tile .remark")).to_contain_text(reasons)
         expect(page.locator("#alarms li a")).to_have_text(["loose"])
@@ -203,6 +204,7 @@ def test_the_pages_say_why_and_show_what_concerns_the_whole_plant(plants, browse
         expect(page.locator("#readout .remark")).to_contain_text("reflected power past the limit")
         expect(page.locator("#readout dd b")).to_contain_text(["1.20 kW", "108 W", "1.09 kW"])
         expect(page.locator("#readout .facts")).to_contain_text("allowance 0.012")
+        expect(page.locator("#smith .hint")).to_have_text("limited in watts")
         assert trace(page, "#control", "individuals")[0] == list(range(40))
         expect(page.locator("#control p")).to_contain_text("The clock was set back")
 
