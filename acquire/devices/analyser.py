@@ -209,6 +209,8 @@ def _described(setup: Setup, options: AnalyserOptions) -> Setup:
         raise InputError("the instrument needs a frequency for the analyser to measure at")
     if setup.sense == "paper":
         raise InputError('an analyser gives phasors: remove the instrument\'s sense = "paper"')
+    if setup.pulsed:
+        raise InputError("an analyser is its own steady drive: remove the instrument's pulsed")
     if options.parameter == "s11":
         if options.carriage or options.switch or (setup.positions_m and not setup.coupler):
             raise SettingError(("parameter",), 'must be "s21" to read probes or a carriage')

@@ -3,20 +3,20 @@
 from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
 from threading import Event
-from typing import Annotated, Any, Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from ...core import units
 from ...core.arrays import Array, Floats
 from ...core.errors import InputError, require
-from ...core.settings import Duration, Frequency, SettingError, nearest, quantity
+from ...core.settings import Duration, Frequency, quantity
 from ..source import DeviceLostError
 from .analyser import Analyser, AnalyserOptions, AnalyserSource, check_calibration, warn_of_bypass
 from .frequency_runs import Run
 from .visa import VisaLink, VisaOptions
-from .vna_dialects import Dialect, built_in, dialect_of, filled, recognised
+from .vna_dialect import DIALECTS, Dialect, filled, recognised
 
 _NO_NUMBER = 9e37
 """SCPI writes infinity as 9.9e37, and "not a number" as 9.91e37."""
@@ -31,20 +31,10 @@ def _power(text: str) -> float:
 class VnaOptions(AnalyserOptions, VisaOptions):
     """The keys of `type = "vna"`."""
 
-    dialect: str | None = None
-    commands: dict[str, Any] = Field(default_factory=dict)
+    dialect: Annotated[Dialect | None, BeforeValidator(DIALECTS.read)] = None
     power: Annotated[float, quantity(_power, needs_unit=True)] | None = None
     bandwidth: Annotated[Frequency, Field(ge=0.1)] | None = None
     timeout: Annotated[Duration, Field(ge=0.001, le=3600)] = 10.0
-
-    @model_validator(mode="after")
-    def _known_dialect(self) -> Self:
-        if self.dialect is not None and self.dialect not in built_in():
-            cause = f"{self.dialect!r} is unknown; {nearest(self.dialect, built_in())}"
-            raise SettingError(("dialect",), cause)
-        if self.commands:
-            dialect_of(self.dialect, self.commands)
-        return self
 
 
 class ScpiAnalyser:
@@ -120,7 +110,7 @@ class ScpiAnalyser:
         if len(numbers) != count:
             raise InputError(
                 f"{self.name} answers {query} with {len(numbers)} numbers, not {count}: "
-                "if it takes fewer points, set commands.most_points"
+                "if it takes fewer points, set the dialect's most_points"
             )
         return np.where(np.abs(numbers) < _NO_NUMBER, numbers, np.nan)
 
@@ -138,12 +128,11 @@ class VnaSource(AnalyserSource):
         with ExitStack() as on_failure:
             link = on_failure.enter_context(closing(VisaLink(options, "the analyser")))
             self.status["identity"] = identity = link.query("*IDN?")
-            name = options.dialect
-            if not name and not options.commands and not (name := recognised(identity)):
+            if not (dialect := options.dialect or recognised(identity)):
                 raise InputError(
                     f"{link.name} is {identity[:80]!a}, whose dialect is unknown: "
-                    f"set dialect to one of {', '.join(built_in())}, or give its commands"
+                    f"set dialect to one of {', '.join(DIALECTS.built_in)}, or to its commands"
                 )
-            analyser = ScpiAnalyser(link, dialect_of(name, options.commands), options)
+            analyser = ScpiAnalyser(link, dialect, options)
             on_failure.pop_all()
             return analyser

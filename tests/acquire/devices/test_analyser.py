@@ -1,16 +1,24 @@
 """What every network analyser does: S11, and S21 of a probe."""
 
+import re
+import sys
 import time
 
 import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
+from gammaline.acquire.devices.manual_carriage import Operator
+from gammaline.acquire.devices.nanovna import NanoVnaOptions
+from gammaline.acquire.devices.switch import SWITCH_TYPES
+from gammaline.acquire.devices.vna import VnaOptions
+from gammaline.acquire.devices.vna_dialect import Dialect
 from gammaline.acquire.source import DeviceLostError
+from gammaline.cli.plant_check import checked_plant
 from gammaline.core.errors import InputError
 from gammaline.core.model.flags import Flag
 from gammaline.process.distributions import distributions
-from support import wait_for
+from support import ROOT, wait_for
 from support.devices.analysers import KINDS, LIGHT_M_S, analyser_of
 from support.devices.bench import CARRIAGE, LOAD, PROBES, Bench, make_source, running
 from support.devices.grbl import Grbl
@@ -176,6 +184,7 @@ SWITCH = '[.switch]\ntype = "serial"\nport = "none"\nselect = "{channel}"\n'
         (S21 + HAND, PROBES, "nothing moves"),
         (S21 + SWITCH, CARRIAGE, "is for fixed probes"),
         ('parameter = "s12"', "", "'s11' or 's21'"),
+        ("", "pulsed = true", "steady drive"),
         ("", 'sense = "paper"', "gives phasors"),
         (f"{S21}samples = 1000\n{HAND}", CARRIAGE.replace("6", "601"), "at most 600,000"),
     ],
@@ -183,3 +192,50 @@ SWITCH = '[.switch]\ntype = "serial"\nport = "none"\nselect = "{channel}"\n'
 def test_keys_that_clash_are_refused(tmp_path, keys, geometry, cause):
     with pytest.raises(InputError, match=cause):
         make_source(tmp_path, f'type = "nanovna"\nport = "none"\n{keys}', geometry)
+
+
+@pytest.mark.parametrize("device", ["binary"], indirect=True)
+def test_a_person_is_asked_once_a_position_for_all_frequencies(device, tmp_path, monkeypatch):
+    asked_mm = []
+
+    def obey(_operator, request, _stop):
+        asked_mm.append(int(re.search(r"(\d+) mm", request)[1]))
+        device.bench.positions_m = (asked_mm[-1] / 1000,)
+
+    monkeypatch.setattr(Operator, "confirm", obey)
+    source = make_source(tmp_path, device.section + S21 + HAND, CARRIAGE, "[1e9, 2e9]")
+    with running(source) as captures:
+        found = readings(next(captures))
+    assert asked_mm == [20, 40, 60, 80, 100, 120]
+    for point, position_mm in enumerate(asked_mm):
+        device.bench.positions_m = (position_mm / 1000,)
+        assert found[:, point] == pytest.approx([device.s("S21", f) for f in (1e9, 2e9)], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "library"),
+    [("nanovna", 'port = "none"', "serial"), ("vna", 'address = "none"', "pyvisa")],
+)
+def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, kind, keys, library):
+    monkeypatch.setitem(sys.modules, library, None)
+    source = make_source(tmp_path, f'type = "{kind}"\n{keys}', "")
+    with running(source) as captures, pytest.raises(InputError, match=rf"\[{kind}\]"):
+        next(captures)
+
+
+@pytest.mark.parametrize(
+    ("page", "groups"),
+    [
+        ("nanovna", [NanoVnaOptions]),
+        ("vna", [VnaOptions, Dialect]),
+        ("switch", SWITCH_TYPES.values()),
+    ],
+)
+def test_a_page_names_every_key_and_its_plants_are_valid(page, groups, tmp_path):
+    text = (ROOT / f"docs/sources/{page}.md").read_text()
+    assert not [key for group in groups for key in group.model_fields if f"`{key}`" not in text]
+    examples = re.findall(r"```toml\n(version = 2.*?)```", text, re.S)
+    assert examples
+    for example in examples:
+        (tmp_path / "plant.toml").write_text(example)
+        assert checked_plant(tmp_path / "plant.toml").instruments

@@ -1,6 +1,7 @@
 """Each network analyser in a plant of real processes: calibrated, triggered and unplugged."""
 
 import cmath
+import re
 import subprocess
 from contextlib import ExitStack
 
@@ -82,7 +83,8 @@ def test_an_analyser_is_calibrated_measures_a_part_and_outlives_an_unplug(
             assert api.trigger(plant.path, "line1", serial, timeout_s=90)["verdict"] == verdict
 
         device.unplug()
-        assert "cable" in wait_for(lambda: alarm("raised"), "the alarm", interval=0.5)[0]["message"]
+        raised = wait_for(lambda: alarm("raised"), "the alarm", interval=0.5)
+        assert re.search("cable|plug the device in", raised[0]["message"])
         bench.gamma = OTHER
         device.plug()
         wait_for(lambda: measures(OTHER), "the load after the unplug", timeout=90, interval=0.5)

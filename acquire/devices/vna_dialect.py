@@ -1,17 +1,16 @@
 """The commands of SCPI network analysers, as data."""
 
 import re
-import tomllib
 from collections.abc import Mapping
-from functools import cache
-from importlib.resources import files
-from typing import Annotated, Any, Self
+from pathlib import Path
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from ...core.settings import SettingError, Settings, validate
+from .dialects import Dialects
+from .generator_dialect import Command
 
-Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
 _NEEDED = {
     "prepare": ("parameter",),
     "sweep": ("start", "stop", "points"),
@@ -23,6 +22,8 @@ _NEEDED = {
 class Dialect(Settings):
     """The commands of one family of analysers. The defaults are those that all families share."""
 
+    identity: str = ""
+    """Of a built-in dialect: a pattern for the start of the answer to `*IDN?`."""
     prepare: tuple[Command, ...]
     sweep: tuple[Command, ...] = (
         "SENS1:FREQ:STAR {start}",
@@ -49,26 +50,15 @@ class Dialect(Settings):
         return self
 
 
-@cache
-def built_in() -> dict[str, dict[str, Any]]:
-    """Each dialect's keys, by its name. `identity` is a pattern for the answer to `*IDN?`."""
-    return tomllib.loads(files(__package__).joinpath("vna_dialects.toml").read_text())
+DIALECTS = Dialects(Dialect, Path(__file__).with_name("vna_dialects.toml"))
 
 
-def recognised(identity: str) -> str | None:
-    """The name of the dialect of the analyser that answers `*IDN?` so."""
-    matches = (n for n, keys in built_in().items() if re.match(keys["identity"], identity, re.I))
-    return next(matches, None)
-
-
-def dialect_of(name: str | None, commands: Mapping[str, Any]) -> Dialect:
-    """A built-in dialect, or none, with the user's `commands` in place of its own."""
-    keys = {k: v for k, v in built_in()[name].items() if k != "identity"} if name else {}
-    try:
-        return validate(Dialect, keys | dict(commands))
-    except SettingError as error:
-        cause = "should be one line of ASCII" if "pattern" in error.cause else error.cause
-        raise SettingError(("commands", *error.keys), cause) from None
+def recognised(identity: str) -> Dialect | None:
+    """The built-in dialect of the analyser that answers `*IDN?` so."""
+    for keys in DIALECTS.built_in.values():
+        if re.match(keys["identity"], identity, re.IGNORECASE):
+            return validate(Dialect, keys)
+    return None
 
 
 def filled(command: str, fields: Mapping[str, object]) -> str:
