@@ -81,7 +81,7 @@ class Unit:
         """The outcome of a trigger. It is shown only if no other request has come since."""
         if part:
             self._parts += 1
-            self._state.freshness.touch(part["run"])
+            self._state.note_triggered(part)
         if self._answer.awaits is order:
             failed = _Answer(State.FAILED, Cause.NO_RESULT)
             self._answer = _Answer(State.DONE, part=part) if part else failed

@@ -39,11 +39,15 @@ class InstrumentState:
         self.resumption: Resumption | None = None
         """Set while the run's newest part may lie among sweeps that were missed."""
         self._part: PartRecord | None = None
+        self._ahead: PartRecord | None = None
+        """A part that its trigger has brought, and that the stream has not yet reached."""
         self._has_heartbeat_since = False
         """Whether a heartbeat has come since the first result of `newest`'s run."""
 
     def observe(self, status: InstrumentStatus) -> None:
         """Take the instrument's heartbeat."""
+        if self._ahead and status.run not in (self._ahead["run"], self.heartbeat.last.run):
+            self._ahead = None
         self.freshness.observe(status)
         self._has_heartbeat_since = True
 
@@ -53,16 +57,19 @@ class InstrumentState:
         Order is (run, sweep). An older `acquire` names its runs by its wall clock, so the
         instrument's heartbeat overrules the order of their names.
         """
+        return self._is_superseded(block.run, block.stop)
+
+    def _is_superseded(self, run: str, stop: int) -> bool:
         if (last := self.newest) is None:
             return False
-        if block.run == last.run:
-            return block.stop < last.stop
+        if run == last.run:
+            return stop < last.stop
         status = self.heartbeat.last
-        if block.run == status.run:
+        if run == status.run:
             # The first results of a new run may arrive before its first heartbeat.
-            is_ahead = last.run > block.run and last.run not in (status.runs or ())
+            is_ahead = last.run > run and last.run not in (status.runs or ())
             return is_ahead and not self._has_heartbeat_since
-        return block.run < last.run or block.run in (status.runs or ())
+        return run < last.run or run in (status.runs or ())
 
     def write(self, block: ResultBlock) -> None:
         """In parts mode only a part counts; any sweep shows that the instrument is alive."""
@@ -78,11 +85,26 @@ class InstrumentState:
         if last and (last.run, last.setup.id) != (block.run, block.setup.id):
             self.steps = NewestSteps()
         self.newest = block
+        if self._ahead and (block.run, block.stop) >= _end(self._ahead):
+            self._ahead = None
         self.freshness.delivered(block.run, block.stop)
         if part := block.part():
             self._part, self.resumption = part, None
         if block.setup.mode != "parts" and len(block.setup.frequencies_hz) > 1:
             self.steps.add(block.results)
+
+    def note_triggered(self, part: PartRecord) -> None:
+        """Take a part that came as the answer to a trigger, and so beside the stream.
+
+        If it is ahead of the stream, it counts until the stream has caught up. Otherwise an
+        earlier part's pass would stand beside this part's fail.
+        """
+        last, (run, stop) = self.newest, _end(part)
+        if last and last.run == run and last.stop > stop:
+            return  # A late answer says nothing of how fresh the later results are.
+        self.freshness.touch(run)
+        if not (self._is_superseded(run, stop) or (last and (last.run, last.stop) == (run, stop))):
+            self._ahead = part
 
     def recall(self, resumption: Resumption, part: PartRecord | None) -> None:
         """Take the history's word on which part of the run was the last before `resumption`.
@@ -122,6 +144,8 @@ class InstrumentState:
 
     def deciding(self) -> ResultRecord | PartRecord | None:
         """The result or part whose verdict stands for the instrument, if there is one."""
+        if self._ahead:
+            return self._shown(self._ahead)
         if not self.newest or not is_product(self.newest.results)[-1]:
             return self.result()
         if self.newest.setup.mode == "parts":
@@ -135,6 +159,11 @@ class InstrumentState:
 
     def _shown(self, record: verdicts.Judged) -> verdicts.Judged:
         return verdicts.stale(record) if self.stale else record
+
+
+def _end(part: PartRecord) -> tuple[str, int]:
+    """The part's run, and the sweep after its last."""
+    return part["run"], part["sweep"] + part["sweeps"]
 
 
 class PlantState:

@@ -154,3 +154,22 @@ def test_a_serial_number_is_read_in_its_byte_order_and_never_cut(clock, order, r
         assert bench.request(1, 0, *words) == [1, 3, 4, 3]
     bench.request(2, 0, *struct.unpack(f"{right}4H", b"SN-12\0  "))
     assert [order.serial for order in bench.orders] == ["SN-12"]
+
+
+def test_the_live_column_is_never_behind_the_answer(clock):
+    bench = Bench(clock)
+    bench.request(7)
+    assert bench.unit.read()[72] == Verdict.PASS
+    assert bench.finish(BAD) == [7, 2, 2, 0]
+    assert bench.unit.read()[72] == Verdict.FAIL
+    bench.alive(results(2, 1))
+    assert bench.unit.read()[72] == Verdict.PASS
+
+
+def test_an_answer_from_ahead_does_not_outlive_its_run(clock):
+    bench = Bench(clock)
+    bench.request(7)
+    bench.finish(as_part(results(5, 1), "good").part())
+    # An older acquire whose clock was set back names its next run lower.
+    bench.alive(results(0, 1, run="r0", verdict=Verdict.FAIL))
+    assert bench.unit.read()[72] == Verdict.FAIL
