@@ -79,7 +79,7 @@ FAULTS = [
     fault(triggers_go_by_the_wall_clock, FalsePassError, "passes P.* on a sweep of", marks=()),
     fault(an_abandoned_trigger_stands, FalsePassError, "passes P.* on a sweep of", marks=()),
     fault(the_display_orders_parts_by_time, FalsePassError, "the display passes", marks=()),
-    fault(a_rename_strands_the_journal, LossError, "neither sweep nor gap", marks=()),
+    fault(a_rename_strands_the_journal, LossError, "neither sweep nor gap"),
     fault(a_restart_discards_the_backlog_of_unnamed_sinks, LossError, "neither sweep nor gap"),
     fault(an_absent_sink_holds_the_others_at_the_oldest_runs, LossError, "history has neither"),
     fault(a_full_disk_leaves_no_gap, LossError, "neither sweep nor gap"),
