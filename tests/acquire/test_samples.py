@@ -13,7 +13,9 @@ from scipy.io import wavfile
 from gammaline.acquire.source import DeviceLostError
 from gammaline.core.errors import InputError
 from gammaline.core.model.flags import Flag
-from support.devices.bench import CARRIAGE, LOAD, Bench, make_source, results
+from support import reference
+from support.devices.bench import CARRIAGE, COUPLER, LOAD, Bench, instrument, make_source, results
+from support.plants import HISTORY
 
 VALUES = Bench().samples(0, 70)
 COUNTS = np.round(VALUES * 20_000)
@@ -217,3 +219,15 @@ def test_a_damaged_or_missing_file_is_named_in_one_line(tmp_path, name):
         with pytest.raises(InputError, match=name) as refusal:
             opened(path)
         assert "\n" not in str(refusal.value)
+
+
+def test_a_measured_pulse_into_a_cavity_runs_through_a_plant(plants):
+    source = f'type = "samples"\npath = "{reference("real/pulsed-cavity/pulse.csv")}"'
+    section = instrument(source, f"{COUPLER}\nlevel_min = 1", frequency='"1.3 GHz"')
+    plant = plants("version = 2", section, HISTORY)
+    plant.run()
+    records = plant.stored()
+    found = [abs(complex(records[n]["re"], records[n]["im"])) for n in (1, 15, 30, 50)]
+    assert found == pytest.approx([0.93, 0.45, 0.19, 0.95], abs=0.005)
+    off = [record["sweep"] for record in records if "rf_off" in record["flags"]]
+    assert off == list(range(82, len(records))) and len(off) > 20

@@ -135,5 +135,6 @@ def test_a_coupler_reads_its_two_waves_through_its_matrix_and_its_directivity():
     assert ratio(setup, directivity="0.05j") == pytest.approx(leaky, abs=2e-4)
     stated = setup.replace(coupler_matrix=((1, 0), (0.1, 0.5j)))
     assert ratio(stated) == pytest.approx(0.1 + 0.5j * load, abs=2e-4)
+    assert solved(simulator(stated), [0]).gamma[0] == pytest.approx(load, abs=2e-3)
     with pytest.raises(ValueError, match="directivity: needs a coupler"):
         simulator(directivity=0.1)
