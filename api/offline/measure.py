@@ -9,35 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import COMPLEX_NAN, Complexes
 from ...core.errors import InputError
-from ...core.formats.touchstone import read_touchstone
-from ...core.formatting import printable
-from ...core.model.flags import Flag
-from ...core.model.setup import Method, Setup
+from ...core.model.setup import Method
 from ...core.settings import validate
 from ...solve.calibration.assemble import Request
 from ...solve.calibration.from_scans import calibrate_scans
-from ...solve.calibration.from_touchstone import calibrate_reflections, correct_reflections
 from ...solve.calibration.standards import Standard
 from ...solve.correction.file import Calibration
 from ...solve.correction.report import describe_band, describe_line
 from ...solve.kits import definition
 from ...solve.maths.geometry import DENSE
-from ...solve.maths.propagation import propagations
 from ...solve.plan import SolverPlan
-from ...solve.sweeps import Solution
 from .file_solver import FileSolver
+from .finish import finish, summary
 from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
+from .measure_trace import measure_trace
 from .measurement import Measurement
 from .rules import Rules
-
-_EXPLAINED = {
-    Flag.POOR_FIT: "the line's model fits {} poorly: trust neither Γ nor its uncertainty",
-    Flag.CALIBRATION_DRIFT: "the calibration does not fit {}: the front end has changed since",
-    Flag.OUT_OF_BAND: "the frequency of {} lies outside the calibration",
-    Flag.CALIBRATION_OLD: "the calibration is past its stated age",
-}
 
 
 def measure(
@@ -78,7 +66,7 @@ def measure(
         raise InputError("a Touchstone file states its own frequencies: there is none to track")
     if method == "paper":
         raise InputError("the paper's method needs a scan, not a Touchstone file")
-    return _measure_reflection(str(source), calibration, short, given, rules)
+    return measure_trace(str(source), calibration, short, given, rules)
 
 
 def _measure_scans(
@@ -121,7 +109,7 @@ def _measure_scans(
         else f"I/Q sense {file_solver.sense}" + " (from the data)" * file_solver.sense_found,
         "the paper's method" * (method == "paper"),
     ]
-    solution, warnings = _finish(
+    solution, warnings = finish(
         file_solver.solution, file_solver.propagation, given, warnings + file_solver.warnings
     )
     # A table does not say what took it. So few positions are most likely as many probes.
@@ -130,7 +118,7 @@ def _measure_scans(
     # A mask holds at the nominal frequency, wherever a tracked source has wandered.
     judged = rules.judged(replace(solution.results, frequency_hz=frequency_hz), bench, calibration)
     return Measurement(
-        _summary(scans.name, facts, calibration, given),
+        summary(scans.name, facts, calibration, given),
         tuple(dict.fromkeys(warnings)),
         setup.impedance_ohm,
         replace(judged, frequency_hz=solution.results.frequency_hz),
@@ -162,70 +150,3 @@ def _from_short(short: ScanInput, loaded: Loaded, given: Options) -> Calibration
     except InputError as error:
         cause = str(error).removeprefix(f"{own.scans.name}: ")
         raise InputError(f"the short, {own.scans.name}: {cause}") from None
-
-
-def _measure_reflection(
-    name: str,
-    calibration: Calibration | None,
-    short: ScanInput | None,
-    given: Options,
-    rules: Rules,
-) -> Measurement:
-    data = read_touchstone(name)
-    if short is not None:
-        request = Request(given.setup("iq", data.impedance_ohm))
-        readings = {str(short): read_touchstone(str(short))}
-        calibration = calibrate_reflections(request, [(definition("short"), readings)])
-    reference_ohm = calibration.header.impedance_ohm if calibration else data.impedance_ohm
-    try:
-        if given.bench.impedance not in (None, reference_ohm):
-            whose = "the calibration" if calibration else "it"
-            raise InputError(f"{whose} is for {reference_ohm:g} Ω, not {given.bench.impedance:g} Ω")
-        if given.bench.frequency:
-            raise InputError("it states its own frequencies: leave out the frequency")
-        solution = correct_reflections(calibration, data.frequency_hz, data.gamma, time.time_ns())
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    line = (
-        calibration.header.line if calibration and not given.line.model_fields_set else given.line
-    )
-    solution, warnings = _finish(solution, propagations(line, data.frequency_hz), given, [])
-    return Measurement(
-        _summary(name, [describe_band(data.frequency_hz)], calibration, given),
-        tuple(warnings),
-        reference_ohm,
-        rules.judged(solution.results, Setup(), calibration),
-        solution.budget,
-        np.full(len(data.gamma), COMPLEX_NAN),
-        None,
-        lambda _: None,
-        bool(rules.limits),
-    )
-
-
-def _finish(
-    solution: Solution, propagation: Complexes, given: Options, warnings: list[str]
-) -> tuple[Solution, list[str]]:
-    """Apply the port extension, and put the flags that matter most into words."""
-    results = solution.results
-    for flag, text in _EXPLAINED.items():
-        if count := np.count_nonzero(results.flags & flag):
-            warnings.append(
-                text.format(f"{count} of {len(results)} scans" if len(results) > 1 else "the scan")
-            )
-    if given.bench.sense != "auto" and (results.magnitude > 1.2).mean() > 0.5:
-        warnings.append(f"|Γ| is well above 1: is the I/Q sense really {given.bench.sense}?")
-    if extension := given.extension:
-        solved = np.isfinite(results.gamma)
-        factor = np.ones(len(results), complex)
-        factor[solved] = extension.factor(results.frequency_hz[solved], propagation[solved])
-        solution = solution.scaled(factor)
-    return solution, warnings
-
-
-def _summary(name: str, facts: list[str], calibration: Calibration | None, given: Options) -> str:
-    levels = {"short": "referred to a short", "one-port": "calibrated"}
-    facts.append(levels[calibration.header.level] if calibration else "no calibration")
-    moves = filter(None, [calibration and calibration.header.extension, given.extension])
-    facts += [f"extended by {move}" for move in moves]
-    return printable(f"{name}: {', '.join(filter(None, facts))}")
