@@ -12,10 +12,11 @@ from typing import TextIO
 import numpy as np
 
 from ..core.client import check_serial
-from ..core.clock import iso, parse_time
+from ..core.clock import iso
 from ..core.errors import InputError
 from ..core.files import replacing
 from ..core.formats.touchstone import write_touchstone
+from ..core.local_time import parse_period
 from ..core.model.flags import FAULTS, Flag, Verdict, flag_names
 from ..core.model.record_types import AnyRecord
 from ..core.settings import nearest
@@ -43,8 +44,7 @@ def select(
         for word in words:
             if word not in choices:
                 raise InputError(f"--{what}: {word!r} is unknown; {nearest(word, choices)}")
-    since_ns = parse_time(since) if since else Selection.since_ns
-    until_ns = parse_time(until) if until else Selection.until_ns
+    since_ns, until_ns = parse_period(since, until, prefix="--")
     if since_ns > until_ns:
         raise InputError(f"--since {iso(since_ns)} is later than --until {iso(until_ns)}")
     serial = None if serial is None else check_serial(serial)

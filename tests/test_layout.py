@@ -15,7 +15,7 @@ MAY_IMPORT = {"core": {"core"}, "api": {"core", "api", *STAGES}} | {s: {"core", 
 # Each group imports only from itself and from the groups before it.
 LAYERS = {
     "core": [
-        "moved old_imports errors units settings secrets arrays clock logs files retry",
+        "moved old_imports errors units settings secrets arrays clock local_time logs files retry",
         "model",
         "formats",
         "config",

@@ -23,7 +23,9 @@ def command(
         Literal["results", "parts", "gaps", "events"], typer.Option(help="Which records.")
     ] = "results",
     instrument: Annotated[list[str] | None, typer.Option(help="May be repeated.")] = None,
-    since: Annotated[str | None, typer.Option(help="2026-01-31T08:00Z, or an age: 15min.")] = None,
+    since: Annotated[
+        str | None, typer.Option(help="06:00, today, 2026-01-31T08:00Z, or an age: 15min.")
+    ] = None,
     until: Until = None,
     verdict: Annotated[
         list[str] | None, typer.Option(help="pass, fail, marginal or invalid. May be repeated.")

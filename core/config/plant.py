@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import time
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +16,7 @@ from ..settings import FilePath, SettingError, Settings, nearest
 from . import plugins
 from .instrument import Instrument
 from .network import BusSettings
+from .shifts import USUAL_SHIFTS, ShiftStarts
 
 VERSION = 2
 """The newest. A file that states none is of version 1."""
@@ -39,6 +41,7 @@ class _Sections(Settings):
     bus: BusSettings = Field(default_factory=BusSettings)
     instruments: dict[str, Instrument] = Field(default_factory=dict)
     sinks: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    shifts: ShiftStarts = Field(default_factory=lambda: dict(USUAL_SHIFTS))
 
     @field_validator("instruments", "sinks")
     @classmethod
@@ -57,6 +60,7 @@ class Plant:
     instruments: Mapping[str, Instrument]
     sinks: Mapping[str, Mapping[str, Any]]
     version: int = 1
+    shifts: Mapping[str, time] = field(default_factory=lambda: USUAL_SHIFTS)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plant":
@@ -66,7 +70,14 @@ class Plant:
         read = file.validate(_Sections, file.data)
         instruments = {name: i.in_version(read.version) for name, i in read.instruments.items()}
         return cls(
-            file, read.data_dir, read.workers, read.bus, instruments, read.sinks, read.version
+            file,
+            read.data_dir,
+            read.workers,
+            read.bus,
+            instruments,
+            read.sinks,
+            read.version,
+            shifts=read.shifts,
         )
 
     def instrument(self, name: str) -> Instrument:

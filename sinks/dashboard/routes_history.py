@@ -10,8 +10,8 @@ from aiohttp import web
 from pydantic import Field
 
 from ...core.client import check_serial
-from ...core.clock import parse_time
 from ...core.errors import GammalineError, InputError, describe
+from ...core.local_time import parse_period
 from ...core.logs import log
 from ...core.model.record_types import AnyRecord
 from ...core.settings import Settings, nearest
@@ -45,8 +45,7 @@ class _Query(Settings):
             raise InputError(f"serial: {self.what} have no serial number")
         if self.limit and self.format == "csv":
             raise InputError("limit: a CSV file holds the whole period")
-        since_ns = parse_time(since) if since else Selection.since_ns
-        until_ns = parse_time(self.until) if self.until else Selection.until_ns
+        since_ns, until_ns = parse_period(since, self.until)
         if since_ns > until_ns:
             raise InputError("until: lies before since, which is 1h unless it is given")
         names = [self.instrument] if self.instrument else []

@@ -181,7 +181,7 @@ def test_bad_requests_get_one_line(plants, site):
         ("/api/trend?instrument=lime1", None, 404, "did you mean 'line1'?"),
         ("/api/trend?instrument=line1&span=2mn", None, 400, "did you mean '2min'?"),
         ("/api/history?sinse=1h", None, 400, "did you mean 'since'?"),
-        ("/api/history?since=yesterday", None, 400, "is not a time"),
+        ("/api/history?since=soon", None, 400, "is not a time"),
         ("/api/history?since=1h&since=2h", None, 400, "given twice"),
         ("/api/history?until=2h", None, 400, "lies before since"),
         ("/api/history?what=parts&serial=", None, 400, "a serial number is 1 to"),
