@@ -17,6 +17,7 @@ from ..core.errors import GammalineError, InputError
 from ..core.model.setup import Setup
 from .announcer import Announcer
 from .calibration_file import CalibrationFile, Validator
+from .held_sense import HeldSense, SenseFinder
 from .source import Source
 from .source_checks import RawSweeps, cause_of, plain_status
 from .source_thread import SourceThread
@@ -53,7 +54,13 @@ class RunningInstrument:
     """
 
     def __init__(
-        self, plant: Plant, name: str, bus: Bus, validate_setup: Validator, wake: Callable[[], None]
+        self,
+        plant: Plant,
+        name: str,
+        bus: Bus,
+        validate_setup: Validator,
+        wake: Callable[[], None],
+        find_sense: SenseFinder | None = None,
     ) -> None:
         section = plant.instrument(name)
         self._source, self._calibration = prepare(plant, name, validate_setup)
@@ -63,6 +70,9 @@ class RunningInstrument:
             name, self._source, wake, alone=len(plant.instruments) == 1
         )
         self._name, self._bus, self._paced = name, bus, bool(self._source.paced)
+        # A file is replayed the same way each time, so only hardware keeps its sense.
+        sense_file = plant.data_dir / "senses" / f"{name}.json" if self._paced else None
+        self._sense = HeldSense(name, find_sense, sense_file, section)
         self._announcer = Announcer(name, self._source)
         self._tagger = SweepTagger(self._source, section.part_sweeps, self._announcer)
         self._asked_of: str | None = None
@@ -153,10 +163,14 @@ class RunningInstrument:
             **self._stale_timeout.status(),
             "fault": self.source_thread.fault or self._announcer.fault or self.outbox.fault,
             "finished": self.finished,
-            "setup": self._calibration.apply(self._setup).id,
+            "setup": self._completed(self._setup).id,
             "standard": self._tagger.standard,
             "source": plain_status(self._source),
         }
+
+    def _completed(self, setup: Setup) -> Setup:
+        """A source's setup with the held sense and the calibration in it."""
+        return self._calibration.apply(self._sense.apply(setup))
 
     def _is_big(self) -> bool:
         sweeps = self._numbered - self.outbox.head
@@ -165,7 +179,8 @@ class RunningInstrument:
     def _queue(self, marked: Iterable[Marked]) -> None:
         for sweeps, meta in marked:
             self._setup = sweeps.setup
-            setup = self._calibration.apply(sweeps.setup)
+            self._sense.learn(self._calibration.apply(sweeps.setup), sweeps.arrays)
+            setup = self._completed(sweeps.setup)
             self._setups[setup.id] = setup
             first, self._numbered = self._numbered, self._numbered + len(sweeps)
             whole = Block("raw", "", "", first, len(sweeps), setup.id, sweeps.arrays, meta)
@@ -176,9 +191,9 @@ class RunningInstrument:
 
     def _mark_standard(self, command: Message) -> dict[str, Any]:
         self._tagger.mark_standard(command)
-        setup = self._calibration.apply(self._setup)
+        setup = self._completed(self._setup)
         return {"run": self.outbox.run, "sweep": self._numbered, "setup": setup.text}
 
     def _calibrate(self, command: Message) -> dict[str, Any]:
         self._calibration.install(command.get("calibration", str), self._setup)
-        return {"setup": self._calibration.apply(self._setup).id}
+        return {"setup": self._completed(self._setup).id}

@@ -20,6 +20,7 @@ from ..core.errors import GammalineError, InputError
 from ..core.logs import log
 from ..core.model.status import InstrumentStatus
 from .calibration_file import Validator
+from .held_sense import SenseFinder
 from .instrument import RunningInstrument, prepare
 from .isolation import FaultBarrier
 from .lost_calibration import former_calibration, note_calibrated, unclaimed_calibrations
@@ -37,6 +38,7 @@ def run_acquire(
     validate_setup: Validator,
     stop: Event,
     gone_sinks: Collection[str] = (),
+    find_sense: SenseFinder | None = None,
 ) -> None:
     """Run until every source has ended and is stored, or until `stop` is set.
 
@@ -47,7 +49,7 @@ def run_acquire(
         instruments, scheduler = {}, Scheduler(names, bus.wake)
         for name in names:
             instruments[name] = RunningInstrument(
-                plant, name, bus, validate_setup, partial(scheduler.wake, name)
+                plant, name, bus, validate_setup, partial(scheduler.wake, name), find_sense
             )
             stack.callback(instruments[name].outbox.close)
             note_calibrated(plant, name)

@@ -26,6 +26,7 @@ def command(
     from ...core.errors import InputError
     from ...solve.solver import prepare
     from .. import lifecycle
+    from ..sense_finder import find_sense
 
     stop = lifecycle.start("acquire")
     loaded = Plant.load(plant)
@@ -36,4 +37,4 @@ def command(
         loaded.instrument(name)
     if declared := sorted(set(forget_sink or ()) & set(loaded.sinks)):
         raise InputError(f"--forget-sink: take [sinks.{declared[0]}] out of {plant} instead")
-    run_acquire(loaded, names, prepare, stop, forget_sink or ())
+    run_acquire(loaded, names, prepare, stop, forget_sink or (), find_sense)
