@@ -97,7 +97,7 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         squares,
         model.dof,
         sampled=row_matmul(noise * noise, model.moments),
-        sampled_dof=noise_dof * model.effective,
+        sampled_dof=noise_dof * _effective(model, gamma, noise),
         unit=model.unit,
         usual=None if terms is None else (terms.noise, terms.dof),
         scatter=0.0 if errors is None else errors[0][:, 2] * power,
@@ -129,6 +129,19 @@ def fit_field(model: Model, field: Complexes, noise: Floats, noise_dof: Floats) 
         silent=~(signal2 > 1e6 * rounding)
         | _lost(signal2 * positions / 2, chosen, residuals, model),
     )
+
+
+def _effective(model: Model, gamma: Complexes, noise: Floats) -> Floats:
+    """The number of positions whose noise counts, by Welch–Satterthwaite.
+
+    Of a coupler's two, one may carry nearly all of Γ's variance, so there each sweep's own weights
+    count: |∂Γ/∂yₖ|²·σₖ².
+    """
+    if noise.shape[1] != 2:
+        return model.effective
+    weight = squared(model.inverse[..., 1] - gamma[:, None] * model.inverse[..., 0]) * noise * noise
+    effective: Floats = np.fmax(weight.sum(axis=1) ** 2 / (weight * weight).sum(axis=1), 1)
+    return effective
 
 
 def _lost(energy: Floats, noise: Noise, residuals: Array, model: Model) -> Bools:

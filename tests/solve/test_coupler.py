@@ -7,7 +7,11 @@ from skrf.calibration import OnePort
 
 from gammaline import api
 from gammaline.core.model.flags import Flag
+from gammaline.core.model.setup import COUPLER, Setup
+from gammaline.process.distributions import distributions
 from gammaline.solve.correction.file import Calibration
+from gammaline.solve.plan import plan_for
+from gammaline.solve.solver import solve_with
 from support import gammaline, reference, refusal
 from support.plants import HISTORY
 
@@ -107,3 +111,17 @@ def test_a_plant_plays_a_measured_pulse(plants):
     off = [Flag.RF_OFF.name.lower() in result["cause"] for result in found]
     assert off == list(np.hypot(ii, iq) < 1) and 0 < sum(off) < len(off)
     assert found[100]["magnitude"] == pytest.approx(np.hypot(ri, rq)[100] / np.hypot(ii, iq)[100])
+
+
+def test_a_noiseless_incident_channel_adds_no_degrees_of_freedom():
+    setup = Setup(**COUPLER, sense="phasor", frequencies_hz=(1e9,))
+    samples = np.zeros((2000, 2, 2, 3))
+    samples[:, 0, 0] = 1
+    samples[:, 1] = [[0.3], [0.1]] + np.random.default_rng(0).normal(0, 1e-3, (2000, 2, 3))
+    raw = {"samples": samples, "time_ns": np.zeros(2000, np.int64)}
+    read = distributions(setup, raw | {"frequency_hz": np.full(2000, 1e9)})
+    results = solve_with(plan_for(setup), read).results
+    assert results.dof == pytest.approx(4, abs=0.01)
+    # The 95 % region of two variables with ν degrees of freedom: k² = ν·(0.05^(−2/ν) − 1).
+    held = np.abs(results.gamma - (0.3 + 0.1j)) ** 2 / results.cov[:, 0] < 4 * (0.05**-0.5 - 1)
+    assert 0.93 < held.mean() < 0.97
