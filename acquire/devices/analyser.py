@@ -18,13 +18,9 @@ from ...core.model.setup import COUPLER, Setup
 from ...core.settings import Frequency, SettingError, Settings
 from ..source import Capture, DeviceLostError, Source
 from .frequency_runs import Run, rounding_hz, runs_of
-from .grbl import GrblCarriage, GrblOptions
-from .manual_carriage import HandCarriage, HandOptions
+from .positioners import CarriageTable, SwitchTable, positioner
 from .repeat_watch import RepeatWatch
-from .rig import Carriage
 from .stream import StoppedError
-from .switch import SWITCH_TYPES, Switch, SwitchOptions
-from .wiring import _by_type
 
 _MAX_SWEEP_VALUES = 600_000
 _MAX_PASS_VALUES = 3_000_000
@@ -45,10 +41,8 @@ class AnalyserOptions(Settings):
     device_calibration: bool = False
     rate: Frequency | None = None
     count: int | None = Field(None, ge=1)
-    carriage: Annotated[
-        GrblOptions | HandOptions | None, _by_type(grbl=GrblOptions, hand=HandOptions)
-    ] = None
-    switch: Annotated[SwitchOptions | None, _by_type(**SWITCH_TYPES)] = None
+    carriage: CarriageTable = None
+    switch: SwitchTable = None
 
 
 class Analyser(Protocol):
@@ -80,13 +74,7 @@ class AnalyserSource(Source):
         self._left = options.count or math.inf
         self._watch = RepeatWatch(self.setup)
         self._warned_of_detuning = False
-        self._carriage: Carriage | None = None
-        if options.switch:
-            self._carriage = Switch(options.switch, setup.positions_m)
-        elif isinstance(options.carriage, GrblOptions):
-            self._carriage = GrblCarriage(options.carriage, setup.positions_m)
-        elif options.carriage:
-            self._carriage = HandCarriage(options.carriage, setup.positions_m)
+        self._carriage = positioner(options.switch or options.carriage, setup.positions_m)
 
     @abstractmethod
     def open(self, stop: Event) -> Analyser:

@@ -1,18 +1,15 @@
 """The commands of a signal generator, as data: built in, in a plant file or in a file beside it."""
 
 import re
-import tomllib
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, field_validator, model_validator
 
-from ...core.errors import InputError, describe
-from ...core.settings import SettingError, Settings, beside_file, nearest, validate
+from ...core.errors import InputError
+from ...core.settings import SettingError, Settings
+from .dialects import Dialects
 
-_BUILT_IN = Path(__file__).with_name("generator_dialects.toml")
-_MAX_FILE_BYTES = 100_000
 _PLACEHOLDER = re.compile(r"\{(?::(\.\df))?\}")
 
 
@@ -90,31 +87,4 @@ class Dialect(Settings):
         return self
 
 
-def read_dialect(given: Any, info: ValidationInfo) -> Any:
-    """The value of the key `dialect`: a built-in name, a TOML file's path, or a table."""
-    if isinstance(given, str) and given.endswith(".toml"):
-        path = beside_file(Path(given), info)
-        try:
-            if path.stat().st_size > _MAX_FILE_BYTES:
-                raise InputError(f"is over {_MAX_FILE_BYTES} bytes")
-            return validate(Dialect, _with_base(tomllib.loads(path.read_text("utf-8-sig"))))
-        except OSError as error:
-            raise InputError(describe(error)) from None
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from None
-    if isinstance(given, str):
-        return _built_in(given)
-    return _with_base(given) if isinstance(given, Mapping) else given
-
-
-def _with_base(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The table, with the keys that it lacks taken from the dialect that its `like` names."""
-    own = dict(table)
-    return _built_in(str(own.pop("like"))) | own if "like" in own else own
-
-
-def _built_in(name: str) -> dict[str, Any]:
-    dialects: dict[str, dict[str, Any]] = tomllib.loads(_BUILT_IN.read_text("utf-8"))
-    if name not in dialects:
-        raise InputError(f"{name!r} is no built-in dialect; {nearest(name, dialects)}")
-    return dialects[name]
+DIALECTS = Dialects(Dialect, Path(__file__).with_name("generator_dialects.toml"))

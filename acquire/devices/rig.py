@@ -6,7 +6,6 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from threading import Event
-from typing import Protocol
 
 import numpy as np
 
@@ -17,36 +16,15 @@ from ...core.logs import log
 from ...core.model.setup import Setup
 from ..source import Capture, DeviceLostError
 from .digitiser import DARK_READINGS, DigitiserSource
-from .grbl import GrblCarriage, GrblOptions
-from .manual_carriage import HandCarriage
+from .positioners import Carriage, positioner
 from .reader_thread import ReaderThread, Timing
 from .scpi import ScpiGenerator
 from .stream import StoppedError, Stream, in_order
-from .switch import Switch
 from .windows import Cutter, Windows
 from .wiring import RigOptions, check_devices
 
 _BATCH_VALUES = 250_000
 _SWEEP_ATTEMPTS = 3
-
-
-class Carriage(Protocol):
-    """The interface of a carriage, which moves the probe, or of a switch.
-
-    It outlives its connections.
-    """
-
-    def connect(self, stop: Event) -> None:
-        """Open the device and find out where the probe is."""
-
-    def move(self, point: int) -> None:
-        """Return once the probe is at rest at that one of the setup's positions."""
-
-    def check(self) -> None:
-        """Raise unless the probe is still where it was put."""
-
-    def close(self) -> None:
-        """Stop and release the device, also after a failed `connect`."""
 
 
 class Rig(DigitiserSource):
@@ -61,13 +39,7 @@ class Rig(DigitiserSource):
         self._newest_ns = 0
         self._step = 0
         """Outlives a fault, so that a part or a counted run still gets every frequency."""
-        self._carriage: Carriage | None = None
-        if isinstance(options.carriage, GrblOptions):
-            self._carriage = GrblCarriage(options.carriage, setup.positions_m)
-        elif options.carriage:
-            self._carriage = HandCarriage(options.carriage, setup.positions_m)
-        elif options.switch:
-            self._carriage = Switch(options.switch, setup.positions_m)
+        self._carriage = positioner(options.carriage or options.switch, setup.positions_m)
 
     @abstractmethod
     def open(self) -> Stream:
@@ -88,7 +60,8 @@ class Rig(DigitiserSource):
             self._check_digitiser(cutter.one_after(-math.inf))
             generator = None
             if options.generator:
-                generator = devices.enter_context(closing(ScpiGenerator(options.generator, stop)))
+                generator = ScpiGenerator(options.generator, stop, modulated=self._needs_modulation)
+                devices.callback(generator.close)
                 generator.prepare(self.setup.frequencies_hz)
             if options.dark in (True, "print"):
                 self._read_dark(self._dark_windows(cutter))
@@ -102,6 +75,12 @@ class Rig(DigitiserSource):
                 yield capture
                 if not self._left:
                     return
+
+    @property
+    def _needs_modulation(self) -> bool:
+        """A diode shows a tone only under a modulated drive, and pulses may be the generator's."""
+        setup = self.setup
+        return bool(setup.pulsed or (setup.tone and setup.detector != "iq"))
 
     def _check_digitiser(self, window: Windows) -> None:
         self._check_samples(window.values)

@@ -14,7 +14,7 @@ from ...core.errors import GammalineError, InputError
 from ...core.logs import log
 from ...core.settings import Duration, quantity
 from ..source import DeviceLostError
-from .generator_dialect import Condition, Control, Dialect, Mode, read_dialect
+from .generator_dialect import DIALECTS, Condition, Control, Dialect, Mode
 from .stream import StoppedError
 from .visa import VisaLink, VisaOptions
 
@@ -33,7 +33,7 @@ class ScpiOptions(VisaOptions):
     """The keys of a generator of `type = "scpi"`."""
 
     dialect: Annotated[
-        Dialect, BeforeValidator(read_dialect), Field(default="scpi", validate_default=True)
+        Dialect, BeforeValidator(DIALECTS.read), Field(default="scpi", validate_default=True)
     ]
     power: Annotated[float, quantity(_power, needs_unit=True)] | None = None
     settle: Duration = 0.05

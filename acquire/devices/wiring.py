@@ -1,12 +1,12 @@
 """The options that every digitiser shares, and what its channels are wired to."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ...core import units
 from ...core.arrays import Array
@@ -18,37 +18,18 @@ from ...core.settings import (
     Frequency,
     SettingError,
     Settings,
-    nearest,
     quantity,
-    validate,
 )
-from .grbl import GrblOptions
 from .levels import ScaleOption
-from .manual_carriage import HandOptions
+from .positioners import CarriageTable, SwitchTable
 from .scpi import ScpiOptions
-from .switch import SWITCH_TYPES, SwitchOptions
+from .typed_table import by_type
 
 _MAX_SAMPLES_BYTES = 11_000_000
 """Of one sweep. It leaves room for the other arrays within the limit of a raw sweep."""
 _HUM_LEFT = 0.0025
 """The share of the hum that may stay. The mains' own frequency strays by about as much."""
 _SPARE_PERIODS = 5
-
-
-def _by_type(**kinds: type[Settings]) -> BeforeValidator:
-    """Read a sub-table with the options that its `type` names."""
-
-    def read(table: Any, info: ValidationInfo) -> Any:
-        if not isinstance(table, Mapping):
-            raise InputError(f"should be a table with a type; choose from {', '.join(kinds)}")
-        kind = table.get("type")
-        if not isinstance(kind, str) or kind not in kinds:
-            cause = "is required" if kind is None else f"{kind!r} is unknown"
-            raise SettingError(("type",), f"{cause}; {nearest(str(kind or ''), kinds)}")
-        keys = {key: value for key, value in table.items() if key != "type"}
-        return validate(kinds[kind], keys, folder=(info.context or {}).get("folder"))
-
-    return BeforeValidator(read)
 
 
 def _dark(value: Any) -> Any:
@@ -84,11 +65,9 @@ class RigOptions(Settings):
     timeout: Annotated[Duration, Field(gt=0)] = 3.0
     rate: Frequency | None = None
     count: int | None = Field(None, ge=1)
-    carriage: Annotated[
-        GrblOptions | HandOptions | None, _by_type(grbl=GrblOptions, hand=HandOptions)
-    ] = None
-    switch: Annotated[SwitchOptions | None, _by_type(**SWITCH_TYPES)] = None
-    generator: Annotated[ScpiOptions | None, _by_type(scpi=ScpiOptions)] = None
+    carriage: CarriageTable = None
+    switch: SwitchTable = None
+    generator: Annotated[ScpiOptions | None, by_type(scpi=ScpiOptions)] = None
 
     @model_validator(mode="after")
     def _full_scale_from_zero(self) -> Self:

@@ -174,3 +174,15 @@ def test_a_usb_address_names_the_missing_library(monkeypatch):
     monkeypatch.setitem(sys.modules, "usb.backend.libusb1", None)
     with pytest.raises(InputError, match=r"package usb is missing: run pip install '.\[scpi\]'"):
         ScpiGenerator(ScpiOptions(address="USB::0x1AB1::0x099C::serial::INSTR"), Event())
+
+
+@pytest.mark.parametrize(
+    ("keys", "left"), [("", "0"), ('detector = "square"\ntone = 250\n', "1"), ("tone = 250\n", "0")]
+)
+def test_a_diode_that_is_read_at_a_tone_keeps_the_modulation(tmp_path, generator, keys, left):
+    with SerialAdc(generator.bench, tmp_path / "adc") as adc:
+        channels = "channels = [1, 3, 5, 7]\n" if "square" in keys else ""
+        section = f"{adc.section}sample_rate = 2000\n{keys}{channels}{generator.section}"
+        with running(make_source(tmp_path, section)) as captures:
+            next(captures)
+    assert generator.modes["OUTP:MOD:STAT"] == left
