@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.bus.wire import Message
-from ..core.client import MAX_TIMEOUT_S, check_serial
+from ..core.client import MAX_TIMEOUT_S, check_serial, checked_labels
 from ..core.clock import NS
 from ..core.config.instrument import MAX_PART_SWEEPS
 from ..core.errors import GammalineError
@@ -105,6 +105,7 @@ class SweepTagger:
         if not 1 <= each <= most:
             raise GammalineError(f"a part here takes 1 to {most} sweeps")
         mark = {"id": command.get("id", str), "serial": check_serial(command.get("serial", str))}
+        mark |= checked_labels(command.header, ("lot", "operator"))
         deadline_ns = self._after(min(MAX_TIMEOUT_S, command.get("timeout_s", float)))
         is_leased = command.header.get("lease") is True
         lease_ns = self._after(PART_LEASE_S) if is_leased else math.inf

@@ -88,6 +88,8 @@ def _check(selection: Selection, what: str, format_: str, output: Path | None) -
         raise InputError("--format touchstone holds results only")
     if format_ == "parquet" and not output and sys.stdout.isatty():
         raise InputError("--format parquet is not text: name a file with --output")
+    if what in ("gaps", "events") and selection.labels:
+        raise InputError(f"{what} have no --{next(iter(selection.labels))}")
     if what in ("gaps", "events") and (selection.verdicts or selection.serial):
         raise InputError(f"{what} have no --verdict and no --serial")
 

@@ -13,6 +13,7 @@ from ..core.bus.wire import required, topic
 from ..core.errors import GammalineError, InputError
 from ..core.formatting import places, printable, result_line
 from ..core.model.alarms import MONITOR
+from ..core.model.record_types import PART_LABELS
 from ..core.model.results import Record
 from ..core.model.status import MonitorStatus
 from ..core.units import format_frequency
@@ -80,6 +81,8 @@ def part_lines(part: Record) -> Iterator[str]:
     yield f"{part['time'][:10]} {result_line(part)}"
     if len(results := part.get("results", ())) > 1:
         yield from (" " * 11 + result_line(part | result | {"serial": None}) for result in results)
+    if labels := [f"{key} {part[key]}" for key in PART_LABELS if part.get(key)]:
+        yield printable(f"  {', '.join(labels)}")
     yield f"  sweeps: {part['sweeps']}, in run {printable(part['run'])} with setup {part['setup']}"
     yield f"  limits: {json.dumps(part['limits']) if part['limits'] else 'none'}"
     used = "none"

@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 from .bus.commands import request
 from .bus.connection import Bus
@@ -19,6 +20,7 @@ from .records import ResultBlock, check_results
 MAX_SERIAL_CHARACTERS = 128
 MAX_TIMEOUT_S = 86400.0
 _KEEP_S = 0.25
+_LABELS = {"product": "a product's name", "lot": "a lot", "operator": "an operator's name"}
 
 
 class WithdrawnError(GammalineError):
@@ -31,9 +33,49 @@ class ResultMissingError(GammalineError):
 
 def check_serial(serial: str) -> str:
     """A serial number is any printable text, within a limit."""
-    if not (serial.strip() and serial.isprintable() and len(serial) <= MAX_SERIAL_CHARACTERS):
-        raise InputError(f"a serial number is 1 to {MAX_SERIAL_CHARACTERS} printable characters")
-    return serial
+    return check_label(serial, "a serial number")
+
+
+def check_label(text: str, what: str) -> str:
+    """So is a lot, or a person's name. `what` begins the message."""
+    is_text = isinstance(text, str) and text.strip() and text.isprintable()
+    if not (is_text and len(text) <= MAX_SERIAL_CHARACTERS):
+        raise InputError(f"{what} is 1 to {MAX_SERIAL_CHARACTERS} printable characters")
+    return text
+
+
+def checked_labels(stated: Mapping[str, Any], keys: Iterable[str] = _LABELS) -> dict[str, str]:
+    """The product, lot and operator that are stated. An empty one is not."""
+    texts = {key: stated.get(key) for key in keys}
+    return {
+        key: check_label(text, _LABELS[key])
+        for key, text in texts.items()
+        if text is not None and text != ""
+    }
+
+
+def ask_instrument(
+    bus: Bus,
+    instrument: str,
+    action: str,
+    arguments: Mapping[str, Any],
+    *,
+    timeout_s: float = 5.0,
+    key: str | None = None,
+    other: Callable[[Message], object] = lambda _: None,
+) -> Message:
+    """`request`, for an action that an older instrument may not know."""
+    try:
+        return request(
+            bus, instrument, action, arguments, timeout_s=timeout_s, key=key, other=other
+        )
+    except GammalineError as error:
+        if not str(error).startswith(f"{instrument}: unknown action"):
+            raise
+        raise GammalineError(
+            f"{instrument}: its acquire is of an older release, "
+            "which knows no product, lot, operator or tuning: upgrade it"
+        ) from None
 
 
 class ResultReader:
@@ -69,6 +111,9 @@ def trigger(
     sweeps: int | None = None,
     timeout_s: float = 30.0,
     *,
+    product: str | None = None,
+    lot: str | None = None,
+    operator: str | None = None,
     is_wanted: Callable[[], bool] = lambda: True,
 ) -> PartRecord:
     """Measure the next sweeps as a part, and return that part's record.
@@ -78,13 +123,16 @@ def trigger(
     if not 0 < timeout_s <= MAX_TIMEOUT_S:
         raise InputError(f"a trigger's timeout is above 0 and at most {MAX_TIMEOUT_S:g} s")
     arguments = {"serial": check_serial(serial), "sweeps": sweeps, "timeout_s": float(timeout_s)}
+    labels = checked_labels({"product": product, "lot": lot, "operator": operator})
+    # An older instrument would ignore the keys, and judge the part by another product's limits.
+    action = "trigger_with" if labels else "trigger"
     deadline = time.monotonic() + timeout_s
     reader, statuses = ResultReader(bus, [instrument]), topic("status", instrument)
     lease = _Lease(bus, instrument, is_wanted)
     bus.subscribe(statuses)
     try:
         status = InstrumentStatus()
-        messages = lease.take(arguments, min(timeout_s, 5.0))
+        messages = lease.take(action, arguments | labels, min(timeout_s, 5.0))
         while True:
             for block in reader.read(messages, replays=True):
                 if (part := block.part()) and part["id"] == lease.key:
@@ -120,14 +168,14 @@ class _Lease:
         """Whether it is past withdrawing: confirmed, or with an instrument that knows no lease."""
         return self._is_confirmed or not self._is_granted
 
-    def take(self, arguments: Mapping[str, object], timeout_s: float) -> list[Message]:
+    def take(self, action: str, arguments: Mapping[str, object], timeout_s: float) -> list[Message]:
         """Send the trigger. Returns what else arrived meanwhile."""
         self._check_wanted()
         messages: list[Message] = []
-        reply = request(
+        reply = ask_instrument(
             self._bus,
             self._instrument,
-            "trigger",
+            action,
             {**arguments, "lease": True},
             timeout_s=timeout_s,
             key=self.key,

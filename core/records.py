@@ -16,6 +16,9 @@ from .model.setup import Setup
 Identity = tuple[str, int, str, str | None]
 """A result's run, sweep, setup id and serial number."""
 
+_STATED = {"lot": str, "operator": str, "attempt": int}
+"""What a part's mark may state besides its id and serial number."""
+
 
 def plant_records(
     instrument: str, identities: Iterable[Identity], results: Results, reference_ohm: float | Floats
@@ -95,6 +98,8 @@ class ResultBlock:
             "sweep": self.first,
             "sweeps": len(self),
             "setup": self.setup.id,
+            "product": self.setup.product,
+            **{key: part.get(key) for key in _STATED},
         }
         return cast(PartRecord, record)
 
@@ -135,3 +140,6 @@ def check_results(block: Block) -> None:
         expect(part, "id", str)
         expect(part, "serial", str)
         expect({"result": {}} | part, "result", dict)
+        for key, kind in _STATED.items():
+            if part.get(key) is not None:
+                expect(part, key, kind)

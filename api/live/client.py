@@ -40,7 +40,15 @@ def trigger(
     *,
     sweeps: int | None = None,
     timeout_s: float = 30.0,
+    product: str | None = None,
+    lot: str | None = None,
+    operator: str | None = None,
 ) -> PartRecord:
-    """Measure the next `sweeps` sweeps as the part `serial`, and return its record and verdict."""
+    """Measure the next `sweeps` sweeps as the part `serial`, and return its record and verdict.
+
+    With `product` the instrument first changes over to it, or else nothing is measured.
+    """
     with Bus(Plant.load(plant).bus) as bus:
-        return client.trigger(bus, instrument, serial, sweeps, timeout_s)
+        return client.trigger(
+            bus, instrument, serial, sweeps, timeout_s, product=product, lot=lot, operator=operator
+        )

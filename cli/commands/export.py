@@ -31,12 +31,20 @@ def command(
         list[str] | None, typer.Option(help="pass, fail, marginal or invalid. May be repeated.")
     ] = None,
     serial: Annotated[str | None, typer.Option(help="Only the part with this number.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    lot: Annotated[str | None, typer.Option(help="Only the parts of this lot.")] = None,
+    operator: Annotated[str | None, typer.Option(help="Only this operator's parts.")] = None,
+    attempt: Annotated[
+        int | None, typer.Option(min=1, max=10**9, help="1 leaves out every retest.")
+    ] = None,
     sink: HistoryName = None,
     output: Output = None,
 ) -> None:
     """Write out the history, also while the plant runs."""
     from contextlib import closing
+    from dataclasses import replace
 
+    from ...core.client import checked_labels
     from ...core.config.plant import Plant
     from ...sinks.history.sink import open_history
     from ..export import export, select
@@ -45,4 +53,6 @@ def command(
     with closing(open_history(loaded, sink)) as history:
         known = {*history.instruments(), *loaded.instruments}
         selection = select(known, instrument or [], since, until, verdict or [], serial)
+        checked_labels({"product": product, "lot": lot, "operator": operator})
+        selection = replace(selection, product=product, lot=lot, operator=operator, attempt=attempt)
         export(history, selection, what, format_, output)

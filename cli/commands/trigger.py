@@ -19,6 +19,13 @@ def command(
         int | None, typer.Option(min=1, help="At each frequency. By default part_sweeps.")
     ] = None,
     timeout: Annotated[str, typer.Option(metavar="TIME", help="How long to wait.")] = "30",
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Change over to this product first.")
+    ] = None,
+    lot: Annotated[str | None, typer.Option(help="Stored with the part.")] = None,
+    operator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Stored with the part.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Measure the next sweeps as a part. Exits 0 (pass), 10 (fail), 11 (marginal), 12 (invalid)."""
@@ -26,6 +33,15 @@ def command(
     from ...core.formatting import result_line
     from ...core.units import parse_duration
 
-    part = trigger(plant, instrument, serial, sweeps=sweeps, timeout_s=parse_duration(timeout))
+    part = trigger(
+        plant,
+        instrument,
+        serial,
+        sweeps=sweeps,
+        timeout_s=parse_duration(timeout),
+        product=product,
+        lot=lot,
+        operator=operator,
+    )
     print(json.dumps(part) if as_json else result_line(part))
     raise typer.Exit(exit_code(part["verdict"]))

@@ -64,8 +64,17 @@ class PartRecord(JudgedValues):
     """The first of its sweeps."""
     sweeps: int
     setup: str
+    product: str | None
+    lot: str | None
+    operator: str | None
+    attempt: int | None
+    """Which of the instrument's measurements of this serial number it is, from 1."""
     results: NotRequired[list[JudgedValues]]
     """One for each frequency."""
+
+
+PART_LABELS = ("product", "lot", "operator", "attempt")
+"""The keys of a part that the history can be searched by, besides its serial number."""
 
 
 class GapRecord(TypedDict):

@@ -116,6 +116,10 @@ class Setup(BaseModel):
     """How far Γ may move within one reading before that is `unsteady`."""
     allow_repeats: bool | None = None
     """Whether samples that repeat exactly are taken for a quiet digitiser, not a `frozen` one."""
+    product: str | None = None
+    """The product whose frequencies, limits and calibration these are."""
+    tuning: bool | None = None
+    """Whether the load is being tuned, so that its sweeps count for no yield and no alarm."""
 
     @property
     def coupling(self) -> CouplerMatrix | None:

@@ -38,6 +38,9 @@ class _Trigger(_Named):
     sweeps: StrictInt | None = Field(None, ge=1, le=MAX_PART_SWEEPS)
     timeout_s: float = Field(30.0, gt=0, le=3600)
     id: str | None = Field(None, min_length=1, max_length=128)
+    product: str | None = None
+    lot: str | None = None
+    operator: str | None = None
 
 
 class _Chart(_Named):
@@ -72,12 +75,12 @@ class CommandRoutes:
             named_view(self._plant_view, asked.instrument).name,
             client.check_serial(asked.serial),
         )
-        transport = request.transport
+        labels, transport = client.checked_labels(dict(asked)), request.transport
 
         async def measure(is_wanted: Callable[[], bool]) -> AnyRecord:
             return await self._on_bus(
                 lambda bus: client.trigger(
-                    bus, name, serial, asked.sweeps, asked.timeout_s, is_wanted=is_wanted
+                    bus, name, serial, asked.sweeps, asked.timeout_s, is_wanted=is_wanted, **labels
                 )
             )
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from ...core.model.record_types import AnyRecord
+from ...core.model.record_types import PART_LABELS, AnyRecord
 from ...core.model.results import KEYS, Record
 
 _VALUES = (
@@ -30,7 +30,7 @@ _ADDED = tuple(
 RESULT_COLUMNS = (*_FIRST_RELEASED, *_ADDED)
 PART_COLUMNS = (
     *("instrument", "serial", "time", "verdict", *_VALUES),
-    *("flags", "run", "sweep", "sweeps", "setup", "id", *_ADDED),
+    *("flags", "run", "sweep", "sweeps", "setup", "id", *PART_LABELS, *_ADDED),
 )
 GAP_COLUMNS = ("instrument", "run", "first", "count", "time")
 EVENT_COLUMNS = (
@@ -45,10 +45,10 @@ COLUMNS = {
     "events": EVENT_COLUMNS,
 }
 
-WHOLE_COLUMNS = {"sweep", "sweeps", "first", "count", "number"}
+WHOLE_COLUMNS = {"sweep", "sweeps", "first", "count", "number", "attempt"}
 TEXT_COLUMNS = {
     *("instrument", "run", "verdict", "setup", "serial", "id"),
-    *("type", "kind", "state", "message", "by"),
+    *("type", "kind", "state", "message", "by", "product", "lot", "operator"),
     *(key.name for key in KEYS if key.is_text),
 }
 """Any other column but `time` holds real numbers."""

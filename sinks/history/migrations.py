@@ -39,6 +39,12 @@ _BOOKKEEPING = (
     "CREATE TABLE adoptions (instrument TEXT PRIMARY KEY, cell TEXT NOT NULL, "
     "stored_ns BIGINT NOT NULL, next_ns BIGINT, until_ns BIGINT)",
 )
+_PRODUCTS = (
+    *(f"ALTER TABLE parts ADD COLUMN {name} TEXT" for name in ("product", "lot", "operator")),
+    "ALTER TABLE parts ADD COLUMN attempt BIGINT",
+    "CREATE INDEX parts_by_lot ON parts (lot, time_ns, run, sweep) WHERE lot IS NOT NULL",
+    "ALTER TABLE setups ADD COLUMN product TEXT",
+)
 
 MIGRATIONS: list[Migration] = [
     # The table of result columns brings its own steps. They need no other, so they come first.
@@ -53,6 +59,10 @@ MIGRATIONS: list[Migration] = [
     ),
     Migration("parts_by_run", ["CREATE INDEX parts_by_run ON parts (instrument, run, sweep)"]),
     Migration("sizes after TRUNCATE", only={"postgres": postgres_schema.after_truncate()}),
+    Migration(
+        "products",
+        only={"sqlite": _PRODUCTS, "postgres": postgres_schema.in_byte_order(_PRODUCTS)},
+    ),
 ]
 """In the order in which they are applied. A new one goes last."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...core.model.flags import Verdict
+from ...core.model.record_types import PART_LABELS
 from .batches import Batch
 from .database import Database, Row
 
@@ -18,6 +19,25 @@ class Selection:
     until_ns: int = 2**63 - 1
     verdicts: Sequence[Verdict] = ()
     serial: str | None = None
+    product: str | None = None
+    lot: str | None = None
+    operator: str | None = None
+    attempt: int | None = None
+
+    @property
+    def labels(self) -> dict[str, str | int]:
+        """The product, lot, operator and attempt that it asks for."""
+        return {key: value for key in PART_LABELS if (value := getattr(self, key)) is not None}
+
+    @property
+    def is_of_parts(self) -> bool:
+        """Whether it asks for what only a part's sweeps have. Any sweep has a product."""
+        return self.serial is not None or bool(self.labels.keys() - {"product"})
+
+    @property
+    def period(self) -> "Selection":
+        """Its instruments and times alone."""
+        return Selection(self.instruments, self.since_ns, self.until_ns)
 
     def within(self, first_ns: int, last_ns: int) -> "Selection":
         """What is left of it between these times, both included."""
@@ -58,7 +78,7 @@ def paged(
     serials = [] if selection.serial is None else [selection.serial]
     verdicts = [int(each) if table == "results" else each.label for each in selection.verdicts]
     # As an expression the instrument leads the planner to no index, where another is better.
-    alone = len(selection.instruments) == 1 and not serials
+    alone = len(selection.instruments) == 1 and not serials and selection.lot is None
     by_instrument = table == "results" or (table == "parts" and alone)
     instrument = "instrument" if by_instrument else "instrument || ''"
     wanted = {instrument: selection.instruments, "verdict": verdicts, "serial": serials}
@@ -66,6 +86,15 @@ def paged(
         if allowed:
             where.append(f"{column} IN ({', '.join('?' * len(allowed))})")
             values += allowed
+    if selection.labels and "product" not in database.columns("parts"):
+        return  # A reader migrates nothing, and an older release stored no labels.
+    for column, value in selection.labels.items():
+        if table == "parts":
+            where.append(f"{column} = ?")
+            values.append(value)
+        elif column == "product":
+            where.append("setup IN (SELECT id FROM setups WHERE product = ?)")
+            values.append(value)
     if span.run is not None:
         where.append("run || '' = ? AND sweep >= ? AND sweep < ?")
         values += [span.run, span.first, span.stop]

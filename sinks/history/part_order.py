@@ -48,9 +48,9 @@ def _in_order(database: Database, selection: Selection) -> bool:
 
 
 def spans_of_serial(database: Database, selection: Selection, newest_first: bool) -> Iterator[Span]:
-    """Where one instrument's sweeps of a serial number are. Only their parts have an index."""
+    """Where one instrument's sweeps of a serial number or lot are. Only parts have an index."""
     (name,), has_batches = selection.instruments, bool(database.columns("batches"))
-    always = Selection([name], serial=selection.serial)
+    always = replace(selection, since_ns=0, until_ns=Selection.until_ns, verdicts=())
     for end_ns, run, first, content in part_rows(database, always, newest_first):
         stop = first + json.loads(content)["sweeps"]
         spans: list[Span] = []

@@ -9,7 +9,7 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from ...core.model.record_types import EventRecord, PartRecord, ResultRecord
+from ...core.model.record_types import PART_LABELS, EventRecord, PartRecord, ResultRecord
 from ...core.model.results import Results
 from ...core.model.setup import Setup
 from ...core.records import Gap, Identity, plant_records
@@ -60,7 +60,7 @@ class History:
         """One instrument's results as columns: by time, or part by part for a serial number."""
         narrowed = replace(selection, instruments=[instrument])
         spans: Iterable[Span] = [Span(narrowed)]
-        if selection.serial is not None:
+        if selection.is_of_parts:
             spans = spans_of_serial(self.database, narrowed, newest_first)
         return self._pages(spans, rows, newest_first)
 
@@ -70,7 +70,7 @@ class History:
         Rows that release c903b78 stored can only be read by time. So all rows follow once more,
         by time, or come alone if that release stored the newest.
         """
-        if selection.serial is None and self.database.columns("batches"):
+        if not selection.is_of_parts and self.database.columns("batches"):
             narrowed = replace(selection, instruments=[instrument])
             spans = (Span.of(b, narrowed) for b in batches.newest_first(self.database, instrument))
             ordered = self._pages((span for span in spans if not span.is_empty), rows, True)
@@ -119,7 +119,7 @@ class History:
         else:
             pages = paged(self.database, "parts", "content", Span(selection), 256, newest_first)
             rows = itertools.chain.from_iterable(pages)
-        return (json.loads(row[-1]) for row in rows)
+        return (_part(row[-1]) for row in rows)
 
     def holds(self, instrument: str, run: str, sweep: int, time_ns: int) -> bool:
         """Whether the run is stored as far as this sweep, whose time only serves to find it.
@@ -141,18 +141,17 @@ class History:
         sweep, content = rows[0]
         if self.database.execute(f"SELECT 1 FROM gaps {where} AND sweep > ?", [*values, sweep]):
             return None
-        part: PartRecord = json.loads(content)
-        return part
+        return _part(content)
 
     def events(self, selection: Selection, *, newest_first: bool = False) -> Iterator[EventRecord]:
         """Events, such as alarms being raised, acknowledged and cleared."""
-        selection = replace(selection, serial=None, verdicts=())
+        selection = selection.period
         pages = paged(self.database, "events", "content", Span(selection), 256, newest_first)
         return (json.loads(row[3]) for row in itertools.chain.from_iterable(pages))
 
     def gaps(self, selection: Selection) -> Iterator[Gap]:
         """Sweeps known to be missing. A gap's time is that of the last result before it."""
-        selection = replace(selection, serial=None, verdicts=())
+        selection = selection.period
         for page in paged(self.database, "gaps", "instrument, count", Span(selection), 256, False):
             for time_ns, run, first, instrument, count in page:
                 yield Gap(instrument, run, first, count, time_ns)
@@ -180,3 +179,10 @@ class History:
             ohms = {key: self.database.execute(sql, [key])[0][0] for key in set(setups)}
             reference_ohm = np.array([ohms[key] for key in setups])
             yield from plant_records(instrument, page.identities, page.results, reference_ohm)
+
+
+def _part(content: str) -> PartRecord:
+    """A part that an older release stored has no labels."""
+    stored = json.loads(content)
+    part: PartRecord = stored | {key: stored.get(key) for key in PART_LABELS}
+    return part

@@ -112,8 +112,9 @@ class HistorySink(Sink):
             self.database.insert_results(block)
         if part:
             row = {"instrument": name, "run": run, "sweep": block.first, "serial": block.serial}
-            verdict = None if part["verdict"] is None else _key_text(part["verdict"])
-            self._insert("parts", **row, verdict=verdict, time_ns=int(time_ns[-1]), content=content)
+            row |= {key: _cell(part.get(key)) for key in ("verdict", "product", "lot", "operator")}
+            row |= {"attempt": part["attempt"], "time_ns": int(time_ns[-1])}
+            self._insert("parts", **row, content=content)
         progress.advance(self.database, (name, run), block.stop, self._cell)
 
     def write_gap(self, gap: Gap) -> None:
@@ -194,9 +195,8 @@ class HistorySink(Sink):
         if not self.database.execute(sql, [setup.id, block.instrument]):
             self._clock.check()
             self._insert("instruments", name=block.instrument)
-            self._insert(
-                "setups", id=setup.id, impedance_ohm=setup.impedance_ohm, content=setup.text
-            )
+            row = {"impedance_ohm": setup.impedance_ohm, "product": _cell(setup.product)}
+            self._insert("setups", id=setup.id, **row, content=setup.text)
             # Other cells have the same setup, and would wait for this row's lock.
             self.database.commit()
 
@@ -228,6 +228,10 @@ class HistorySink(Sink):
 
 def _key_text(value: object) -> str:
     return storable(str(value))[:_MAX_KEY_LETTERS]
+
+
+def _cell(value: object) -> str | None:
+    return None if value is None else _key_text(value)
 
 
 def history_names(plant: Plant) -> list[str]:
