@@ -16,6 +16,7 @@ from ..core.delivery.outbox import Outbox
 from ..core.errors import GammalineError, InputError
 from ..core.model.setup import Setup
 from .announcer import Announcer
+from .attempts import Attempts
 from .calibration_file import CalibrationFile, Validator
 from .held_sense import HeldSense, SenseFinder
 from .source import Source
@@ -75,11 +76,13 @@ class RunningInstrument:
         self._sense = HeldSense(name, find_sense, sense_file, section)
         self._announcer = Announcer(name, self._source)
         self._tagger = SweepTagger(self._source, section.part_sweeps, self._announcer)
+        self._attempts = Attempts(plant.data_dir / "attempts" / f"{name}.txt", bus.troubles)
         self._asked_of: str | None = None
         self._ask_again = Ticker(_ASK_AGAIN_S)
         self._stale_timeout = StaleTimeout(section.stale_after)
         handlers = {
-            "trigger": self._tagger.trigger,
+            "trigger": self._trigger,
+            "trigger_with": self._trigger,
             "standard": self._mark_standard,
             "renew": self._tagger.renew,
             "calibrate": self._calibrate,
@@ -182,12 +185,19 @@ class RunningInstrument:
             self._sense.learn(self._calibration.apply(sweeps.setup), sweeps.arrays)
             setup = self._completed(sweeps.setup)
             self._setups[setup.id] = setup
+            if part := meta.get("part"):
+                meta = {"part": part | {"attempt": self._attempts.count(part["serial"])}}
             first, self._numbered = self._numbered, self._numbered + len(sweeps)
             whole = Block("raw", "", "", first, len(sweeps), setup.id, sweeps.arrays, meta)
             most = max(1, min(TARGET_SWEEPS, TARGET_BYTES // sweeps.bytes_each))
             for block in [whole] if "part" in meta else whole.pieces(most):
                 self._pending.append(block)
                 self._pending_bytes += block.nbytes
+
+    def _trigger(self, command: Message) -> dict[str, Any]:
+        if product := command.header.get("product"):
+            raise GammalineError(f"has no product {product!r}")
+        return self._tagger.trigger(command)
 
     def _mark_standard(self, command: Message) -> dict[str, Any]:
         self._tagger.mark_standard(command)
