@@ -3,79 +3,70 @@
 import gzip
 import io
 import json
+import os
 import shutil
+import sqlite3
 import tarfile
 import tempfile
 import time
 import zlib
-from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
 
-from pydantic import BaseModel
-
-from ..core.clock import iso
+from ..core.clock import NS, iso, parse_time
 from ..core.config.plant import Plant
-from ..core.errors import InputError, describe
+from ..core.delivery.journal import skip_run_ids
+from ..core.delivery.journal_server import JOURNALS
+from ..core.errors import GammalineError, InputError, describe
 from ..core.files import sync
-from ..core.secrets import Secret
 from ..sinks.history.own_events import store_event
 from ..sinks.history.queries import History
 from ..sinks.history.sink import history_names
 from ..sinks.history.sqlite import SqliteDatabase, SqliteSink
 from ..sinks.sink import SinkContext
+from .backup_files import OUTSIDE, Place, PlantFiles
 from .export import destination
 
 VERSION = 1
 MANIFEST = "backup.json"
-OUTSIDE = "outside"
-"""The folder for files that lie outside the plant file's, each under its absolute path."""
-_SQLITE_ENDS = ("", "-wal", "-shm", ".damaged")
+_SQLITE_MAGIC = b"SQLite format 3\0"
+_SQLITE_ENDS = ("", "-wal", "-shm", "-journal", ".damaged")
 
 
 def back_up(plant: Plant, output: Path) -> list[str]:
     """Write the archive, whole or not at all. Returns what a person should know."""
-    home, notes, histories = plant.file.path.absolute().parent.resolve(), [], []
-    for name in history_names(plant):
-        sink_class, options = plant.sink(name)
-        if not isinstance(sink := sink_class(options, SinkContext(name, plant)), SqliteSink):
-            notes.append(
-                f"the history {name!r} is not in this backup: "
-                "run pg_dump --schema=gammaline on its database, after this command"
-            )
-        elif sink.path.exists():
-            histories.append(sink.path.resolve())
-    named, secret = _named_files(plant)
-    if output.resolve() in named:
+    files = PlantFiles(plant)
+    if output.resolve() in {path.resolve() for path in files.named}:
         raise InputError(f"{output}: is a file of the plant, which this would destroy")
-    notes += [f"{path} is a secret, and is not in this backup" for path in sorted(secret)]
-    skipped = {Path(f"{path}{end}") for path in histories for end in _SQLITE_ENDS}
-    skipped |= {*secret, output.resolve()}
-    # In this order the history holds all that a checkpoint claims, or a journal has let go of.
-    roots = [plant.data_dir / "sinks", plant.data_dir / "journal", plant.data_dir, *named]
-    files = [path for path in dict.fromkeys(_walk(roots)) if path not in skipped]
+    histories, notes = _histories(plant)
+    notes += [f"{path} is a secret, and is not in this backup" for path in sorted(files.secrets)]
+    skipped = {*files.secrets, output.resolve()}
+    listed = {file: real for file in files.listed() if (real := file.path.resolve()) not in skipped}
+    databases = {file: real for file, real in listed.items() if _is_database(real, histories)}
+    skipped = {Path(f"{real}{end}") for real in databases.values() for end in _SQLITE_ENDS}
+    plant_file = files.place(files.named[0])
     manifest = {
         "version": VERSION,
         "time": iso(time.time_ns()),
-        "plant": _member(plant.file.path.resolve(), home),
-        "histories": [_member(path, home) for path in histories],
+        "plant": str(plant_file.member),
+        "data": str(files.place(plant.data_dir).member),
+        "histories": [str(file.member) for file, real in databases.items() if real in histories],
     }
     with (
         destination(output) as file,
         tarfile.open(fileobj=file.buffer, mode="w:gz", compresslevel=1) as archive,
     ):
+        # A file that is reached by two names must be whole under both.
+        archive.dereference = True
         _add(archive, MANIFEST, json.dumps(manifest).encode())
-        for path in files:
+        for place in (place for place, real in listed.items() if real not in skipped):
             # A journal drops what every sink holds, also between the listing and now.
-            with suppress(FileNotFoundError), path.open("rb") as content:
-                entry = archive.gettarinfo(arcname=_member(path, home), fileobj=content)
+            with suppress(FileNotFoundError), place.path.open("rb") as content:
+                entry = archive.gettarinfo(arcname=str(place.member), fileobj=content)
                 archive.addfile(entry, content)
-        for path in histories:
-            with tempfile.TemporaryDirectory(dir=output.absolute().parent, prefix=".") as scratch:
-                with closing(SqliteDatabase(path, writable=False)) as database:
-                    database.copy_to(Path(scratch) / "copy")
-                archive.add(Path(scratch) / "copy", _member(path, home))
+        # Last, so that a history holds all that a checkpoint claims, or a journal has let go of.
+        for place in databases:
+            _add_database(archive, place, output.absolute().parent)
     return notes
 
 
@@ -91,57 +82,61 @@ def restore(backup: Path, folder: Path) -> tuple[Path, list[str]]:
             manifest = json.loads((unpacked / MANIFEST).read_bytes())
             if manifest["version"] > VERSION:
                 raise InputError(f"{backup}: written by a newer release of Gammaline")
+            data = _inside(unpacked, manifest.get("data", "data"))
+            histories = [_inside(unpacked, name) for name in manifest["histories"]]
+            latest_ns = max(time.time_ns(), parse_time(manifest["time"]))
         except (tarfile.TarError, EOFError, zlib.error, gzip.BadGzipFile, KeyError) as error:
             raise InputError(f"{backup}: not a whole backup: {describe(error)}") from None
         lost = f"restored from a backup of {manifest['time']}; what was stored later is missing"
-        for name in manifest["histories"]:
-            _mark(_inside(unpacked, name), lost)
-        unpacked.replace(folder)
+        for path in histories:
+            _mark(path, lost)
+        for journal in (data / JOURNALS).glob("*/"):
+            skip_run_ids(journal, latest_ns / NS)
+        outside = _bring_in(unpacked, folder)
+        unpacked.replace(folder.resolve())
     sync(folder.parent)
-    outside = [f"move {path} to /{path.relative_to(folder / OUTSIDE)}" for path in _outside(folder)]
-    return folder / manifest["plant"], [lost, *outside]
+    moves = [f"move {folder / OUTSIDE / path} to /{path}" for path in outside]
+    return folder / manifest["plant"], [lost, *moves]
 
 
-def _named_files(plant: Plant) -> tuple[list[Path], set[Path]]:
-    """The files that the plant file names, and those of them that are secrets."""
-    groups: list[Any] = [*vars(plant).values()]
-    groups += [plant.source(name)[1] for name in plant.instruments]
-    groups += [plant.sink(name)[1] for name in plant.sinks]
-    named, secret = [plant.file.path.resolve()], set[Path]()
-    for path, is_secret in _paths(groups):
-        if is_secret:
-            secret.add(path.resolve())
-        elif path != plant.data_dir:
-            named.append(path.resolve())
-            # A recording is two files, and is named by either or by their stem.
-            stem = path.with_suffix("") if path.suffix.startswith(".sigmf") else path
-            named += [Path(f"{stem.resolve()}.sigmf-{end}") for end in ("meta", "data")]
-            named += [path.resolve().with_suffix(".events.jsonl")] * (path.suffix == ".jsonl")
-    return named, secret | {path for path in _walk(named) if path.suffix == ".key_secret"}
+def _histories(plant: Plant) -> tuple[set[Path], list[str]]:
+    """The real paths of the SQLite histories, and a note on each other history."""
+    paths, notes = set(), []
+    for name in history_names(plant):
+        sink_class, options = plant.sink(name)
+        if isinstance(sink := sink_class(options, SinkContext(name, plant)), SqliteSink):
+            paths.add(sink.path.resolve())
+        else:
+            notes.append(
+                f"the history {name!r} is not in this backup: "
+                "run pg_dump --schema=gammaline on its database, after this command"
+            )
+    return paths, notes
 
 
-def _paths(value: Any, *, is_secret: bool = False) -> Iterator[tuple[Path, bool]]:
-    if isinstance(value, Path):
-        yield value, is_secret
-    elif isinstance(value, BaseModel):
-        for key, item in value:
-            yield from _paths(item, is_secret=isinstance(value, Secret) or key == "key_file")
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _paths(item)
+def _is_database(path: Path, histories: set[Path]) -> bool:
+    """A plug-in's database is as unsafe to copy by its bytes as a history."""
+    if path in histories:
+        return True
+    with suppress(FileNotFoundError):
+        if not path.name.endswith(_SQLITE_ENDS[1:]):
+            with path.open("rb") as file:
+                return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
+    return False
 
 
-def _walk(roots: list[Path]) -> Iterator[Path]:
-    """Regular files, without locks and hidden scratch files."""
-    for root in roots:
-        for path in sorted(root.rglob("*")) if root.is_dir() else [root]:
-            hidden = path != root and any(p[0] == "." for p in path.relative_to(root).parts)
-            if path.is_file() and not hidden and path.suffix != ".lock" and path.name != "lock":
-                yield path.resolve()
-
-
-def _member(path: Path, home: Path) -> str:
-    return str(path.relative_to(home)) if path.is_relative_to(home) else f"{OUTSIDE}{path}"
+def _add_database(archive: tarfile.TarFile, place: Place, room: Path) -> None:
+    """One moment's state. It is copied in one step, which no writer can make start over."""
+    with tempfile.TemporaryDirectory(dir=room, prefix=".") as scratch:
+        try:
+            with (
+                closing(sqlite3.connect(place.path, timeout=10)) as database,
+                closing(sqlite3.connect(Path(scratch) / "copy")) as copy,
+            ):
+                database.backup(copy)
+        except sqlite3.Error as error:
+            raise GammalineError(f"{place.path}: {error}") from None
+        archive.add(Path(scratch) / "copy", str(place.member))
 
 
 def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
@@ -170,8 +165,15 @@ def _inside(folder: Path, name: str) -> Path:
     return path
 
 
-def _outside(folder: Path) -> list[Path]:
-    return sorted(path for path in (folder / OUTSIDE).rglob("*") if path.is_file())
+def _bring_in(unpacked: Path, folder: Path) -> list[Path]:
+    """Put each file whose absolute path leads into `folder` there. Returns the others."""
+    left, root = [], unpacked / OUTSIDE
+    for path in sorted(path for path in root.rglob("*") if path.is_file()):
+        if (home := ("/" / path.relative_to(root)).resolve()).is_relative_to(folder.resolve()):
+            os.renames(path, unpacked / home.relative_to(folder.resolve()))
+        else:
+            left.append(path.relative_to(root))
+    return left
 
 
 def _mark(path: Path, message: str) -> None:

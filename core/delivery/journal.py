@@ -4,12 +4,13 @@ import re
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..bus.blocks import Block
 from ..bus.wire import Frame
+from ..errors import InputError
 from ..files import sync
 from ..model.setup import Setup, setup_id
 from .run_ids import next_run_id
@@ -18,6 +19,8 @@ from .sender_state import StateFile
 
 SEGMENT_BYTES = 16 << 20
 SYNC_AFTER_S = 1.0
+_RESTORE_LEAP_S = 86_400
+"""More than a clock in the wrong time zone is slow by."""
 
 
 @dataclass
@@ -85,17 +88,17 @@ class Journal:
         if self._state_file.save():
             self._unsynced.update((self._state_file.path, self._folder))
 
-    def drop_deleted(self) -> bool:
-        """Let go of segments that somebody has deleted, and say whether there were any.
+    def take_stock(self) -> bool:
+        """Follow what somebody has deleted, replaced or cut short, and say whether there was any.
 
-        Writing to a deleted file succeeds, so only a look at the folder reveals the loss.
+        Writing to such a file succeeds, so only a look at the folder reveals the loss. A run's last
+        segment is the one that tells the next start how many sweeps there were.
         """
         found = False
         for run in self.runs.values():
-            if run.segments and not run.segments[-1].path.exists():
+            if run.segments and not run.segments[-1].intact:
                 for index in reversed(range(len(run.segments))):
-                    if not run.segments[index].path.exists():
-                        self._drop(run, index)
+                    self._read_again(run, index)
                 found, run.setup = True, ""
         return found
 
@@ -166,6 +169,19 @@ class Journal:
         self._sync()
         self._state_file.close()
 
+    def _read_again(self, run: Run, index: int) -> None:
+        old = run.segments[index]
+        if old.intact:
+            return
+        try:
+            new = JournalFile.recover(old.path, None if old is run.segments[-1] else old.stop)
+        except (OSError, InputError):
+            self._drop(run, index)
+            return
+        old.seal()
+        run.segments[index] = new
+        self.size += new.size - old.size
+
     def _roll(self, run: Run, first: int) -> JournalFile:
         if run.segments:
             run.segments[-1].seal()
@@ -203,6 +219,15 @@ class Journal:
             self._unsynced.discard(path)
             with suppress(OSError):
                 sync(path)
+
+
+def skip_run_ids(folder: Path, wall_s: float) -> None:
+    """Make a restored journal's next run sort after those that began since it was copied."""
+    with closing(StateFile(folder, "a restore")) as file:
+        earlier = [file.state.last_run, *(path.name for path in folder.glob("*/"))]
+        file.state.last_run = next_run_id(earlier, wall_s, _RESTORE_LEAP_S)
+        file.save()
+        sync(file.path)
 
 
 def _recover_runs(folder: Path, unjournalled: dict[str, int]) -> dict[str, Run]:

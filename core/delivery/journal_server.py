@@ -50,6 +50,7 @@ class JournalServer:
             run: {} for run in self._journal.runs
         }
         self._replayed = 0
+        self._closed = False
         self._lost_before: dict[str, int] = {}
         if (removed := self.recipients.removed) and self._journal.runs:
             event = "a sink has left the plant file, and does not get what the journal holds"
@@ -88,6 +89,9 @@ class JournalServer:
 
     def close(self) -> None:
         """What is not acknowledged stays in the journal, for the next start to serve."""
+        if self._closed:
+            return
+        self._closed = True
         for name, run in list(self._journal.runs.items()):
             if self._releasable(name) >= run.stop:
                 self._journal.forget(name)

@@ -98,10 +98,10 @@ class Outbox(JournalServer):
         """Tidy up, and give this sender's share of a `status` message. Call once a heartbeat."""
         self._tidy()
         try:
-            deleted = self._journal.drop_deleted()
+            changed = self._journal.take_stock()
             self._journal.save_state()
-            if deleted:
-                raise OSError(0, "its files were deleted")
+            if changed:
+                raise OSError(0, "its files were deleted or replaced")
         except OSError as error:
             self._write_failed(error)
         runs = self._journal.runs
@@ -122,8 +122,10 @@ class Outbox(JournalServer):
 
     def close(self) -> None:
         """Close the journal. What neither it nor the sinks hold of this run counts as lost."""
+        if self._closed:
+            return
         with suppress(OSError):
-            self._journal.drop_deleted()
+            self._journal.take_stock()
         if run := self._journal.runs.get(self.run):
             self._count_lost(self.run, max(self.stored(), run.journalled), run.stop)
         super().close()

@@ -60,6 +60,7 @@ class RetiredJournal(JournalServer):
         """Tidy up, and make the sinks acknowledge the oldest runs. Call once a heartbeat."""
         self._tidy()
         with suppress(OSError):
+            self._journal.take_stock()
             self._journal.save_state()
         for name in sorted(self._oldest_runs(_PROMPTED_RUNS)):
             if block := self._first_readable(name):

@@ -7,12 +7,13 @@ from datetime import UTC, datetime
 _STAMP = "%Y%m%dT%H%M%S"
 
 
-def next_run_id(earlier: Iterable[str], wall_s: float) -> str:
+def next_run_id(earlier: Iterable[str], wall_s: float, leap_s: int = 0) -> str:
     """A new id that sorts after the earlier ones, whatever the wall clock says.
 
     Its stamp is a count: the later of the wall clock and one second after the last stamp.
+    `leap_s` is added to that.
     """
-    seconds = max([int(wall_s), 0, *(_seconds(run) + 1 for run in earlier)])
+    seconds = leap_s + max([int(wall_s), 0, *(_seconds(run) + 1 for run in earlier)])
     return f"{datetime.fromtimestamp(seconds, UTC):{_STAMP}}-{secrets.token_hex(4)}"
 
 

@@ -51,12 +51,16 @@ class JournalFile:
     _descriptor: int | None = None
     _index: list[tuple[int, int]] = field(default_factory=list)
     """The first sweep and the offset of every so many records."""
+    _inode: int = 0
 
     @classmethod
     def create(cls, folder: Path, first: int) -> "JournalFile":
         """A new, empty segment."""
         segment = cls(folder / f"{first:016d}.seg", first, first)
-        segment._descriptor = os.open(segment.path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
+        # Without O_APPEND, a write after somebody has cut the file short would hide that.
+        flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
+        segment._descriptor = os.open(segment.path, flags, 0o644)
+        segment._inode = os.fstat(segment._descriptor).st_ino
         return segment
 
     @classmethod
@@ -66,8 +70,9 @@ class JournalFile:
             magic = file.read(len(MAGIC))
         if magic != MAGIC and magic[:-1] == MAGIC[:-1]:
             raise InputError(f"{path}: this journal is from a newer release of Gammaline")
-        first = int(path.stem)
-        segment = cls(path, first, first if stop is None else stop, path.stat().st_size)
+        first, status = int(path.stem), path.stat()
+        segment = cls(path, first, first if stop is None else stop, status.st_size)
+        segment._inode = status.st_ino
         if stop is None:
             segment.stop = max((block.stop for block in segment.read(first)), default=first)
         return segment
@@ -76,6 +81,15 @@ class JournalFile:
     def writable(self) -> bool:
         """Whether records can still be appended."""
         return self._descriptor is not None
+
+    @property
+    def intact(self) -> bool:
+        """Whether its name still leads to the same file, of the same size."""
+        try:
+            status = self.path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        return (status.st_ino, status.st_size) == (self._inode, self.size)
 
     def append(self, block: Block, pieces: list[Frame]) -> None:
         """Hand the record to the operating system. After an OSError the segment is sealed."""

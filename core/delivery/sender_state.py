@@ -57,18 +57,16 @@ class StateFile:
         except InputError:
             self.close()
             raise
-        self._saved = b""
 
     def save(self) -> bool:
-        """Write the state if it has changed, and say whether it had. May raise OSError."""
+        """Write the state unless the file holds it, and say whether it did. May raise OSError."""
         self._hold()
-        if (text := self.state.model_dump_json().encode()) == self._saved:
+        if (text := self.state.model_dump_json().encode()) == self.path.read_bytes().rstrip():
             return False
         with self.path.open("r+b", buffering=0) as file:
             size = max(_RESERVED_BYTES, os.fstat(file.fileno()).st_size)
             if file.write(text.ljust(size)) < len(text):
                 raise OSError(0, "the disk is full", str(self.path))
-        self._saved = text
         return True
 
     def close(self) -> None:
@@ -85,4 +83,4 @@ class StateFile:
         except InputError as error:
             raise OSError(0, str(error)) from None
         self._lock.close()
-        self._lock, self._saved = renewed, b""
+        self._lock = renewed

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gammaline.core.delivery.segment import JournalFile
+from gammaline.core.delivery.sender_state import SenderState
 from support.delivery import Receiver
 from support.plants import HISTORY
 
@@ -58,6 +59,48 @@ def test_a_journal_that_is_deleted_while_open_leaves_a_gap_and_goes_on(sender, d
     sender.seconds(3, history := Receiver())
     assert history.gaps == [(outbox.run, sweep) for sweep in (0, 1, 2)]
     assert history.got == [(outbox.run, sweep) for sweep in (3, 4)]
+
+
+@pytest.mark.parametrize("later", [0, 2])
+@pytest.mark.parametrize("in_place", [False, True])
+@pytest.mark.parametrize("killed", [False, True])
+def test_an_older_copy_of_an_open_journal_leaves_a_gap(sender, tmp_path, killed, in_place, later):
+    outbox, data = sender.start(HISTORY), sender.plant.folder / "data"
+    sender.send(2)
+    shutil.copytree(data, tmp_path / "older")
+    sender.send(3)
+    if not in_place:
+        shutil.rmtree(data)
+    shutil.copytree(tmp_path / "older", data, dirs_exist_ok=True)
+    sender.send(later)
+    sender.seconds(1)
+    assert "deleted or replaced" in outbox.fault
+    shutil.copytree(data, tmp_path / "at the kill")
+    sender.close()
+    if killed:
+        shutil.rmtree(data)
+        (tmp_path / "at the kill").rename(data)
+    sender.start(HISTORY)
+    sender.seconds(3, history := Receiver())
+    kept = [0, 1, *range(5, 5 + later * in_place)]
+    assert history.got == [(outbox.run, sweep) for sweep in kept]
+    assert history.gaps == [(outbox.run, n) for n in range(5 + later) if n not in kept]
+
+
+def test_a_state_that_is_overwritten_is_written_again(sender):
+    outbox, folder = sender.start(HISTORY), sender.plant.folder / "data/journal/line1"
+    (folder / "lock").write_text("")
+    sender.seconds(1)
+    assert SenderState.read(folder).last_run == outbox.run
+
+
+def test_a_second_close_leaves_the_next_owner_alone(sender):
+    first = sender.start(HISTORY)
+    sender.send(2)
+    sender.start(HISTORY)
+    first.close()
+    sender.seconds(3, history := Receiver())
+    assert history.got == [(first.run, 0), (first.run, 1)] and not sender.outbox.fault
 
 
 def test_a_block_that_cannot_be_sent_becomes_a_gap_and_holds_up_no_other(sender):
