@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import NoReturn
 
 from ...core.errors import GammalineError
 from ...core.files import lock, storable, sync
@@ -26,6 +27,8 @@ class LineFile:
         self.path, self._notices = path, notices
         self._file = lock(path, "a sink that writes this file")
         self._dirty = False
+        self._length: int | None = self.size
+        """The size that its own writes have given it. Unknown after one has failed."""
         sync(path.parent)
 
     def recover(self) -> list[bytes]:
@@ -33,7 +36,7 @@ class LineFile:
         *lines, torn = tail(self.path) if self.size else [b""]
         if torn:
             self._file.truncate(self.size - len(torn))
-        self._dirty = bool(lines)
+        self._dirty, self._length = bool(lines), self.size
         return lines
 
     @property
@@ -51,22 +54,31 @@ class LineFile:
             return True
 
     def write(self, text: str) -> None:
-        """Append whole lines."""
-        self._file.write(storable(text).encode())
-        self._dirty = True
+        """Append whole lines. Raises if another program has changed the file."""
+        self._check_length()
+        length, self._length, self._dirty = self._length, None, True
+        written = self._file.write(storable(text).encode())
+        self._length = None if length is None else length + written
 
     def commit(self) -> None:
-        """Put what was written on the disk. Raises if the file has no name left, so is lost."""
+        """Put what was written on the disk. Raises if the file was deleted or overwritten."""
         if self._dirty:
             self._file.flush()
             os.fsync(self._file.fileno())
             self._dirty = False
         if not os.fstat(self._file.fileno()).st_nlink:
-            cause = f"{self.path} was deleted or replaced while it was open, with what it held"
-            if self._notices:
-                self._notices.add("replaced", cause)
-            raise GammalineError(cause)
+            self._fail("was deleted or replaced while it was open, with what it held")
+        self._check_length()
 
     def close(self) -> None:
         """Close the file."""
         self._file.close()
+
+    def _check_length(self) -> None:
+        if self._length not in (None, self.size):
+            self._fail("was overwritten or cut short while it was open, and may have lost lines")
+
+    def _fail(self, what: str) -> NoReturn:
+        if self._notices:
+            self._notices.add("replaced", f"{self.path} {what}")
+        raise GammalineError(f"{self.path} {what}")

@@ -178,6 +178,28 @@ def test_nothing_is_committed_to_a_file_that_was_deleted(plants, section):
 
 
 @pytest.mark.parametrize("section", [CSV, JSONL], ids=["csv", "jsonl"])
+@pytest.mark.parametrize(("cut", "kept"), [(10**6, []), (9, [0, 1])])
+@pytest.mark.parametrize("idle", [False, True])
+def test_a_file_that_is_cut_short_in_place_gives_a_warning(plants, section, cut, kept, idle):
+    plant = plants(section)
+    sink = opened(plant, "out")
+    sink.write(results(0, 3))
+    sink.commit()
+    (path,) = files(plant) if section == CSV else [plant.folder / "data/out.jsonl"]
+    path.write_bytes(path.read_bytes()[:-cut])
+    with pytest.raises(GammalineError, match="overwritten or cut short"):
+        sink.commit() if idle else sink.write(results(3, 2))
+    with suppress(GammalineError):
+        sink.close()
+    sink = opened(plant, "out")
+    sink.write(results(3, 2))
+    sink.commit()
+    sink.close()
+    assert sweeps(rows(path) if section == CSV else lines(path)) == [*kept, 3, 4]
+    assert "overwritten or cut short" in sink.warning
+
+
+@pytest.mark.parametrize("section", [CSV, JSONL], ids=["csv", "jsonl"])
 def test_a_part_that_comes_again_with_other_values_is_there_once(plants, section):
     plant, part = plants(section), as_part(results(0, 1), "A\0\ud800")
     write(plant, part)
