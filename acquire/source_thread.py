@@ -15,6 +15,9 @@ from .source_checks import RawSweeps as RawSweeps
 from .source_checks import cause_of, checked
 from .start_times import StartTimes
 
+FLAPS = 3
+FLAPPING_S = 300
+"""A source that has come back FLAPS times within this long still has a fault."""
 _PACED_QUEUE_BYTES = 64 << 20
 _UNPACED_QUEUE_BYTES = 1 << 20
 
@@ -29,7 +32,10 @@ class SourceThread:
     def __init__(
         self, name: str, source: Source, wake: Callable[[], None], *, alone: bool = True
     ) -> None:
-        self.fault: str | None = None
+        self._failure: str | None = None
+        """Why the source is failing now."""
+        self._outages: tuple[tuple[float, str], ...] = ()
+        """When the last few ended, and their causes."""
         self.refusal: InputError | None = None
         """Why the source will never work, if it said so before its first sweep."""
         self._name, self._source, self._wake = name, source, wake
@@ -53,6 +59,17 @@ class SourceThread:
         self._stop.set()
         with self._room:
             self._room.notify()
+
+    @property
+    def fault(self) -> str | None:
+        """Why the source is failing, or that it keeps failing: a heartbeat misses a brief fault."""
+        if failure := self._failure:
+            return failure
+        since = time.monotonic() - FLAPPING_S
+        recent = [cause for at, cause in self._outages if at > since]
+        if len(recent) < FLAPS:
+            return None
+        return f"the source keeps failing, {FLAPS} times in {FLAPPING_S // 60} min: {recent[-1]}"
 
     @property
     def finished(self) -> bool:
@@ -80,13 +97,13 @@ class SourceThread:
                 self._pump()
                 break
             except BaseException as error:  # A plug-in may call sys.exit, or be cancelled.
-                known, self.fault = self.fault, cause_of(error)
+                known, self._failure = self._failure, cause_of(error)
                 if isinstance(error, InputError) and not self._has_worked:
                     self.refusal = error
                     break
-                if self.fault != known:
+                if self._failure != known:
                     log.error(
-                        "source failed; trying again", instrument=self._name, cause=self.fault
+                        "source failed; trying again", instrument=self._name, cause=self._failure
                     )
                 self._stop.wait(self._backoff.next_s())
         self._ended = True
@@ -134,9 +151,11 @@ class SourceThread:
         return started_ns
 
     def _put(self, sweeps: RawSweeps) -> None:
-        if self.fault:
+        if self._failure:
             log.info("source is back", instrument=self._name)
-        self.fault, self._has_worked = None, True
+            if self._has_worked:
+                self._outages = (*self._outages, (time.monotonic(), self._failure))[-FLAPS:]
+        self._failure, self._has_worked = None, True
         self._backoff.reset()
         size = len(sweeps) * sweeps.bytes_each + 2000
         with self._room:

@@ -12,7 +12,7 @@ import pytest
 from gammaline.acquire.announcer import Announcer
 from gammaline.acquire.source import Capture, Source
 from gammaline.acquire.source_checks import plain_status
-from gammaline.acquire.source_thread import SourceThread
+from gammaline.acquire.source_thread import FLAPPING_S, SourceThread
 from gammaline.core.bus.wire import Message, decode, encode
 from support import wait_for
 from support.blocks import SETUP
@@ -75,6 +75,22 @@ def test_a_failure_is_a_fault_and_the_source_is_called_again(bad):
         assert len(drained(thread)) == 2 and thread.fault is None
     (fault,) = faults
     assert 0 < len(fault.encode()) < 1000
+
+
+@pytest.mark.parametrize(("outages", "flaps"), [(2, False), (3, True)])
+def test_a_source_that_keeps_failing_briefly_has_a_fault_until_it_is_steady(
+    monkeypatch, outages, flaps
+):
+    script = [OSError("starting"), Capture(SAMPLES)]
+    script += [OSError("first"), OSError("loose plug"), Capture(SAMPLES)] * outages
+    with running(Scripted(script, SETUP)) as (thread, _):
+        assert len(drained(thread)) == 1 + outages
+    assert (
+        ("keeps failing" in thread.fault and "plug" in thread.fault) if flaps else not thread.fault
+    )
+    later_s = time.monotonic() + FLAPPING_S
+    monkeypatch.setattr(time, "monotonic", lambda: later_s)
+    assert thread.fault is None
 
 
 @pytest.mark.parametrize("alone", [True, False])
