@@ -2,13 +2,13 @@
 
 import _thread
 import os
-import resource
 import signal
 import threading
 import time
 from contextlib import suppress
 
 from ..core import logs
+from ..core.errors import posix_module
 
 LIFELINE = "GAMMALINE_LIFELINE"
 """Names a pipe that only the supervisor holds open, so it ends however the supervisor dies."""
@@ -18,8 +18,9 @@ _OPEN_FILES = 16384
 
 def start(name: str) -> threading.Event:
     """Returns the event that SIGTERM, Ctrl-C or the supervisor's death sets."""
-    logs.configure(name)
+    posix_module("fcntl")
     _allow_open_files()
+    logs.configure(name)
     stop = threading.Event()
 
     def on_signal(_number: int, _frame: object) -> None:
@@ -38,6 +39,7 @@ def start(name: str) -> threading.Event:
 
 def _allow_open_files() -> None:
     """Each instrument holds two, and the usual soft limit is 1,024."""
+    resource = posix_module("resource")
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
     if 0 <= soft < wanted:

@@ -14,6 +14,7 @@ import typer
 
 from ..core.errors import GammalineError, describe
 from . import commands
+from .examples import epilog
 
 # Stages are parallel as processes; BLAS threads on top of that only fight for the cores.
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -36,13 +37,17 @@ def _root(
 
 def build(arguments: list[str]) -> typer.Typer:
     """The application, with only the command that `arguments` names: imports cost start-up time."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     wanted = [name for name in names if name in arguments[:1]] or names
     modules = {name: importlib.import_module(f"{commands.__name__}.{name}") for name in wanted}
     for name, module in sorted(modules.items(), key=lambda item: _PANELS.index(item[1].PANEL)):
-        app.command(name, rich_help_panel=module.PANEL)(module.command)
+        app.command(name, rich_help_panel=module.PANEL, epilog=epilog(name))(module.command)
     return app
 
 

@@ -27,6 +27,17 @@ def require(module: str, extra: str) -> ModuleType:
         ) from error
 
 
+def posix_module(module: str) -> ModuleType:
+    """Import a part of Python that a running plant needs, and that Windows lacks."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            "a plant cannot run on Windows: run it on Linux, or under WSL 2. "
+            "The commands that work on files, such as measure and calibrate, do run here"
+        ) from None
+
+
 def describe(error: BaseException) -> str:
     """Any exception as one line."""
     if isinstance(error, GammalineError):

@@ -1,7 +1,6 @@
 """Atomic writes and exclusive locks."""
 
 import errno
-import fcntl
 import os
 import re
 import secrets
@@ -10,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from .errors import InputError, describe
+from .errors import InputError, describe, posix_module
 
 
 @contextmanager
@@ -49,7 +48,12 @@ def write_atomically(path: Path, text: str) -> None:
 
 def sync(path: Path) -> None:
     """Force a file, or a folder's list of names, onto the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    except (PermissionError, IsADirectoryError):
+        if path.is_dir():
+            return  # Windows cannot open a folder, and neither can one who may only write in it.
+        raise
     try:
         os.fsync(descriptor)
     finally:
@@ -58,6 +62,7 @@ def sync(path: Path) -> None:
 
 def lock(path: Path, holder: str) -> BinaryIO:
     """Hold `path` until the returned file closes or the process dies."""
+    fcntl = posix_module("fcntl")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("ab")

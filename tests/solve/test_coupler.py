@@ -117,7 +117,9 @@ def test_a_noiseless_incident_channel_adds_no_degrees_of_freedom():
     setup = Setup(**COUPLER, sense="phasor", frequencies_hz=(1e9,))
     samples = np.zeros((2000, 2, 2, 3))
     samples[:, 0, 0] = 1
-    samples[:, 1] = [[0.3], [0.1]] + np.random.default_rng(0).normal(0, 1e-3, (2000, 2, 3))
+    samples[:, 1] = np.array([[0.3], [0.1]]) + np.random.default_rng(0).normal(
+        0, 1e-3, (2000, 2, 3)
+    )
     raw = {"samples": samples, "time_ns": np.zeros(2000, np.int64)}
     read = distributions(setup, raw | {"frequency_hz": np.full(2000, 1e9)})
     results = solve_with(plan_for(setup), read).results
