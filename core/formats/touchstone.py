@@ -4,22 +4,18 @@ import re
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
 import numpy as np
 
 from ..arrays import Complexes, Floats
 from ..errors import InputError
-from ..units import format_frequency, tidy
-from .touchstone_text import SUFFIX, Network, TouchstoneText
+from ..units import format_frequency
+from .touchstone_text import SUFFIX
+from .traces import read_trace
+from .traces.trace import OnePortData
 
-
-class OnePortData(NamedTuple):
-    """Γ against ascending frequency, each of shape (frequencies,), and its reference impedance."""
-
-    frequency_hz: Floats
-    gamma: Complexes
-    impedance_ohm: float
+__all__ = ["OnePortData", "is_touchstone", "read_touchstone", "write_touchstone"]
 
 
 def is_touchstone(path: str | PathLike[str]) -> bool:
@@ -28,29 +24,11 @@ def is_touchstone(path: str | PathLike[str]) -> bool:
 
 
 def read_touchstone(path: str | PathLike[str]) -> OnePortData:
-    """S11 of a file of S, Z or Y parameters, version 1 or 2, or InputError."""
-    file = TouchstoneText(Path(path))
-    try:
-        with np.errstate(all="ignore"):
-            network = file.network()
-            gamma = _s_parameters(network)[:, 0, 0]
-    except np.linalg.LinAlgError:
-        raise InputError(f"{path}: its values have no S-parameters") from None
-    if not (np.isfinite(gamma).all() and np.isfinite(network.frequency_hz).all()):
-        raise InputError(f"{path}: a value is out of range")
-    frequency_hz = np.array([tidy(f) for f in network.frequency_hz])
-    return OnePortData(frequency_hz, gamma, file.impedance_ohm())
+    """S11 of a file that holds one sweep against one resistance, or InputError.
 
-
-def _s_parameters(network: Network) -> Complexes:
-    if network.parameter == "s":
-        return network.matrices
-    # scikit-rf is slow to import, and few files hold Y or Z.
-    from skrf.network import y2s, z2s
-
-    convert = z2s if network.parameter == "z" else y2s
-    reference_ohm = np.tile(network.reference_ohm, (len(network.matrices), 1))
-    return np.asarray(convert(network.matrices, reference_ohm), np.complex128)
+    The file may have any format that `read_trace` takes.
+    """
+    return read_trace(path).one_port()
 
 
 def write_touchstone(

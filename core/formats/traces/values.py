@@ -1,0 +1,158 @@
+"""The numbers of a trace's columns, and the labels that tell its sweeps apart."""
+
+import re
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from ..tables import TableFormat, names
+from ..tables.numbers import Column, Numbers, split_cell
+from ..tables.rows import Grid
+from ..touchstone_text import complex_values
+from .columns import Group, Place, titles
+from .headings import FREQUENCY_UNITS, Kind, heading
+from .sections import Section, is_value, trimmed
+from .series import Series
+
+_COUNTERS = re.compile(r"|pnt|points?|index|idx|n|no|nr|row|unnamed 0|t|time|timestamp|date")
+_IN_HERTZ = re.compile(r"(?i)formatted data|^(re|mag|db):?(trc|mem)")
+_MINUS_INFINITY = re.compile(r"(?i)\s*-inf(inity)?\s*")
+
+
+class TableValues:
+    """A reader of the traces in one table."""
+
+    def __init__(self, grid: Grid, table: TableFormat, *, in_degrees: bool) -> None:
+        """`in_degrees`: an option has said so of a phase that states no unit."""
+        self._grid, self._table, self._in_degrees = grid, table, in_degrees
+        self._mark = {"point": ".", "comma": ",", None: None}[table.decimal]
+        self._numbers = Numbers(grid, self._mark)
+        self._checked: set[int] = set()
+
+    def read(self, groups: list[Group]) -> list[Series]:
+        """Each group's numbers, with one decimal mark for all."""
+        found = [self._series(group) for group in groups]
+        if mark := self._numbers.resolve_decimal():
+            self._numbers = Numbers(self._grid, mark)
+            return [self._series(group) for group in groups]
+        return found
+
+    def _series(self, group: Group) -> Series:
+        assert group.pair
+        kind, (one, other) = group.pair[0], (group.places[kind] for kind in group.pair)
+        frequency_hz = self._frequencies(one)
+        if (other.section, other.frequency_at) != (one.section, one.frequency_at):
+            if not np.array_equal(frequency_hz, self._frequencies(other)):
+                cause = f"the two halves of {group.identity} are at different frequencies"
+                raise self._grid.error(other.section.line, cause)
+        if group.pair[1] == "phase":
+            values = complex_values("ma", self._modulus(kind, one), self._degrees(other))
+        else:
+            values = complex_values("ri", self._column(one, "i"), self._column(other, "q"))
+        labels = self._labels(one.section, frequency_hz)
+        return Series(group.identity, frequency_hz, values, group.is_impedance, labels)
+
+    def _modulus(self, kind: Kind, place: Place) -> Floats:
+        if kind == "db":
+            return 10 ** (self._column(place, "amplitude", "db") / 20)
+        values = self._column(place, "amplitude", "db" * (kind == "loss"))
+        remedy = "state --trace-format db if it is 20 log |Γ|"
+        if kind == "loss":
+            if np.median(values) < 0:
+                self._refuse(place, values < 0, f"is negative, unlike a return loss: {remedy}")
+            return 10 ** (-values / 20)
+        if kind == "vswr":
+            self._refuse(place, values < 1, "is below 1, which a VSWR cannot be")
+            return (values - 1) / (values + 1)
+        self._refuse(place, values < 0, f"is negative, which a modulus cannot be: {remedy}")
+        return values
+
+    def _degrees(self, place: Place) -> Floats:
+        usual = "deg" * self._in_degrees
+        unit = self._unit(place, "phase", place.unit, self._table.phase_unit, usual)
+        return self._column(place, "phase", unit) * (1 if unit == "deg" else 180 / np.pi)
+
+    def _frequencies(self, place: Place) -> Floats:
+        section = place.section
+        place = Place(section, place.frequency_at, place.frequency_at)
+        own = heading(titles(section)[place.at]).unit
+        for line in section.preamble:
+            if not own and (stated := re.match(r"(?i)freq(?:uency)? units?\W+(\w+)", line)):
+                own = names.unit(stated[1])
+        # These makers' headers name no unit, and their files are always in hertz.
+        usual = "hz" * any(_IN_HERTZ.search(cell) for cell in section.cells)
+        unit = self._unit(place, "frequency", own, self._table.frequency_unit, usual)
+        frequency_hz = self._column(place, "frequency", unit) * FREQUENCY_UNITS[unit]
+        self._refuse(place, frequency_hz < 0, "is negative")
+        return frequency_hz
+
+    def _unit(
+        self, place: Place, role: names.Role, own: str, option: str | None, usual: str
+    ) -> str:
+        stated = names.unit(option or "")
+        cells = place.section.rows[0][1]
+        parts = split_cell(cells[place.at]) if place.at < len(cells) else None
+        own = own or (names.unit(parts[2]) if parts else "")
+        if own and stated and own != stated:
+            cause = f"is in {own}, but --{role}-unit says {stated}"
+        elif (unit := own or stated or usual) in names.UNITS[role]:
+            return unit
+        else:
+            cause = f"has no unit: put {names.EXAMPLES[role]} in its header, or state --{role}-unit"
+        raise self._grid.error(place.section.line, f"{_title(place)} {cause}")
+
+    def _column(self, place: Place, role: names.Role, unit: str = "") -> Floats:
+        cells = self._cells(place.section, place.at)
+        # A perfect match is −∞ dB.
+        silent = [unit == "db" and bool(_MINUS_INFINITY.fullmatch(cell)) for cell in cells]
+        cells = ["0" if is_silent else cell for cell, is_silent in zip(cells, silent, strict=True)]
+        lines = [line for line, _ in place.section.rows]
+        values = self._numbers.read(Column(role, _title(place), unit, 1.0, False), cells, lines)
+        return np.where(silent, -np.inf, values)
+
+    def _cells(self, section: Section, at: int) -> list[str]:
+        if section.line not in self._checked:
+            self._checked.add(section.line)
+            self._check_widths(section)
+        return [cells[at] if at < len(cells) else "" for _, cells in section.rows]
+
+    def _check_widths(self, section: Section) -> None:
+        """Refuse a row whose cells may have slipped to other columns. Words after it are a note."""
+        width, separator = len(titles(section)), self._grid.separator
+        for line, cells in section.rows:
+            if len(cells) != width and separator:
+                filled = trimmed(cells)
+                if len(cells) < width or (len(filled) > width and is_value(filled[width])):
+                    hint = "; a decimal comma needs ; or a tab between cells"
+                    hint *= separator == "," and len(filled) > width
+                    cause = f"has {len(filled)} cells where the table has {width}{hint}"
+                    raise self._grid.error(line, cause)
+
+    def _labels(self, section: Section, frequency_hz: Floats) -> list[str] | None:
+        """The values of the columns that tell sweeps apart, whatever their names."""
+        repeats = len(np.unique(frequency_hz)) < len(frequency_hz)
+        named, columns = self._table.scan_column, []
+        for at, title in enumerate(titles(section)):
+            is_stated = named == str(at + 1) or (named and names.fold(named) == names.fold(title))
+            is_scan = is_stated or (not named and names.heading(title).role == "scan")
+            own = heading(title)
+            is_other = not (own.kind or own.parameter or own.subject) and own.trace
+            if is_scan or (repeats and is_other and not _is_counter(title)):
+                cells = [" ".join(cell.split()) for cell in self._cells(section, at)]
+                if is_scan or len(set(cells)) > 1:
+                    columns.append(cells)
+        return [" ".join(cells) for cells in zip(*columns, strict=True)] or None
+
+    def _refuse(self, place: Place, bad: Bools, cause: str) -> None:
+        if bad.any():
+            line = place.section.rows[int(bad.argmax())][0]
+            raise self._grid.error(line, f"{_title(place)} {cause}")
+
+
+def _is_counter(title: str) -> bool:
+    return bool(_COUNTERS.fullmatch(names.heading(title).name))
+
+
+def _title(place: Place) -> str:
+    text = titles(place.section)[place.at]
+    return f"column {text[:60]!r}" if text else f"column {place.at + 1}"
