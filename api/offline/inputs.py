@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...core.errors import InputError
 from ...core.formats.scans import ScanGroup, Scans, coupler_group
 from ...core.formats.tables import TableFormat, read_scans
-from ...core.formats.touchstone import is_touchstone
+from ...core.formats.traces import Trace, TraceFormat, is_trace, read_trace
 from ...core.model.line import Line
 from ...core.model.setup import COUPLER, Detector, Setup
 from ...core.settings import nearest, validate
@@ -81,13 +81,35 @@ class Loaded:
     """One for each of `scans.groups`."""
 
 
-def is_reflection(source: ScanInput) -> bool:
-    """Whether the source is a Touchstone file."""
-    return isinstance(source, str | PathLike) and is_touchstone(source)
+def is_reflection(source: ScanInput, options: Options | None = None) -> bool:
+    """Whether the source holds Γ against frequency, as an analyser's file does."""
+    formats = (options.bench, options.table) if options else ()
+    return isinstance(source, str | PathLike) and is_trace(source, *formats)
+
+
+def load_trace(
+    source: ScanInput, options: Options, *, usual_ohm: float = 50.0, renormalise: bool = False
+) -> Trace:
+    """Read a source for which `is_reflection` holds.
+
+    A file that names no impedance has the one in the options, or else `usual_ohm`. One that names
+    another is renormalised only on request, because a raw reading is no Γ of any load.
+    """
+    assert isinstance(source, str | PathLike)
+    stated = options.bench.impedance
+    return read_trace(
+        source,
+        options.bench,
+        options.table,
+        usual_ohm=stated or usual_ohm,
+        to_ohm=stated if renormalise else None,
+    )
 
 
 def load(source: ScanInput, options: Options, frequency_hz: float | None = None) -> Loaded:
     """Read a table or arrays. `frequency_hz` is the last resort for a sweep's frequency."""
+    for name in options.bench.model_fields_set & TraceFormat.model_fields.keys():
+        raise InputError(f"--{name.replace('_', '-')} is for an analyser's file, not for scans")
     if isinstance(source, str | PathLike):
         scans = read_scans(fspath(source), options.table)
     elif options.table.coupler:

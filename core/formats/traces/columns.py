@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from ...errors import InputError
 from ..tables import TableFormat
@@ -208,7 +209,7 @@ def _merged(groups: list[Group]) -> list[Group]:
             identity = Identity("S{}{}".format(*parameter), parameter, True)
             groups = [*groups, Group(identity, is_impedance, places)]
     # `S11 (dB), Phase (deg)` names the parameter once.
-    for one, other in zip(groups, groups[1:], strict=False):
+    for one, other in pairwise(groups):
         is_bare = not other.identity.name and other.places.keys() in ({"phase"}, {"im"})
         if is_bare and not one.pair and not other.is_impedance and one.places:
             (kind, place), last = next(iter(other.places.items())), list(one.places.values())[-1]

@@ -41,10 +41,10 @@ class TableValues:
         assert group.pair
         kind, (one, other) = group.pair[0], (group.places[kind] for kind in group.pair)
         frequency_hz = self._frequencies(one)
-        if (other.section, other.frequency_at) != (one.section, one.frequency_at):
-            if not np.array_equal(frequency_hz, self._frequencies(other)):
-                cause = f"the two halves of {group.identity} are at different frequencies"
-                raise self._grid.error(other.section.line, cause)
+        shared = other.section is one.section and other.frequency_at == one.frequency_at
+        if not (shared or np.array_equal(frequency_hz, self._frequencies(other))):
+            cause = f"the two halves of {group.identity} are at different frequencies"
+            raise self._grid.error(other.section.line, cause)
         if group.pair[1] == "phase":
             values = complex_values("ma", self._modulus(kind, one), self._degrees(other))
         else:

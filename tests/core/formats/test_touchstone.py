@@ -73,7 +73,7 @@ def test_s11_of_a_two_port_in_z_parameters_has_the_other_port_matched(tmp_path):
         (TWO_PORT, ":2: has 9 numbers"),
         (PLAIN + "300 nan 0\n", ":4: 'nan' is not a number"),
         (PLAIN + "1,500 0.5 0\n", ":4: '1,500' is not a number"),
-        (PLAIN + "200 0.1 0\n", ":4: the frequency 200 comes twice"),
+        (PLAIN + "200 0.1 0\n", "the frequency 200 MHz comes twice"),
         (PLAIN + "-1 0.1 0\n", ":4: the frequency is negative"),
         ("# Hz S DB\n1 1e9 0\n", "out of range"),
         ("[Version] 3.0\n" + PLAIN, ":1: this release reads Touchstone versions 1 and 2"),
