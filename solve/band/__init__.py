@@ -1,0 +1,1 @@
+"""What Γ over a band of frequencies tells: a resonance, and the distance to a fault."""
