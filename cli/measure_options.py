@@ -21,6 +21,8 @@ KitFile = Annotated[
     Path | None, typer.Option("--kit", metavar="FILE", help="The kit that defines the standards.")
 ]
 
+_PAIRS = ("phase_deg", "resonance")
+
 
 def stated(*groups: Settings) -> dict[str, Any]:
     """The options that were given, as keywords of the library's functions."""
@@ -39,7 +41,7 @@ def parse_limits(words: Sequence[str]) -> dict[str, Any] | None:
         try:
             limits[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
-            limits[key] = text.strip("[]").split(",") if key == "phase_deg" else text
+            limits[key] = text.strip("[]").split(",") if key in _PAIRS else text
     try:
         validate(Limits, limits)
     except SettingError as error:

@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .model.record_types import AnyRecord
+from .model.resonance import QUANTITIES
 from .model.uncertainty import uncertainties
-from .units import format_frequency
+from .units import FREQUENCY, format_frequency
 
 ABSENT = "-"
 
@@ -61,6 +62,17 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
+def resonance_texts(resonance: AnyRecord) -> dict[str, str]:
+    """Each quantity of a resonance by its name, as `3.65293 ± 0.00002 GHz`."""
+    texts = {}
+    for key, name in QUANTITIES.items():
+        unit = format_frequency(resonance[key]).split()[1] if key.endswith("_hz") else ""
+        scale = FREQUENCY[unit] if unit else 1.0
+        value, uncertainty = resonance[key] / scale, resonance[f"{key}_uncertainty"] / scale
+        texts[name] = f"{with_uncertainty(value, uncertainty, 7 if unit else 1)} {unit}".rstrip()
+    return texts
+
+
 def result_line(record: AnyRecord) -> str:
     """Time, instrument, Γ, VSWR, verdict, cause and flags."""
     words = [record["time"][11:23], f"{record['instrument']:<12}", f"#{record['sweep']:<7}"]
@@ -77,9 +89,14 @@ def result_line(record: AnyRecord) -> str:
             words[-1] += f" ∠ {record['phase_deg']:{5 + digits}.{digits}f}°"
         if record["vswr"] is not None:
             words.append(f"VSWR {rounded(record['vswr'], u.vswr[0], 3)}")
+    if resonance := record.get("resonance"):
+        texts = resonance_texts(resonance)
+        words.append(f"resonance {texts['resonant frequency']}, loaded Q {texts['loaded Q']}")
     words += [
         (record["verdict"] or "").upper(),
         record.get("serial"),
         " ".join(dict.fromkeys([*record.get("cause", ()), *record.get("flags", ())])),
     ]
+    if "no_resonance" in record.get("flags", ()) and record.get("resonance_fault"):
+        words.append(f"({record['resonance_fault']})")
     return printable("  ".join(word for word in words if word))

@@ -30,6 +30,11 @@ def prepare(setup: Setup) -> None:
     """Do the setup's own work ahead of its first block. Raises InputError if it is unsolvable."""
     if setup.track_frequency and len(set(setup.frequencies_hz)) != 1:
         raise InputError("track_frequency needs one `frequency`: the source's nominal one")
+    if setup.limits and setup.limits.on_resonance:
+        setup.limits.check_band(setup.frequencies_hz)
+        if setup.mode != "parts":
+            key = next(iter(setup.limits.on_resonance))
+            raise InputError(f'the limit {key} needs mode = "parts": one sweep shows no resonance')
     if setup.strict and setup.limits:
         for sentence in setup.limits.idle_segments(setup.frequencies_hz):
             raise InputError(sentence)

@@ -22,6 +22,7 @@ from .solver import profile, solve_with
 from .sweeps import BUDGET_TERMS, mean_level
 from .verdicts.decide import allowance_of, assess
 from .verdicts.parts import part_result
+from .verdicts.resonance import withhold_pass
 
 PROFILE_EVERY_S = 0.25
 """A display cannot use the drawing of a sweep more often, and it costs as much as solving one."""
@@ -74,6 +75,7 @@ def _judged(
     assess(results, setup, allowance)
     if "part" in meta:
         meta["part"] = {**meta["part"], "result": part_result(setup, results, noise)}
+    withhold_pass(results, setup)
     return block.computed("result", results.arrays(), meta)
 
 

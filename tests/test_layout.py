@@ -24,7 +24,7 @@ LAYERS = {
         "records client formatting",
     ],
     "solve": [
-        "maths kits",
+        "maths kits band",
         "correction",
         "estimators",
         "plan flagging line_estimate sweeps profile tracking solver probe_design",

@@ -10,6 +10,7 @@ from ...core.arrays import Complexes, Floats, Ints
 from ...core.errors import InputError
 from ...core.settings import Duration, Gamma, Settings
 from ...core.units import parse_gamma
+from .network import Resonator
 
 
 class Drift(Settings):
@@ -74,6 +75,17 @@ class Loads:
         self._next_sweep += len(gamma)
         return gamma
 
+    def resonant_hz(self, resonator: Resonator) -> Floats:
+        """The resonant frequency of the part in each sweep of the last `next`."""
+
+        def of_part(number: int) -> float:
+            scatter, is_defect = self._draw(self._parts or Parts(), number)
+            usual_hz = (is_defect and resonator.defect) or resonator.frequency
+            return usual_hz + (resonator.spread or 0) * scatter.real
+
+        numbers, which = np.unique(self._parts_in_place, return_inverse=True)
+        return np.array([of_part(int(number)) for number in numbers])[which]
+
     def connections(self) -> Floats:
         """Two unit normal numbers for each sweep of the last `next`, shape (2, sweeps).
 
@@ -95,8 +107,12 @@ class Loads:
         return self._parts_before + sweeps // every
 
     def _departure(self, parts: Parts, number: int) -> complex:
+        scatter, is_defect = self._draw(parts, number)
+        return parts.spread * scatter + (parts.defect - self._load if is_defect else 0)
+
+    def _draw(self, parts: Parts, number: int) -> tuple[complex, bool]:
+        """Two unit normal numbers for this part, and whether it is defective."""
         rng = np.random.default_rng([self._seed, number])
-        scatter = complex(*rng.normal(0, parts.spread, 2))
+        scatter = complex(*rng.normal(size=2))
         on_schedule = parts.defect_every and number and number % parts.defect_every == 0
-        is_defect = on_schedule or rng.random() < parts.defect_rate
-        return scatter + (parts.defect - self._load if is_defect else 0)
+        return scatter, bool(on_schedule or rng.random() < parts.defect_rate)

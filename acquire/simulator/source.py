@@ -20,6 +20,7 @@ from ..source_thread import MAX_SWEEP_BYTES
 from .bench import SimulatedBench, mated
 from .flaws import Flaws
 from .loads import Drift, Loads, Parts
+from .network import Cable, Resonator
 from .noise import coloured, normal
 
 FULL_SCALE = 32767
@@ -30,6 +31,9 @@ class SimulatorOptions(Flaws):
     """The simulator's keys. The bench is ideal except for noise, unless impairments are named."""
 
     load: Gamma = 0j
+    resonator: Resonator | None = None
+    """In place of `load`."""
+    cable: Cable | None = None
     drift: Drift | None = None
     parts: Parts | None = None
     snr_db: float = Field(60.0, ge=-40, le=300)
@@ -54,6 +58,10 @@ class Simulator(Source):
         if not setup.positions_m:
             raise InputError("the simulator needs the instrument's probes, carriage or coupler")
         options.check(setup)
+        if (options.resonator or options.cable) and not setup.frequencies_hz:
+            raise InputError("a simulated resonator or cable needs the instrument's frequency")
+        if options.resonator and (options.load or options.drift):
+            raise InputError("the resonator is the load: leave out load and drift")
         self._full_scale = FULL_SCALE >> (16 - options.bits)
         self._wave = options.level * self._full_scale
         # With no drive the noise stays what it is at the usual level.
@@ -114,6 +122,10 @@ class Simulator(Source):
         step = (self._taken + np.arange(count)) % len(self._frequencies_hz)
         frequency_hz = self._frequencies_hz[step]
         self._taken += count
+        if resonator := options.resonator:
+            gamma = resonator.gamma(frequency_hz, self._loads.resonant_hz(resonator))
+        if options.cable:
+            gamma = options.cable.seen(gamma, frequency_hz)
         if (standard := self._loads.standard) is not None:
             gamma[:] = self._bench.real_standard(standard, frequency_hz)
         if options.repeatability:

@@ -116,7 +116,9 @@ def _measure_scans(
     fewest = min((group.positions_m for group in scans.groups), key=len)
     bench = setup.replace(positions_m=fewest.tolist(), fixed_probes=len(fewest) < DENSE)
     # A mask holds at the nominal frequency, wherever a tracked source has wandered.
-    judged = rules.judged(replace(solution.results, frequency_hz=frequency_hz), bench, calibration)
+    judged = rules.judged(
+        replace(solution.results, frequency_hz=frequency_hz), bench, calibration, solution.budget
+    )
     return Measurement(
         summary(scans.name, facts, calibration, given),
         tuple(dict.fromkeys(warnings)),

@@ -51,7 +51,7 @@ def measure_trace(
         summary(name, [describe_band(data.frequency_hz)], calibration, given),
         tuple(warnings),
         reference_ohm,
-        rules.judged(solution.results, Setup(), calibration),
+        rules.judged(solution.results, Setup(), calibration, solution.budget),
         solution.budget,
         np.full(len(data.gamma), COMPLEX_NAN),
         None,

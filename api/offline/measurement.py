@@ -16,9 +16,13 @@ from ...core.files import write_atomically
 from ...core.formats.touchstone import write_touchstone
 from ...core.model.flags import flag_names
 from ...core.model.line import NEPER_PER_DB
+from ...core.model.resonance import Resonance
 from ...core.model.results import Record, Results
 from ...core.model.verdicts import severity
+from ...solve.band.fault_distance import FaultProfile, fault_profile
+from ...solve.band.resonance import resonance_of
 from ...solve.sweeps import BUDGET_TERMS
+from .band import common_variance
 from .tables import budget_table, results_table, row_names
 
 if TYPE_CHECKING:
@@ -140,6 +144,14 @@ class Measurement:
     def budget(self) -> dict[str, Floats]:
         """Each source's part of var re + var im."""
         return dict(zip(BUDGET_TERMS, self._budget.T, strict=True))
+
+    def resonance(self) -> Resonance:
+        """The one resonance in the band. Raises InputError, with the reason, if there is none."""
+        return resonance_of(self._results, common_variance(self._budget)).resonance
+
+    def distance_to_fault(self, velocity_factor: float = 1.0) -> FaultProfile:
+        """How much the line reflects at each distance. It needs evenly spaced frequencies."""
+        return fault_profile(self._results, velocity_factor)
 
     def __len__(self) -> int:
         return len(self._results)

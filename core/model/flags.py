@@ -42,6 +42,7 @@ class Flag(IntFlag):
     FROZEN = _fault(15)
     WITHIN_ALLOWANCE = _note(16)
     # These are of a part or a band, never of one sweep.
+    NO_RESONANCE = _fault(29)
     SWEEPS_DISAGREE = _fault(30)
     INCOMPLETE = _fault(31)
 
@@ -66,6 +67,10 @@ class Cause(IntFlag):
     CIRCLE = 1 << 5
     MASK = 1 << 6
     REFLECTED_W_MAX = 1 << 7
+    RESONANCE = 1 << 8
+    Q_LOADED_MIN = 1 << 9
+    Q_LOADED_MAX = 1 << 10
+    BANDWIDTH_MIN = 1 << 11
 
     ALLOWANCE = 1 << 16
     UNCERTAINTY = 1 << 17

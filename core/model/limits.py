@@ -1,8 +1,9 @@
 """What an instrument's results are held against: limits for verdicts, settings for charts."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -13,6 +14,7 @@ from ..settings import Duration, Frequency, Gamma, SettingError, Settings, quant
 from ..units import SAME_FREQUENCY, format_frequency, parse_quantity
 from .power import Watts
 from .regions import Region, Regions, Rows
+from .resonance import MIN_FREQUENCIES
 
 MAX_SEGMENTS = 256
 _FARTHEST = 100.0
@@ -98,11 +100,38 @@ class MaskSegment(Bounds):
         return self.start * (1 - SAME_FREQUENCY), self.stop * (1 + SAME_FREQUENCY)
 
 
+class Interval(NamedTuple):
+    """The values of one quantity of a resonance that pass."""
+
+    quantity: str
+    low: float = -math.inf
+    high: float = math.inf
+
+
 class Limits(Bounds):
-    """The region of Γ that passes: the keys at every frequency, and the mask's where they hold."""
+    """What passes: a region of Γ at every frequency, the mask's where it holds, and a resonance."""
 
     mask: Annotated[tuple[MaskSegment, ...], Field(max_length=MAX_SEGMENTS)] | None = None
     reflected_w_max: Watts | None = None
+    resonance: tuple[Frequency, Frequency] | None = None
+    q_loaded_min: float | None = Field(None, gt=0)
+    q_loaded_max: float | None = Field(None, gt=0)
+    bandwidth_min: Frequency | None = None
+
+    @field_validator("resonance", mode="before")
+    @classmethod
+    def _two_frequencies(cls, value: Any) -> Any:
+        if value is not None and not (isinstance(value, list | tuple) and len(value) == 2):
+            raise InputError('should be [from, to], such as ["2.44 GHz", "2.46 GHz"]')
+        return value
+
+    @model_validator(mode="after")
+    def _resonance_can_be_met(self) -> Self:
+        if self.resonance and self.resonance[0] >= self.resonance[1]:
+            raise SettingError(("resonance",), "from should lie below to")
+        if (self.q_loaded_min or 0) >= (self.q_loaded_max or math.inf):
+            raise SettingError(("q_loaded_max",), "should lie above q_loaded_min")
+        return self
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -147,6 +176,25 @@ class Limits(Bounds):
         return {
             key: Limits.model_construct(**{key: value}) for key, value in stated.items() if value
         }
+
+    @cached_property
+    def on_resonance(self) -> dict[str, Interval]:
+        """Each key that limits a band's resonance, and not the Γ of one sweep."""
+        intervals = {
+            "resonance": self.resonance and Interval("frequency_hz", *self.resonance),
+            "q_loaded_min": self.q_loaded_min and Interval("q_loaded", low=self.q_loaded_min),
+            "q_loaded_max": self.q_loaded_max and Interval("q_loaded", high=self.q_loaded_max),
+            "bandwidth_min": self.bandwidth_min and Interval("bandwidth_hz", self.bandwidth_min),
+        }
+        return {key: interval for key, interval in intervals.items() if interval}
+
+    def check_band(self, frequencies_hz: Sequence[float]) -> None:
+        """Raise InputError if the resonance is limited, and these are too few to fit it."""
+        if self.on_resonance and (count := len(set(frequencies_hz))) < MIN_FREQUENCIES:
+            raise InputError(
+                f"the limit {next(iter(self.on_resonance))} needs a band of {MIN_FREQUENCIES} "
+                f"frequencies or more, not {count}"
+            )
 
     def idle_segments(self, frequencies_hz: Sequence[float]) -> list[str]:
         """A sentence on each segment of the mask that covers none of these frequencies."""

@@ -71,6 +71,10 @@ class PartRecord(JudgedValues):
     """Which of the instrument's measurements of this serial number it is, from 1."""
     results: NotRequired[list[JudgedValues]]
     """One for each frequency."""
+    resonance: NotRequired[dict[str, float] | None]
+    """The fields of `Resonance`. A part of one frequency has neither this key nor the next."""
+    resonance_fault: NotRequired[str | None]
+    """Why `resonance` is None."""
 
 
 PART_LABELS = ("product", "lot", "operator", "attempt")

@@ -108,6 +108,8 @@ class Regions:
     def margin(self, gamma: Complexes, rows: Rows) -> Floats:
         """How far each Γ lies inside its tightest limit, (sweeps,). NaN where none holds."""
         limits: list[Disc | Window] = [*self.discs, *self.windows]
+        if not limits:
+            return np.full(len(gamma), np.nan)
         least = limits[0].margin(gamma, rows)
         for limit in limits[1:]:
             least = np.fmin(least, limit.margin(gamma, rows))

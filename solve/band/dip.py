@@ -37,9 +37,9 @@ def only_dip(frequency_hz: Floats, magnitude: Floats) -> Dip:
     if magnitude[bottom] - magnitude[lowest] > beyond_chance or (
         depth < beyond_chance < np.ptp(magnitude) / 3
     ):
+        near = format_frequency(frequency_hz[lowest])
         raise NoResonanceError(
-            f"|Γ| is lowest at the edge of the band, near {format_frequency(frequency_hz[lowest])}: "
-            "a resonance may lie there or beyond"
+            f"|Γ| is lowest at the edge of the band, near {near}: a resonance may lie beyond"
         )
     if depth < _WORTH_A_FIT * noise:
         raise NoResonanceError("|Γ| has no dip in the band")
@@ -58,7 +58,7 @@ def only_dip(frequency_hz: Floats, magnitude: Floats) -> Dip:
 
 
 def _depths(values: Floats) -> Floats:
-    """How far each value lies below the highest one on its left, or on its right if that is less."""
+    """How far each value lies below the lower of the highest ones on its two sides."""
     left, right = np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1]
     depths: Floats = np.minimum(left, right) - values
     return depths

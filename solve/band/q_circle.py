@@ -1,12 +1,13 @@
 """The model of one resonance behind a line, and its least-squares fit.
 
-    Γ(f) = exp(−(s + jθ)·x) · (S + D/(1 + j·Q·t)),    t = f/f₀ − f₀/f
+    Γ(f) = exp(−s·w − jθ·x) · (S + D/(1 + j·Q·t)),    t = f/f₀ − f₀/f
 
     f₀, Q   the loaded resonant frequency and the loaded Q
     S       what the resonator reflects far from f₀
     D       the diameter of its circle, from S to the value at f₀
     θ, s    the line's delay, and the slope of its loss
     x       the distance from the dip, in the dip's widths
+    w       the same, on a scale of √f
 
 This is the model of A. P. Gregory, "Q-factor measurement by using a vector network analyser",
 NPL report MAT 58 (2021), with s added. A fitted s would trade against f₀, so it is not fitted:
@@ -64,12 +65,14 @@ class QCircle:
         return line * (self.detuned + self.diameter * response)
 
     def line(self, frequency_hz: Floats) -> Complexes:
-        """exp(−(s + jθ)·x)."""
-        return np.exp(-complex(self.loss_slope, self.unknowns[4]) * _widths(self.dip, frequency_hz))
+        """exp(−s·w − jθ·x)."""
+        loss = self.loss_slope * _root_widths(self.dip, frequency_hz)
+        line: Complexes = np.exp(-loss - 1j * self.unknowns[4] * _widths(self.dip, frequency_hz))
+        return line
 
     def by_loss_slope(self, frequency_hz: Floats) -> Complexes:
         """The derivative of Γ by s."""
-        return -_widths(self.dip, frequency_hz) * self.gamma(frequency_hz)
+        return -_root_widths(self.dip, frequency_hz) * self.gamma(frequency_hz)
 
     def jacobian(self, frequency_hz: Floats) -> Floats:
         """The derivatives of `stacked` Γ by the unknowns, shape (2·frequencies, UNKNOWNS)."""
@@ -77,10 +80,12 @@ class QCircle:
         ratio = frequency_hz / self.frequency_hz
         by_qt = -1j * line * self.diameter * response**2
         by_circle = [turn * each for each in (line, line * response) for turn in (1, 1j)]
-        by_delay = 1j * self.by_loss_slope(frequency_hz)
+        by_delay = -1j * _widths(self.dip, frequency_hz) * self.gamma(frequency_hz)
         by_centre = -by_qt * (ratio + 1 / ratio) * self.q_loaded * self.dip.width_hz
         by_q = by_qt * (ratio - 1 / ratio) * self.dip.frequency_hz / self.dip.width_hz
-        return stacked(np.stack([*by_circle, by_delay, by_centre / self.frequency_hz, by_q], axis=1))
+        return stacked(
+            np.stack([*by_circle, by_delay, by_centre / self.frequency_hz, by_q], axis=1)
+        )
 
     def _response(self, frequency_hz: Floats) -> Complexes:
         ratio = frequency_hz / self.frequency_hz
@@ -114,6 +119,11 @@ def _widths(dip: Dip, frequency_hz: Floats) -> Floats:
     return (frequency_hz - dip.frequency_hz) / dip.width_hz
 
 
+def _root_widths(dip: Dip, frequency_hz: Floats) -> Floats:
+    root: Floats = np.sqrt(frequency_hz / dip.frequency_hz)
+    return 2 * (root - 1) * dip.frequency_hz / dip.width_hz
+
+
 def _start(frequency_hz: Floats, gamma: Complexes, dip: Dip) -> Floats:
     """First values: f₀ and Q of the dip, and the delay with which S and D then fit best."""
     x = _widths(dip, frequency_hz)
@@ -127,6 +137,4 @@ def _start(frequency_hz: Floats, gamma: Complexes, dip: Dip) -> Floats:
     solved = np.linalg.lstsq(basis, undelayed)[0]
     best = np.linalg.norm(basis @ solved - undelayed, axis=0).argmin()
     detuned, diameter = solved[:, best]
-    return np.array(
-        [detuned.real, detuned.imag, diameter.real, diameter.imag, delays[best], 0, 1]
-    )
+    return np.array([detuned.real, detuned.imag, diameter.real, diameter.imag, delays[best], 0, 1])

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats
-from ...core.model.flags import FAULTS
+from ...core.model.flags import FAULTS, Flag
 from ...core.model.resonance import MIN_FREQUENCIES, QUANTITIES, NoResonanceError, Resonance
 from ...core.model.results import Results
 from ...core.units import format_frequency
@@ -26,7 +26,7 @@ from .q_circle import UNKNOWNS, QCircle, fit_circle, stacked
 REACH = 5.0
 """The fit takes the points within so many bandwidths. Farther ones tell more of the line."""
 MIN_IN_BANDWIDTH = 3
-MAX_MISFIT = 0.03
+MAX_MISFIT = 0.015
 """The RMS misfit beyond the noise, as a share of the circle's diameter."""
 MAX_RELATIVE_UNCERTAINTY = 0.2
 MIN_DETUNED = 0.1
@@ -45,20 +45,21 @@ class Fit:
     """How far each quantity moves at most, for a common error of 1 in Γ."""
 
 
-def resonance_of(results: Results, noise: Floats | None = None) -> Fit:
+def resonance_of(results: Results, common: Floats | None = None) -> Fit:
     """Of the sound results. Raises NoResonanceError.
 
-    `noise` is the share of each result's E|δΓ|² that is its own; the rest is common to them all.
-    Without it, the scatter about the fit stands for that share.
+    `common` is the share of each result's E|δΓ|² that is not noise. Without it, that share is
+    what the scatter about the fit leaves unexplained.
     """
-    sound = (results.flags & FAULTS == 0) & np.isfinite(results.gamma) & (results.frequency_hz > 0)
-    variance = results.cov[:, 0] + results.cov[:, 2] - (0 if noise is None else noise)
+    faults = results.flags & (FAULTS & ~Flag.NO_RESONANCE.value)
+    sound = (faults == 0) & np.isfinite(results.gamma) & (results.frequency_hz > 0)
+    variance = results.cov[:, 0] + results.cov[:, 2] if common is None else common
     stated = variance[sound & np.isfinite(variance)]
     return fit_resonance(
         results.frequency_hz[sound],
         results.gamma[sound],
         max(float(stated.mean()), 0) if len(stated) else 0.0,
-        includes_noise=noise is None,
+        includes_noise=common is None,
     )
 
 
@@ -156,7 +157,9 @@ def _with_uncertainty(
     variance = scatter * fewer * (by_gamma**2).sum(axis=1)
 
     # A line's loss may grow by any power of f from 0 to 1, so its slope is from 0 to 2·s.
-    variance += (by_gamma @ stacked(circle.by_loss_slope(frequency_hz)) * circle.loss_slope) ** 2 / 3
+    variance += (
+        by_gamma @ stacked(circle.by_loss_slope(frequency_hz)) * circle.loss_slope
+    ) ** 2 / 3
 
     if includes_noise:
         common = max(common - 2 * scatter, 0.0)

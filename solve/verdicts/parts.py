@@ -27,6 +27,7 @@ from ..flagging import bits, value_flags
 from ..maths.batched import squared
 from ..maths.noise import LARGER, covariance, effective_dof, z_score
 from .decide import at_nominal, decide
+from .resonance import decide_band
 
 DISAGREEMENT = 0.003
 """A sweep this far from its part's mean, and farther than chance allows, is of something else."""
@@ -71,6 +72,9 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
     spoilt = groups.reduce(np.logical_or, invalid)
     means.verdict[spoilt] = Verdict.INVALID
     means.cause[spoilt] = groups.reduce(np.bitwise_or, sweeps.cause * invalid)[spoilt]
+    band: Record = {}
+    if len(means) > 1 or (setup.limits and setup.limits.on_resonance):
+        band = decide_band(means, groups.mean(sweeps.cov[:, 0] + sweeps.cov[:, 2] - noise), setup)
     records = [
         {"verdict": label, **values}
         for label, values in zip(
@@ -81,7 +85,7 @@ def part_result(setup: Setup, sweeps: Results, noise: Floats) -> Record:
     deciding: Record = records[deciding_row(means, setup.limits)]
     if len(records) < len(set(setup.frequencies_hz)) or _unapplied(setup.limits, means):
         deciding = incomplete(deciding)
-    return deciding | {"results": records}
+    return deciding | band | {"results": records}
 
 
 def _unapplied(limits: Limits | None, means: Results) -> bool:
