@@ -1,9 +1,11 @@
-"""A source that replays a scan table."""
+"""A source that replays a scan table, or an analyser's file."""
 
 import itertools
+import logging
 import re
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from threading import Event
 from typing import Annotated, Any, Literal
 
@@ -13,12 +15,15 @@ from pydantic import BeforeValidator, Field
 from ..core.arrays import Floats
 from ..core.config.instrument import MAX_FREQUENCIES, MAX_POSITIONS
 from ..core.errors import InputError
-from ..core.formats.scans import ScanGroup, Scans
+from ..core.formats.scans import ScanGroup, Scans, coupler_group
 from ..core.formats.tables import TableFormat, read_scans
-from ..core.model.setup import Setup
+from ..core.formats.traces import TraceFormat, is_trace, read_trace
+from ..core.model.setup import COUPLER, Setup
 from ..core.settings import FilePath
 from ..core.units import SAME_FREQUENCY, SAME_POSITION_M, format_frequency
 from .source import Capture, Source
+
+log = logging.getLogger(__name__)
 
 _CAPTURE_READINGS = 16_384
 
@@ -29,18 +34,22 @@ def _passes(value: Any) -> Any:
     return value
 
 
-class TableOptions(TableFormat):
+class TableOptions(TableFormat, TraceFormat):
     """The table, how to read it, and how to play it."""
 
     path: FilePath
     rate: float | None = Field(None, gt=0, description="Sweeps a second; absent: unpaced.")
     repeat: Annotated[int | Literal["forever"], BeforeValidator(_passes)] = 1
+    renormalise: bool = Field(
+        False, description="Refer an analyser's file to the instrument's impedance."
+    )
 
 
 class TableSource(Source):
     """A source that plays a scan table.
 
     The table's sweeps in the file's order, with the table's positions and frequencies.
+    Γ against frequency is played as a coupler whose incident wave is 1, as a live analyser is.
     """
 
     Options = TableOptions
@@ -51,7 +60,13 @@ class TableSource(Source):
         self.paced = options.rate is not None
         if options.coupler and not setup.coupler:
             raise InputError("a coupler's table needs coupler = true in its instrument")
-        scans = _read(options.model_copy(update={"coupler": bool(setup.coupler)}))
+        self._warnings: list[str] = []
+        with _advice_as_keys():
+            if is_trace(options.path, options, options):
+                scans, self._warnings = _read_trace(options, setup)
+                setup = setup.replace(**COUPLER, sense="phasor")
+            else:
+                scans = _read_scans(options, setup)
         self._groups = [_as_stated(group, setup, scans.name) for group in scans.groups]
         self._group_of = np.empty(len(scans), int)
         for number, group in enumerate(self._groups):
@@ -64,6 +79,8 @@ class TableSource(Source):
 
     def captures(self, stop: Event) -> Iterator[Capture]:
         """Every sweep, `repeat` times over."""
+        for warning in self._warnings:
+            log.warning(warning)
         rate, repeat = self.options.rate, self.options.repeat
         started, played = time.monotonic(), 0
         for _ in itertools.count() if repeat == "forever" else range(repeat):
@@ -98,15 +115,44 @@ class TableSource(Source):
         )
 
 
-def _read(options: TableOptions) -> Scans:
+def _read_scans(options: TableOptions, setup: Setup) -> Scans:
+    for key in options.model_fields_set & {*TraceFormat.model_fields, "renormalise"}:
+        raise InputError(f"{key} is for an analyser's file, and {options.path} holds scans")
+    return read_scans(options.path, options.model_copy(update={"coupler": bool(setup.coupler)}))
+
+
+def _read_trace(options: TableOptions, setup: Setup) -> tuple[Scans, list[str]]:
+    """A sweep for each point, and the warnings."""
+    name, ohm = str(options.path), setup.impedance_ohm
+    if (setup.positions_m and not setup.coupler) or setup.coupler_matrix or setup.sense == "paper":
+        raise InputError(
+            f"{name} holds Γ itself: leave out the instrument's probes, carriage, coupler_matrix "
+            "and sense"
+        )
+    to_ohm = ohm if options.renormalise else None
+    trace = read_trace(options.path, options, options, usual_ohm=ohm, to_ohm=to_ohm)
+    if (own := trace.impedance_ohm) != ohm:
+        other = f", or give the instrument impedance = {own:g}" if own else ""
+        raise InputError(
+            f"{name} is not referred to the instrument's {ohm:g} Ω: state renormalise = true{other}"
+        )
+    if not (kept := trace.frequency_hz > 0).any():
+        raise InputError(f"{name} has no frequency above zero")
+    group = coupler_group(np.ones(kept.sum()), trace.gamma[kept], trace.frequency_hz[kept])
+    skipped = [f"{name}: the point at 0 Hz is skipped"] * (not kept.all())
+    return Scans(name, "iq", (group,)), [*trace.warnings, *skipped]
+
+
+@contextmanager
+def _advice_as_keys() -> Iterator[None]:
     """The reader's advice names command options, which are keys here."""
 
     def as_key(option: re.Match[str]) -> str:
         key = option[1].replace("-", "_")
-        return key if key in TableFormat.model_fields else option[0]
+        return key if key in TableOptions.model_fields else option[0]
 
     try:
-        return read_scans(options.path, options)
+        yield
     except InputError as error:
         raise InputError(re.sub(r"(?<= )--([a-z-]+)", as_key, str(error))) from None
 

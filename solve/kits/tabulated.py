@@ -1,7 +1,7 @@
-"""A standard defined by a Touchstone file."""
+"""A standard defined by a file of Γ against frequency."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,15 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
-from ...core.formats.touchstone import OnePortData, read_touchstone
+from ...core.formats.traces import read_trace
+from ...core.formats.traces.trace import OnePortData, renormalised
 from ...core.model.line import Line
 from ...core.units import SAME_FREQUENCY, format_frequency
 from .definition import need_frequency, renormalise
 
 _NEAR_MATCH = 0.1
+_DISPERSION = 0.05
+"""A port impedance that varies by more than this share is a waveguide's."""
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,19 @@ class Tabulated:
 
     path: Path
     data: OnePortData
+    states_impedance: bool = True
+    """If not, Γ is against whatever impedance the measurement has."""
+    port_ohm: Complexes | None = None
+    """At each frequency, if it is complex or varies."""
 
     @classmethod
     def read(cls, path: Path) -> "Tabulated":
         """Read the file, or raise InputError."""
-        return cls(path, read_touchstone(path))
+        trace = read_trace(path)
+        if trace.impedance_ohm is not None:
+            return cls(path, trace.one_port(), trace.states_impedance)
+        usual = np.full_like(trace.port_ohm, trace.port_ohm.real.mean())
+        return cls(path, replace(trace, port_ohm=usual).one_port(), True, trace.port_ohm)
 
     def gamma(self, frequency_hz: Floats, line: Line, impedance_ohm: float) -> Complexes:
         """Shape (frequencies,) -> (frequencies,). Outside the file's band is refused."""
@@ -38,7 +49,19 @@ class Tabulated:
             band = " to ".join(format_frequency(edge) for edge in sorted({low, high}))
             asked = format_frequency(frequency_hz[outside.argmax()])
             raise InputError(f"{asked} is outside {self.path.name}, which covers {band}")
-        return renormalise(self._between(within), self.data.impedance_ohm, impedance_ohm)
+        gamma = self._between(within)
+        # In a waveguide, every Γ is against the guide's own impedance.
+        if not self.states_impedance or (self.port_ohm is not None and line.waveguide):
+            return gamma
+        if self.port_ohm is None:
+            return renormalise(gamma, self.data.impedance_ohm, impedance_ohm)
+        if np.ptp(np.abs(self.port_ohm)) > _DISPERSION * self.data.impedance_ohm:
+            raise InputError(
+                f"the port impedance of {self.path.name} varies as a waveguide's does: state "
+                "--waveguide, or renormalise it with measure --impedance 50 --touchstone FILE"
+            )
+        port_ohm = np.interp(within, self.data.frequency_hz, self.port_ohm)
+        return renormalised(gamma, np.asarray(port_ohm, complex), impedance_ohm)
 
     def _between(self, frequency_hz: Floats) -> Complexes:
         """In modulus and phase: a chord would cut the circle that an offset standard follows.

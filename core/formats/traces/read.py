@@ -25,7 +25,14 @@ _HEAD_BYTES = 131_072
 _CITI = re.compile(r"(?im)^[ \t]*citifile\s+a\.")
 _FOR_A_SCAN = (
     *("coupler", "position_column", "position_unit", "position_scale", "position_offset"),
-    *("probes", "probe_columns", "short_column", "extremes", "negative_detector"),
+    *(
+        "probes",
+        "probe_columns",
+        "short_column",
+        "extremes",
+        "negative_detector",
+        "coupler_columns",
+    ),
 )
 
 
