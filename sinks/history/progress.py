@@ -22,6 +22,12 @@ def advance(database: Database, key: RunKey, stop: int, cell: str) -> None:
     )
 
 
+def stop_of(database: Database, key: RunKey) -> int:
+    """The sweep after the last that the history has taken of a run."""
+    rows = database.execute("SELECT stop FROM runs WHERE instrument = ? AND run = ?", key)
+    return int(rows[0][0]) if rows else 0
+
+
 def taken(database: Database, cell: str) -> dict[RunKey, int]:
     """The sweep after the last that the history has taken, for each run of a cell."""
     sql = "SELECT instrument, run, stop FROM runs WHERE cell = ?"
@@ -41,8 +47,7 @@ def missing(database: Database, checkpoint: Path, cell: str, is_new: bool) -> di
     believed = {name for (name,) in database.execute(sql)} if is_new else set()
     found = {}
     for key, stop in _acknowledged(checkpoint).items():
-        rows = database.execute("SELECT stop FROM runs WHERE instrument = ? AND run = ?", key)
-        if (first := rows[0][0] if rows else 0) >= stop:
+        if (first := stop_of(database, key)) >= stop:
             continue
         # After a spell on that release, the results are ahead of the count.
         last = History(database).latest(key[0])

@@ -27,6 +27,7 @@ from .database import Database, ReplacedError
 from .postgres_schema import ROW_BYTES
 from .queries import History
 from .retention import Pruner
+from .rollback import RollbackWatch
 
 PRUNE_EVERY_S = 5.0
 _GAP_SEARCH_ROWS = 100_000
@@ -74,6 +75,7 @@ class HistorySink(Sink):
         self._names = progress.NameWatch(database, self._cell)
         self._pruner = Pruner(database, self._cell, self._clock, age, size) if age or size else None
         self._pruning = Ticker(PRUNE_EVERY_S)
+        self._rollbacks = RollbackWatch(database, self._cell)
         self._find_losses()
         if (names := self.retained()) is None:
             sql = "SELECT name FROM instruments UNION SELECT COALESCE(instrument, '') FROM events"
@@ -115,7 +117,9 @@ class HistorySink(Sink):
             row |= {key: _cell(part.get(key)) for key in ("verdict", "product", "lot", "operator")}
             row |= {"attempt": part["attempt"], "time_ns": int(time_ns[-1])}
             self._insert("parts", **row, content=content)
-        progress.advance(self.database, (name, run), block.stop, self._cell)
+        # Only now: a restore may have ended while this block waited for a lock.
+        self._store_losses(self._rollbacks.lost((name, run)))
+        self._rollbacks.advance((name, run), block.stop, block)
 
     def write_gap(self, gap: Gap) -> None:
         """Store the gap at the time where it lies, so that a query of that period finds it."""
@@ -128,7 +132,8 @@ class HistorySink(Sink):
             [gap.instrument, time_ns, gap.run, gap.first, gap.count],
         )
         self._note("gaps", key, range(gap.first, gap.first + 1), (time_ns, time_ns), 0)
-        progress.advance(self.database, key, gap.first + gap.count, self._cell)
+        self._store_losses(self._rollbacks.lost(key))
+        self._rollbacks.advance(key, gap.first + gap.count)
 
     def write_event(self, event: EventRecord) -> None:
         """Store the event. Its JSON is exact, and the columns are as near as SQL's types allow."""
@@ -147,6 +152,7 @@ class HistorySink(Sink):
             self._clock.check()
             self.database.commit()
             if self._pruning.due():
+                self._store_losses(self._rollbacks.lost())
                 if self._pruner and self._pruner.turn():
                     self._pruning.hurry()
                 for name in self._names.shared():
@@ -173,10 +179,18 @@ class HistorySink(Sink):
         """Name in gaps what the sink has acknowledged and this history never took."""
         checkpoint = self.context.plant.data_dir / "sinks" / f"{self.context.name}.json"
         missing = progress.missing(self.database, checkpoint, self._cell, self._clock.is_new)
+        self._store_losses(missing)
+
+    def _store_losses(self, missing: dict[RunKey, range]) -> None:
+        if missing:
+            self._registered.clear()
         for key, sweeps in missing.items():
+            # A gap that lies among them would count twice.
+            sql = "DELETE FROM gaps WHERE instrument = ? AND run = ? AND sweep >= ? AND sweep < ?"
+            self.database.execute(sql, [*key, sweeps.start, sweeps.stop])
             self.write_gap(Gap(*key, sweeps.start, len(sweeps), time.time_ns()))
         if lost := sum(map(len, missing.values())):
-            cause = "the history was deleted, or replaced by an older one"
+            cause = "the history was deleted, emptied or replaced by an older one"
             self._notices.add("lost", f"{cause}: at least {lost} stored sweeps have become gaps")
 
     def _warn_of_shared(self, name: str) -> None:

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -151,11 +151,6 @@ class SqliteDatabase:
         if self._files.size_limit() is not None:
             self._empty_log("PASSIVE")
             self._size = self._measure()
-
-    def copy_to(self, path: Path) -> None:
-        """Copy one moment's state. It is done in one step, which no writer can make start over."""
-        with self._explained(), closing(sqlite3.connect(path)) as copy:
-            self._connection.backup(copy)
 
     def close(self) -> None:
         """Close. A file that was moved away first gets what its log still holds."""

@@ -1,6 +1,8 @@
 """Histories that are deleted, replaced, locked or given odd records, and clocks that step."""
 
 import shutil
+import sqlite3
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -36,6 +38,16 @@ def acknowledging(store, count):
     return sink
 
 
+def copy(source, target):
+    """As SQLite's .backup and .restore do, which write into the open file."""
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
+        old.backup(new)
+
+
+def gaps(store):
+    return sorted((gap.run, gap.first, gap.count) for gap in store.reader().gaps(ALL))
+
+
 def retried(store, sink, block):
     """As the runner does. The first attempt must not be acknowledged."""
     with closing(sink), pytest.raises(GammalineError):
@@ -61,8 +73,8 @@ def test_a_deleted_file_swallows_nothing(store, ends):
 
 @only_sqlite
 def test_an_older_copy_in_its_place_gets_a_gap_and_a_reader_follows(store, tmp_path):
-    with closing(acknowledging(store, 4)) as sink:
-        sink.database.copy_to(tmp_path / "copy")
+    with closing(acknowledging(store, 4)):
+        copy(store.path, tmp_path / "copy")
     sink, reader = acknowledging(store, 10), store.reader()
     (tmp_path / "copy").replace(store.path)
     with pytest.raises(GammalineError, match="deleted or replaced"):
@@ -70,6 +82,69 @@ def test_an_older_copy_in_its_place_gets_a_gap_and_a_reader_follows(store, tmp_p
     assert "6 stored sweeps have become gaps" in retried(store, sink, results(10, 1))
     assert sweeps(reader.records(ALL)) == [0, 1, 2, 3, 10]
     assert [(gap.first, gap.count) for gap in reader.gaps(ALL)] == [(4, 6)]
+
+
+@pytest.mark.parametrize("then", [results(10, 1), results(0, 1, run="r3"), None])
+def test_a_restore_under_the_open_connection_leaves_gaps(store, tmp_path, then):
+    def tool(name, *words):
+        url = store.server.url(store.database, "admin")
+        subprocess.run([store.server.program(name), "-d", url, *words], check=True)
+
+    sink, dump = store.sink(), tmp_path / "dump"
+    sink.write(results(0, 4))
+    sink.commit()
+    tool("pg_dump", "-Fc", "-f", dump) if store.server else copy(store.path, dump)
+    sink.write(results(4, 6))
+    sink.write(results(0, 2, run="r2"))
+    sink.commit()
+    tool("pg_restore", "--clean", dump) if store.server else copy(dump, store.path)
+    if then:
+        sink.write(then)
+    for _ in range(2):
+        sink._pruning.hurry()
+        sink.commit()
+    assert gaps(store) == [("r1", 4, 6), ("r2", 0, 2)] and "have become gaps" in sink.warning
+    assert len(list(store.reader().records(ALL))) == 4 + bool(then)
+
+
+@pytest.mark.parametrize("tables", ["results", "results, parts, gaps, batches, runs"])
+def test_a_truncate_leaves_a_gap(store, tables):
+    sink = store.sink()
+    sink.write(results(0, 4))
+    sink.write_gap(Gap("line1", "r1", 4, 2, 0))
+    sink.write(results(6, 4))
+    sink.commit()
+    store.administer(
+        sqlite="".join(f"DELETE FROM {table};" for table in tables.split(",")),
+        postgres=f"SET search_path = gammaline; TRUNCATE {tables}",
+    )
+    sink.write(results(10, 1))
+    sink.commit()
+    assert gaps(store) == [("r1", 0, 10)] and "10 stored sweeps have become gaps" in sink.warning
+    assert sweeps(store.reader().records(ALL)) == [10]
+
+
+@pytest.mark.parametrize("store", ["postgres"], indirect=True)
+def test_a_truncate_of_everything_leaves_a_gap(store):
+    sink = acknowledging(store, 10)
+    sql = "SELECT tablename FROM pg_tables WHERE schemaname = 'gammaline'"
+    tables = set(store.server.psql(store.database, "-c", sql).split())
+    tables = ", ".join(f"gammaline.{name}" for name in tables - {"schema_version", "migrations"})
+    store.administer(sqlite="", postgres=f"TRUNCATE {tables}")
+    assert "10 stored sweeps have become gaps" in retried(store, sink, results(10, 1))
+    assert gaps(store) == [("r1", 0, 10)]
+
+
+@only_sqlite
+def test_what_retention_has_deleted_is_no_gap(store):
+    sink = store.sink('max_age = "1 ms"')
+    sink.write(results(0, 4))
+    wait_for(
+        lambda: sink._pruning.hurry() or sink.commit() or not store.reader().latest("line1"), "it"
+    )
+    sink.write(results(4, 1))
+    sink.commit()
+    assert not gaps(store) and not sink.warning
 
 
 @only_sqlite
