@@ -2,7 +2,6 @@
 
 import json
 import sys
-from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import reduce
 from operator import or_
@@ -11,44 +10,22 @@ from typing import TextIO
 
 import numpy as np
 
-from ..core.client import check_serial
+from ..api.offline.history import check_filters, missing_sweeps, records, tables
+from ..api.offline.history import select as select
 from ..core.clock import iso
 from ..core.errors import InputError
 from ..core.files import replacing
+from ..core.formats.output_names import check_output_name
 from ..core.formats.touchstone import write_touchstone
-from ..core.local_time import parse_period
-from ..core.model.flags import FAULTS, Flag, Verdict, flag_names
-from ..core.model.record_types import AnyRecord
-from ..core.settings import nearest
-from ..sinks.files.columns import COLUMNS, csv_lines
-from ..sinks.files.parquet import write_parquet
+from ..core.model.flags import FAULTS, Flag, flag_names
+from ..sinks.files.columns import COLUMNS
+from ..sinks.files.parquet import write_tables
+from ..sinks.files.table import csv_text
 from ..sinks.history.queries import History, Selection
 from .output import warn
 
-_FORMATS = {".csv": "csv", ".parquet": "parquet", ".s1p": "touchstone"}
+_FORMATS = {".csv": "csv", ".parquet": "parquet", ".s1p": "touchstone", ".xlsx": "xlsx"}
 _NOT_FOR_TOUCHSTONE = Flag.STANDARD | Flag.CLIPPED | Flag.NO_SIGNAL | Flag.UNSOLVED
-
-
-def select(
-    known: Collection[str],
-    instruments: list[str],
-    since: str | None,
-    until: str | None,
-    verdicts: list[str],
-    serial: str | None = None,
-) -> Selection:
-    """Check the filters. A misspelt name must not look like an instrument with no results."""
-    labels = {verdict.label: verdict for verdict in Verdict if verdict.label}
-    verdicts = [word.casefold() for word in verdicts]
-    for what, words, choices in (("instrument", instruments, known), ("verdict", verdicts, labels)):
-        for word in words:
-            if word not in choices:
-                raise InputError(f"--{what}: {word!r} is unknown; {nearest(word, choices)}")
-    since_ns, until_ns = parse_period(since, until, prefix="--")
-    if since_ns > until_ns:
-        raise InputError(f"--since {iso(since_ns)} is later than --until {iso(until_ns)}")
-    serial = None if serial is None else check_serial(serial)
-    return Selection(instruments, since_ns, until_ns, [labels[word] for word in verdicts], serial)
 
 
 def destination(output: Path | None) -> AbstractContextManager[TextIO]:
@@ -65,44 +42,34 @@ def export(
 ) -> None:
     """Write the selected records, and warn of sweeps that are missing among them."""
     format_ = format_ or _FORMATS.get(output.suffix.lower() if output else "", "jsonl")
+    target = destination(output)
     _check(selection, what, format_, output)
-    with destination(output) as file:
+    with target as file:
         if format_ == "touchstone":
             _touchstone(history, selection, file)
             return
-        records, columns = _records(history, selection, what), COLUMNS[what]
-        if format_ == "parquet":
-            write_parquet(file.buffer, records, columns)
+        if format_ == "jsonl":
+            file.writelines(json.dumps(each) + "\n" for each in records(history, selection, what))
         elif format_ == "csv":
-            file.writelines(csv_lines(records, columns))
+            file.writelines(csv_text(tables(history, selection, what), COLUMNS[what]))
+        elif format_ == "parquet":
+            write_tables(file.buffer, tables(history, selection, what), COLUMNS[what])
         else:
-            file.writelines(json.dumps(record) + "\n" for record in records)
-    if what == "results" and (
-        missing := sum(gap.count for gap in history.gaps_reaching(selection))
-    ):
+            from ..sinks.files.workbook import write_workbook
+
+            write_workbook(file.buffer, tables(history, selection, what), COLUMNS[what], what)
+    if what == "results" and (missing := missing_sweeps(history, selection)):
         warn([f"up to {missing} sweeps are missing; see --what gaps"])
 
 
 def _check(selection: Selection, what: str, format_: str, output: Path | None) -> None:
     if format_ == "touchstone" and what != "results":
         raise InputError("--format touchstone holds results only")
-    if format_ == "parquet" and not output and sys.stdout.isatty():
-        raise InputError("--format parquet is not text: name a file with --output")
-    if what in ("gaps", "events") and selection.labels:
-        raise InputError(f"{what} have no --{next(iter(selection.labels))}")
-    if what in ("gaps", "events") and (selection.verdicts or selection.serial):
-        raise InputError(f"{what} have no --verdict and no --serial")
-
-
-def _records(history: History, selection: Selection, what: str) -> Iterator[AnyRecord]:
-    if what == "gaps":
-        return (gap.record() for gap in history.gaps_reaching(selection))
-    queries: dict[str, Callable[[Selection], Iterator[AnyRecord]]] = {
-        "results": history.records,
-        "parts": history.parts,
-        "events": history.events,
-    }
-    return queries[what](selection)
+    if format_ in ("parquet", "xlsx") and not output and sys.stdout.isatty():
+        raise InputError(f"--format {format_} is not text: name a file with --output")
+    remedy = "name it .csv, .xlsx, .parquet, .s1p or .jsonl, to suit any --format"
+    check_output_name(output, [f".{format_}"], remedy)
+    check_filters(selection, what)
 
 
 def _touchstone(history: History, selection: Selection, file: TextIO) -> None:

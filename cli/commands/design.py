@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from ...core.errors import InputError
+from ...api.offline.design import band_hz
 from ...core.model.line import Line
-from ...core.units import format_frequency, parse_frequency
+from ...core.units import format_frequency
 from ...solve.probe_design import Design, Layout, design
 from ..options import Json, option_groups
 
@@ -28,10 +28,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Propose positions of fixed probes for a band, and show their noise gain."""
-    band_hz = parse_frequency(low), parse_frequency(high or low)
-    if min(band_hz) <= 0:
-        raise InputError("a frequency is above zero")
-    found = design(*band_hz, line, layout)
+    found = design(*band_hz(low, high), line, layout)
     print(_json(found) if as_json else _table(found))
 
 

@@ -12,7 +12,7 @@ PANEL = "Watch and look back"
 def command(
     plant: PlantFile,
     format_: Annotated[
-        Literal["jsonl", "csv", "parquet", "touchstone"] | None,
+        Literal["jsonl", "csv", "xlsx", "parquet", "touchstone"] | None,
         typer.Option(
             "--format",
             help="By default what --output ends in, or jsonl. "

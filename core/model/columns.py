@@ -23,6 +23,16 @@ class Key:
     """For a list of numbers or an object: each cell's name, and its path in the value."""
     is_text: bool = False
     """Whether the value is a word or a list of words. If not, its cells are numbers."""
+    numbers: Callable[[Any, Any], Floats] | None = None
+    """The same values as an array, shape (sweeps,) or (sweeps, cells). None for text."""
+
+    @classmethod
+    def of_numbers(
+        cls, name: str, numbers: Callable[[Any, Any], Floats], cells: Sequence[str] = ()
+    ) -> "Key":
+        """A key whose value is a number, or a list with one for each of `cells`."""
+        paths = {cell: (index,) for index, cell in enumerate(cells)}
+        return cls(name, lambda *given: nulls(numbers(*given)), paths, numbers=numbers)
 
 
 @dataclass(frozen=True)
@@ -94,9 +104,11 @@ def nulls(values: Floats) -> list[Any]:
 def _own_key(column: Column) -> Key:
     name, label = column.name, column.label
 
-    def values(results: Any, _reference_ohm: Any) -> list[Any]:
-        array = getattr(results, name)
-        return [label(code) for code in array.tolist()] if label else nulls(array)
+    if label is None:
+        cells = column.stored if column.shape else ()
+        return Key.of_numbers(name, lambda results, _: getattr(results, name), cells)
 
-    cells = {cell: (index,) for index, cell in enumerate(column.stored)} if column.shape else {}
-    return Key(name, values, cells, is_text=label is not None)
+    def values(results: Any, _reference_ohm: Any) -> list[Any]:
+        return [label(code) for code in getattr(results, name).tolist()]
+
+    return Key(name, values, is_text=True)

@@ -27,20 +27,21 @@ def _interval_key(name: str, interval: Callable[["Results"], Floats]) -> Key:
         ends = zip(*map(nulls, interval(results).T), strict=True)
         return [None if pair == (None, None) else list(pair) for pair in ends]
 
-    return Key(f"{name}_interval", values, {f"{name}_low": (0,), f"{name}_high": (1,)})
+    cells = {f"{name}_low": (0,), f"{name}_high": (1,)}
+    return Key(f"{name}_interval", values, cells, numbers=lambda results, _: interval(results))
 
 
 _GAMMA_KEYS = (
-    Key("re", lambda results, _: nulls(results.gamma.real)),
-    Key("im", lambda results, _: nulls(results.gamma.imag)),
-    Key("magnitude", lambda results, _: nulls(results.magnitude)),
-    Key("phase_deg", lambda results, _: nulls(results.phase_deg)),
-    Key("vswr", lambda results, _: nulls(results.vswr)),
-    Key("return_loss_db", lambda results, _: nulls(results.return_loss_db)),
-    Key(
+    Key.of_numbers("re", lambda results, _: results.gamma.real),
+    Key.of_numbers("im", lambda results, _: results.gamma.imag),
+    Key.of_numbers("magnitude", lambda results, _: results.magnitude),
+    Key.of_numbers("phase_deg", lambda results, _: results.phase_deg),
+    Key.of_numbers("vswr", lambda results, _: results.vswr),
+    Key.of_numbers("return_loss_db", lambda results, _: results.return_loss_db),
+    Key.of_numbers(
         "impedance_ohm",
-        lambda results, ohm: nulls(results.impedance_ohm(ohm).view(float).reshape(-1, 2)),
-        {"resistance_ohm": (0,), "reactance_ohm": (1,)},
+        lambda results, ohm: results.impedance_ohm(ohm).view(float).reshape(-1, 2),
+        ("resistance_ohm", "reactance_ohm"),
     ),
 )
 _PAPER_KEY = Key(
@@ -51,6 +52,7 @@ _PAPER_KEY = Key(
         for estimate in ("amplitude", "phase", "mean")
         for value in ("magnitude", "phase_deg")
     },
+    numbers=lambda results, _: _paper_numbers(results),
 )
 _INTERVAL_KEYS = (
     _interval_key("magnitude", lambda results: results.magnitude_interval),
@@ -58,12 +60,14 @@ _INTERVAL_KEYS = (
     _interval_key("return_loss_db", lambda results: results.return_loss_db_interval),
 )
 _POWER_KEYS = (
-    Key("reflected_w", lambda results, _: nulls(results.reflected_w)),
-    Key("delivered_w", lambda results, _: nulls(results.incident_w - results.reflected_w)),
+    Key.of_numbers("reflected_w", lambda results, _: results.reflected_w),
+    Key.of_numbers("delivered_w", lambda results, _: results.incident_w - results.reflected_w),
 )
 _CAUSE_KEY = Key("cause", lambda results, _: results.causes(), is_text=True)
 _SUSPECT_PROBE_KEY = Key(
-    "suspect_probe", lambda results, _: [n or None for n in results.suspect_probe.tolist()]
+    "suspect_probe",
+    lambda results, _: [n or None for n in results.suspect_probe.tolist()],
+    numbers=lambda results, _: np.where(results.suspect_probe, results.suspect_probe, np.nan),
 )
 _PAPER_STORED = ("amplitude_re", "amplitude_im", "phase_re", "phase_im")
 
@@ -263,6 +267,11 @@ def _paper_records(results: Results) -> list[Record | None]:
         {"amplitude": amplitude, "phase": phase, "mean": mean} if amplitude or phase else None
         for amplitude, phase, mean in zip(*estimates, strict=True)
     ]
+
+
+def _paper_numbers(results: Results) -> Floats:
+    estimates = np.column_stack([results.paper, results.paper_mean])
+    return np.stack([np.abs(estimates), np.angle(estimates, deg=True)], axis=2).reshape(-1, 6)
 
 
 def _polar(values: Complexes) -> list[Record | None]:

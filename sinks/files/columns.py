@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from ...core.model import results
 from ...core.model.record_types import PART_LABELS, AnyRecord
 from ...core.model.results import KEYS, Record
 
@@ -45,7 +46,10 @@ COLUMNS = {
     "events": EVENT_COLUMNS,
 }
 
-WHOLE_COLUMNS = {"sweep", "sweeps", "first", "count", "number", "attempt"}
+WHOLE_COLUMNS = {
+    *("sweep", "sweeps", "first", "count", "number", "attempt"),
+    *(c.name for c in results.COLUMNS if c.is_whole and c.keys and not c.keys[0].is_text),
+}
 TEXT_COLUMNS = {
     *("instrument", "run", "verdict", "setup", "serial", "id"),
     *("type", "kind", "state", "message", "by", "product", "lot", "operator"),
@@ -80,13 +84,13 @@ def csv_lines(records: Iterable[AnyRecord], columns: Sequence[str]) -> Iterator[
     writer = csv.writer(buffer, lineterminator="\n")
     yield ",".join(columns) + "\n"
     for flat in map(flatten, records):
-        writer.writerow([_inert(flat.get(column)) for column in columns])
+        writer.writerow([inert(flat.get(column)) for column in columns])
         yield buffer.getvalue()
         buffer.seek(0)
         buffer.truncate()
 
 
-def _inert(value: Any) -> Any:
+def inert(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula. A row is one line."""
     if isinstance(value, str):
         return _FORMULA.sub(r"\1'", _CONTROL.sub(" ", value))

@@ -1,35 +1,37 @@
 """Records as a Parquet file, a row group at a time."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
 from typing import BinaryIO
 
 from ...core.errors import require
 from ...core.model.record_types import AnyRecord
-from .columns import TEXT_COLUMNS, WHOLE_COLUMNS, flatten
+from .columns import TEXT_COLUMNS, WHOLE_COLUMNS
+from .table import Table, tables_of
 
 VERSION = 1
-BATCH_ROWS = 2048
-GROUP_BATCHES = 32
+GROUP_ROWS = 65_536
 
 
 def write_parquet(file: BinaryIO, records: Iterable[AnyRecord], columns: Sequence[str]) -> None:
     """The columns of the CSV, with types. Text is as it was given."""
+    write_tables(file, tables_of(records, columns), columns)
+
+
+def write_tables(file: BinaryIO, tables: Iterable[Table], columns: Sequence[str]) -> None:
+    """`write_parquet`, from records that are already in columns."""
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-    types = dict.fromkeys(WHOLE_COLUMNS, arrow.int64()) | dict.fromkeys(
-        TEXT_COLUMNS, arrow.string()
-    )
-
-    def schema(time: object) -> object:
-        fields = [(name, (types | {"time": time}).get(name, arrow.float64())) for name in columns]
-        return arrow.schema(fields, {"gammaline_version": str(VERSION)})
-
-    given, stored = schema(arrow.string()), schema(arrow.timestamp("us", "UTC"))
-    rows = map(flatten, records)
-    batches = (
-        arrow.Table.from_pylist(batch, given).cast(stored)
-        for batch in iter(lambda: list(islice(rows, BATCH_ROWS)), [])
-    )
-    with parquet.ParquetWriter(file, stored, compression="zstd") as writer:
-        while group := list(islice(batches, GROUP_BATCHES)):
+    types = {"time": arrow.timestamp("us", "UTC")} | dict.fromkeys(WHOLE_COLUMNS, arrow.int64())
+    types |= dict.fromkeys(TEXT_COLUMNS, arrow.string())
+    fields = [(name, types.get(name, arrow.float64())) for name in columns]
+    schema = arrow.schema(fields, {"gammaline_version": str(VERSION)})
+    texts = [name for name in columns if name in TEXT_COLUMNS]
+    with parquet.ParquetWriter(file, schema, compression="zstd", use_dictionary=texts) as writer:
+        group = []
+        for table in tables:
+            arrays = [arrow.array(table[name], kind, from_pandas=True) for name, kind in fields]
+            group.append(arrow.Table.from_arrays(arrays, schema=schema))
+            if sum(map(len, group)) >= GROUP_ROWS:
+                writer.write_table(arrow.concat_tables(group))
+                group = []
+        if group:
             writer.write_table(arrow.concat_tables(group))

@@ -9,6 +9,7 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.model.record_types import PART_LABELS, EventRecord, PartRecord, ResultRecord
 from ...core.model.results import Results
 from ...core.model.setup import Setup
@@ -98,7 +99,7 @@ class History:
         names = list(dict.fromkeys(selection.instruments)) or self.instruments()
         rows = max(64, PAGE_ROWS // 4 // max(1, len(names)))
         streams = [
-            self._records(name, self.pages(name, self._stored(name, selection), rows))
+            self._records(name, self.pages(name, self.until_now(name, selection), rows))
             for name in names
         ]
         return heapq.merge(*streams, key=itemgetter("time"))
@@ -166,18 +167,22 @@ class History:
                 earlier += self.gaps(Selection([name], last_ns, selection.since_ns))
         return itertools.chain(sorted(earlier, key=attrgetter("time_ns")), self.gaps(selection))
 
-    def _stored(self, instrument: str, selection: Selection) -> Selection:
+    def until_now(self, instrument: str, selection: Selection) -> Selection:
         """The selection up to what is stored now, so that an export ends while a plant writes."""
         sql = "SELECT MAX(time_ns) FROM results WHERE instrument = ?"
         newest_ns = self.database.execute(sql, [instrument])[0][0] or 0
         return replace(selection, until_ns=min(selection.until_ns, newest_ns + 1))
 
-    def _records(self, instrument: str, pages: Iterable[Page]) -> Iterator[ResultRecord]:
+    def reference_ohm(self, page: Page) -> Floats:
+        """The reference impedance of each of the page's results."""
         sql = "SELECT impedance_ohm FROM setups WHERE id = ?"
+        setups = [identity[2] for identity in page.identities]
+        ohms = {key: self.database.execute(sql, [key])[0][0] for key in set(setups)}
+        return np.array([ohms[key] for key in setups])
+
+    def _records(self, instrument: str, pages: Iterable[Page]) -> Iterator[ResultRecord]:
         for page in pages:
-            setups = [identity[2] for identity in page.identities]
-            ohms = {key: self.database.execute(sql, [key])[0][0] for key in set(setups)}
-            reference_ohm = np.array([ohms[key] for key in setups])
+            reference_ohm = self.reference_ohm(page)
             yield from plant_records(instrument, page.identities, page.results, reference_ohm)
 
 

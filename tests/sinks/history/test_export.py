@@ -3,8 +3,10 @@ import io
 import json
 import subprocess
 import tracemalloc
+from itertools import zip_longest
 
 import numpy as np
+import openpyxl
 import pyarrow
 import pyarrow.parquet
 import pytest
@@ -28,6 +30,9 @@ FORMULA = '=HYPERLINK("x";-1),Ω'
 def read(path):
     if path.suffix == ".parquet":
         return pyarrow.parquet.read_table(path).to_pylist()
+    if path.suffix == ".xlsx":
+        header, *rows = openpyxl.load_workbook(path).active.values
+        return [dict(zip_longest(header, row)) for row in rows]
     lines = path.read_text().splitlines()
     return list(csv.DictReader(lines) if path.suffix == ".csv" else map(json.loads, lines))
 
@@ -52,7 +57,7 @@ def test_every_format_holds_the_same_records_under_every_filter(history, tmp_pat
         export(history, selection, what, None, tmp_path / f"out.{suffix}")
         return read(tmp_path / f"out.{suffix}")
 
-    for suffix in ("jsonl", "csv", "parquet"):
+    for suffix in ("jsonl", "csv", "parquet", "xlsx"):
         for filters, expected in [
             ({}, [0, 0, 1, 1, 2, 2, *range(3, 12)]),
             ({"names": ["line2"]}, [0, 1, 2]),
@@ -122,8 +127,8 @@ def test_touchstone_says_which_faults_its_values_have(store, tmp_path, capsys):
 
 def test_memory_does_not_grow_with_the_export(store, tmp_path, monkeypatch):
     monkeypatch.setattr(queries, "PAGE_ROWS", 256)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 64)
-    monkeypatch.setattr(parquet, "GROUP_BATCHES", 2)
+    monkeypatch.setattr("gammaline.api.offline.history_tables.PAGE_ROWS", 256)
+    monkeypatch.setattr(parquet, "GROUP_ROWS", 128)
     history = store.holding(results(0, 2000, step_ns=1000))
 
     def peak(rows, suffix):
@@ -189,3 +194,46 @@ def test_a_mistaken_option_is_one_line(plants, arguments, cause):
     sink.close()
     assert cause in refusal("export", plant.path, *arguments, cwd=plant.folder)
     assert len(plant.stored()) == 2
+
+
+def test_a_workbook_keeps_text_as_text_and_goes_on_to_another_sheet(history, tmp_path, monkeypatch):
+    monkeypatch.setattr("gammaline.sinks.files.workbook.SHEET_ROWS", 10)
+    export(history, Selection(), "results", None, tmp_path / "r.XLSX")
+    first, second = openpyxl.load_workbook(tmp_path / "r.XLSX")
+    assert (first.max_row, second.max_row, second.title) == (11, 6, "results 2")
+    last = dict(zip(columns.RESULT_COLUMNS, second[6], strict=False))
+    assert (last["serial"].value, last["serial"].data_type) == (FORMULA, "s")
+    assert last["time"].value.isoformat() == "2023-11-14T22:13:31"
+    assert last["re"].value == list(history.records(Selection()))[-1]["re"]
+
+
+@pytest.mark.parametrize(
+    ("name", "format_"), [("r.xls", None), ("r.pdf", None), ("r.csv.gz", None), ("r.xlsx", "csv")]
+)
+def test_a_name_that_promises_another_format_is_refused(history, tmp_path, name, format_):
+    with pytest.raises(InputError, match=r"would not be a \.\w+ file; name it \.csv, \.xlsx"):
+        export(history, Selection(), "results", format_, tmp_path / name)
+    assert not (tmp_path / name).exists()
+
+
+def test_results_in_columns_equal_their_records(store, tmp_path, monkeypatch):
+    monkeypatch.setattr("gammaline.api.offline.history_tables.PAGE_ROWS", 1)
+    rng, sink = np.random.default_rng(0), store.sink()
+    for name, count in (("a", 1300), ("b", 700), ("c", 1)):
+        block = results(
+            0, count, name, "r,1", start_ns=START_NS + 10**9 * count // 3 // 1000 * 1000
+        )
+        for column, values in block.results.arrays().items():
+            if values.dtype.kind in "fc":
+                reals = values.view(float)
+                reals[:] = np.abs(rng.normal(0, 0.7, reals.shape))
+                values[rng.random(count) < 0.2] = np.nan
+            elif column != "time_ns":
+                values[:] = rng.integers(0, 3 if values.itemsize == 1 else 200, count)
+        block.results.dof[::7] = np.inf
+        sink.write(as_part(block, FORMULA) if name == "c" else block)
+    sink.commit()
+    history = store.reader()
+    export(history, Selection(), "results", None, tmp_path / "r.csv")
+    plain = columns.csv_lines(history.records(Selection()), columns.RESULT_COLUMNS)
+    assert (tmp_path / "r.csv").read_text().splitlines(keepends=True) == list(plain)
