@@ -1,6 +1,7 @@
 """An instrument's calibration file, which `acquire` carries in the setup without interpreting."""
 
 import json
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,8 @@ from .lost_calibration import (
 
 MAX_BYTES = 64_000_000
 MAX_SETUP_BYTES = 15_000_000
+_FOREIGN = re.compile(r'#\s*Hz\s+ShortR\b|"measurements"\s*:', re.IGNORECASE)
+"""What marks a calibration of NanoVNA-Saver, or of LibreVNA."""
 
 Validator = Callable[[Setup], None]
 """Raises InputError for a setup that cannot be solved."""
@@ -38,7 +41,7 @@ class CalibrationFile:
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
         if named or self._path.exists():
-            self._content = _parse(read_text(self._path, max_bytes=MAX_BYTES), self._path)
+            self._content = _read(self._path)
 
     def apply(self, setup: Setup) -> Setup:
         """The setup with this calibration in it."""
@@ -89,7 +92,7 @@ class CalibrationFile:
     def _fits(self, path: Path, setup: Setup) -> bool:
         """A source that brings its own geometry has none yet, so any calibration may fit it."""
         with suppress(InputError):
-            content = _parse(read_text(path, max_bytes=MAX_BYTES), path)
+            content = _read(path)
             self._check(setup.replace(calibration=content))
             return True
         return False
@@ -99,6 +102,14 @@ class CalibrationFile:
             raise InputError(f"{self._path}: past the limit of {MAX_SETUP_BYTES / 1e6:g} MB")
         if setup.positions_m:
             self._validate_setup(setup)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """The file's content. That of another program travels as text, for `solve` to read."""
+    text = read_text(path, max_bytes=MAX_BYTES)
+    if '"gammaline-calibration"' in text or not _FOREIGN.search(text):
+        return _parse(text, path)
+    return {"format": "foreign", "name": path.name, "saved_s": path.stat().st_mtime, "text": text}
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

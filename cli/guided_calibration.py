@@ -13,7 +13,7 @@ from ..core.config.plant import Plant
 from ..core.errors import GammalineError, InputError
 from ..core.formatting import printable
 from ..solve.calibration.connections import USUAL_CONNECTIONS
-from ..solve.kits import Kit, definition
+from ..solve.kits import Kit, definition, unused_kit
 from .output import warn
 
 
@@ -53,6 +53,8 @@ def calibrate_running(
     known = Kit.load(kit) if kit else None
     definitions = [definition(what, known) for what in standards]
     check_names(definitions)
+    # The operator hears of this before connecting anything, and again with the report.
+    warn(doubts := unused_kit(known, definitions))
     turns = load(rotation, given).captures if rotation else ()
     extension, max_age_s = given.extension, age_s(max_age)
     recorded, shift_m = load_reconnections(reconnections, given), homing_m(homing)
@@ -92,6 +94,7 @@ def calibrate_running(
                 homing_m=shift_m,
                 operator=operator,
                 notes=notes,
+                warnings=doubts,
             )
             if output:
                 calibration.save(output)

@@ -14,7 +14,7 @@ from ..core.logs import log
 from ..core.model.setup import Setup
 from ..sinks.runner.stage import prepare as prepare_sink
 from ..solve.correction.allowance import Allowance
-from ..solve.correction.file import Calibration
+from ..solve.correction.compatibility import calibration_of
 from ..solve.solver import prepare as validate_setup
 from ..solve.verdicts.decide import allowance_of
 from .supervisor import Supervisor
@@ -30,9 +30,22 @@ class CheckedPlant:
     def allowance(self, instrument: str) -> Allowance:
         """What a pass of this instrument should clear its limits by."""
         setup = self.setups[instrument]
-        return allowance_of(setup, Calibration.parse(c) if (c := setup.calibration) else None)
+        return allowance_of(setup, calibration_of(setup))
 
     def warnings(self) -> list[str]:
+        """What does not stop the plant, and should be looked at."""
+        return [*self._foreign_calibrations(), *self._version_warnings()]
+
+    def _foreign_calibrations(self) -> list[str]:
+        """`calibrate` has shown the warnings of Gammaline's own calibrations."""
+        return [
+            f"{self.plant.file.path}: instruments.{name}.calibration: {warning}"
+            for name, setup in self.setups.items()
+            if (calibration := calibration_of(setup)) and calibration.is_foreign
+            for warning in calibration.header.warnings
+        ]
+
+    def _version_warnings(self) -> list[str]:
         """What version 1 of the plant file lets pass, and version 2 does not."""
         if self.plant.version > 1:
             return []

@@ -12,13 +12,19 @@ from ..core.errors import InputError
 from ..core.model.flags import Calibrated
 from ..core.model.setup import Setup
 from ..core.units import format_frequency
-from .correction.compatibility import check_band, check_match
+from .correction.compatibility import (
+    band_obstacle,
+    calibration_of,
+    check_band,
+    check_match,
+    check_steps,
+)
 from .correction.error_terms import ErrorTerms
 from .correction.file import Calibration
 from .correction.header import Header
 from .correction.interpolate import interpolate
 from .correction.multiport import interpolate_multiport
-from .estimators.frequency_fit import FrequencyTable
+from .estimators.frequency_fit import REACH, FrequencyTable
 from .estimators.linear_model import Model, build_model
 from .maths.batched import take
 from .maths.geometry import Geometry, sense_of
@@ -46,8 +52,7 @@ class SolverPlan:
 
         `extension_m` is the length of line by which the caller will move the results' plane.
         """
-        if setup.calibration is not None:
-            calibration = Calibration.parse(setup.calibration)
+        calibration = calibration_of(setup) or calibration
         if not setup.positions_m:
             raise InputError("there are no positions: give the probes, the carriage or a coupler")
         if setup.coupler and setup.detector != "iq":
@@ -138,12 +143,14 @@ class SolverPlan:
 
     def obstacles(self) -> list[str]:
         """Why some of the frequencies cannot be solved: a line for each."""
+        known_hz, causes = self.frequencies_hz, []
         if self.calibration:
-            check_band(self.calibration, self.frequencies_hz)
-        causes = []
+            corrected = self.calibration.locate(known_hz)[2]
+            causes = [band_obstacle(self.calibration, f) for f in known_hz[~corrected].tolist()]
+            known_hz = known_hz[corrected]
         step = max(1, _MAX_TABLE // len(self.geometry.distance_m))
-        for start in range(0, len(self.frequencies_hz), step):
-            frequencies_hz = self.frequencies_hz[start : start + step]
+        for start in range(0, len(known_hz), step):
+            frequencies_hz = known_hz[start : start + step]
             model = self.model(frequencies_hz, self.sense)
             usable = model.solvable & ((model.stride > 0) | (self.setup.method != "paper"))
             for row in np.flatnonzero(~usable).tolist():
@@ -174,6 +181,8 @@ class SolverPlan:
             raise InputError(f"tracking the frequency needs {cause}")
         if calibration:
             check_band(calibration, self.frequencies_hz)
+            low_hz, high_hz = self.frequencies_hz[[0, -1]] * [1 - REACH, 1 + REACH]
+            check_steps(calibration, low_hz, high_hz)
         terms = calibration.any_terms if calibration else None
         table = FrequencyTable.build(geometry, self.line, terms, self.frequencies_hz)
         self.size += 50 * len(table.frequency_hz)
@@ -205,7 +214,7 @@ class SolverPlan:
             whole, frequency_hz, self.geometry.distance_m if self.per_probe else None
         )
         model = build_model(self.geometry, terms.propagation, terms, per_probe=self.per_probe)
-        _, exact, inside = whole.locate(frequency_hz)
+        _, exact, inside = self.calibration.locate(frequency_hz)
         state = np.where(exact, Calibrated.EXACT, inside * Calibrated.INTERPOLATED)
         if multiport := self.calibration.multiport:
             beta, distance_m = terms.propagation.imag, self.geometry.distance_m

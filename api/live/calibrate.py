@@ -42,6 +42,7 @@ def guide(
     homing_m: float | None = None,
     operator: str | None = None,
     notes: str | None = None,
+    warnings: Sequence[str] = (),
 ) -> Calibration:
     """Capture each standard once `connect` has returned for it, and solve. Nothing is installed.
 
@@ -49,7 +50,7 @@ def guide(
     been connected afresh. That gets its name, and how many such connections there have been.
     """
     setup = _without_calibration(session.setup)
-    request = Request(setup, extension, max_age_s, operator, notes, homing_m)
+    request = Request(setup, extension, max_age_s, operator, notes, homing_m, tuple(warnings))
     for definition in definitions if setup.frequencies_hz else ():
         # A kit that does not reach the band is refused before the operator's work, not after.
         definition.gamma(np.array(setup.frequencies_hz), setup.line, setup.impedance_ohm)

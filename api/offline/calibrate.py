@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.formats.encoding import read_text
 from ...core.formats.touchstone import OnePortData, read_touchstone
 from ...core.model.setup import Setup
 from ...core.units import parse_duration, parse_length
@@ -14,8 +17,9 @@ from ...solve.calibration.assemble import Request
 from ...solve.calibration.from_scans import calibrate_scans
 from ...solve.calibration.from_touchstone import calibrate_reflections
 from ...solve.calibration.standards import Reconnections, Standard, check_count
-from ...solve.correction.file import Calibration
-from ...solve.kits import Definition, Kit, definition
+from ...solve.correction.file import MAX_BYTES, Calibration
+from ...solve.correction.foreign import KINDS, read_foreign
+from ...solve.kits import Definition, Kit, definition, unused_kit
 from .inputs import FileName, Options, ScanInput, is_reflection, load
 
 What = str | complex
@@ -55,7 +59,11 @@ def calibrate(
         own.append(source)
     check_count(list(sources))
     again = _listed(reconnections)
-    kinds = {is_reflection(source) for _, own in sources.values() for source in own}
+    kinds = {
+        _is_foreign(source) or is_reflection(source)
+        for _, own in sources.values()
+        for source in own
+    }
     if len(kinds) > 1:
         raise InputError("the standards' readings must all be scans, or all Touchstone files")
     if any(is_reflection(source) not in kinds for source in again):
@@ -69,6 +77,7 @@ def calibrate(
         operator=operator,
         notes=notes,
         homing_m=homing_m(homing),
+        warnings=tuple(unused_kit(known, [found for found, _ in sources.values()])),
     )
     if kinds == {True}:
         if rotation is not None or fixed_probes or given.bench.frequency:
@@ -115,6 +124,32 @@ def _listed(sources: ScanInput | list[ScanInput] | None) -> list[ScanInput]:
     return sources if isinstance(sources, list) else [sources]
 
 
+def _is_foreign(source: ScanInput) -> bool:
+    return isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".cal"
+
+
+def _reflection(source: ScanInput, standard: Definition) -> OnePortData:
+    """A standard's raw readings. Another program's calibration holds those of all three kinds."""
+    if not _is_foreign(source):
+        return read_touchstone(str(source))
+    path = Path(str(source))
+    text = read_text(path, max_bytes=MAX_BYTES)
+    try:
+        if (foreign := read_foreign(text, path)) is None:
+            raise InputError("is not a calibration of NanoVNA-Saver or LibreVNA")
+        kind = standard.model.describe()["type"]
+        name = standard.name.casefold().replace("match", "load")
+        meant = [kind] if kind in KINDS else [each for each in KINDS if each in name]
+        if len(meant) != 1:
+            raise InputError(
+                f"holds a short, an open and a load: put one of those words into the name "
+                f"{standard.name!r}, to say which it is"
+            )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return foreign.standards[meant[0]][1]
+
+
 def _from_scans(
     sources: Sequence[tuple[Definition, list[ScanInput]]],
     given: Options,
@@ -148,7 +183,7 @@ def _from_reflections(
     reconnections: Sequence[ScanInput],
 ) -> Calibration:
     standards: list[tuple[Definition, dict[str, OnePortData]]] = [
-        (found, {str(source): read_touchstone(str(source)) for source in own})
+        (found, {str(source): _reflection(source, found) for source in own})
         for found, own in sources
     ]
     usual_ohm = next(iter(standards[0][1].values())).impedance_ohm

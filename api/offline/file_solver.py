@@ -73,7 +73,7 @@ class FileSolver:
     def _add(self, plan: SolverPlan, sweeps: Distributions, rows: Ints) -> None:
         sweeps, obstacles = solver.arranged(plan, sweeps), plan.obstacles()
         if plan.calibration:
-            check_band(plan.calibration, sweeps.frequency_hz)
+            check_band(plan.calibration, sweeps.frequency_hz[np.isnan(sweeps.frequency_hz)])
         self._causes += obstacles
         solvable = len(obstacles) < len(plan.frequencies_hz)
         if not solvable or not plan.estimates_line(sweeps.frequency_hz).any():
@@ -110,6 +110,9 @@ class FileSolver:
                 propagation[:] = piece.line.propagation
             if not piece.solvable:
                 solution = solver.unsolved(piece.sweeps, piece.plan.geometry.detector)
+                if calibration := piece.plan.calibration:
+                    corrected = calibration.locate(piece.sweeps.frequency_hz)[2]
+                    solution.results.flags[~corrected] |= Flag.OUT_OF_BAND.value
             else:
                 solution = solver.solve_with(piece.plan, piece.sweeps, piece.line)
                 if piece.plan.tracking:

@@ -26,18 +26,28 @@ def command(
     cal: CalibrationFile = None,
     kit: KitFile = None,
     tolerance: Annotated[float, typer.Option(help="An error in Γ that passes in any case.")] = 0.0,
+    track_frequency: Annotated[
+        bool,
+        typer.Option("--track-frequency", help="Find each sweep's frequency from the I/Q probes."),
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Measure a known load against its uncertainty. Exits 1 on a miss."""
     from ...api.offline.verify import verify
 
     outcome = verify(
-        file, expect, cal=cal, kit=kit, tolerance=tolerance, **stated(bench, line, table)
+        file,
+        expect,
+        cal=cal,
+        kit=kit,
+        tolerance=tolerance,
+        track_frequency=track_frequency,
+        **stated(bench, line, table),
     )
     if as_json:
         print_json(outcome.records())
     else:
         print(outcome)
-    warn(outcome.measurement.warnings)
+    warn(outcome.warnings)
     if not outcome:
         raise typer.Exit(1)

@@ -3,17 +3,19 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Complexes
 from ...core.clock import iso
 from ...core.errors import InputError
 from ...core.model.setup import Setup
 from ..correction.error_terms import ErrorTerms
 from ..correction.file import Calibration
-from ..correction.header import Header
+from ..correction.header import MAX_TEXT, Header
 from ..correction.multiport import Multiport
 from ..kits import Definition
 from ..maths.batched import join
@@ -21,7 +23,7 @@ from ..maths.port_extension import Extension
 from .connections import Repeatability
 from .levels import Level
 
-MAX_TEXT = 2000
+_OPPOSITE = 0.3
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Request:
     notes: str | None = None
     homing_m: float | None = None
     """The RMS distance by which a carriage's zero will differ from the one that it has now."""
+    warnings: tuple[str, ...] = ()
+    """About the request itself, to be kept with those about the readings."""
 
     def __post_init__(self) -> None:
         for name, text in (("operator", self.operator), ("notes", self.notes)):
@@ -63,12 +67,16 @@ def assemble(
     positions_m: Sequence[float],
     levels: Mapping[str, Level],
     standards: Sequence[tuple[Definition, Sequence[str], int]],
+    defined: Complexes,
     warnings: Sequence[str],
     repeatability: Repeatability | None = None,
     multiport: Multiport | None = None,
     uncorrected: Sequence[str] = (),
 ) -> Calibration:
-    """`levels` are by sense. A standard is its definition, its sources and its number of scans."""
+    """`levels` are by sense. A standard is its definition, its sources and its number of scans.
+
+    `defined` is each standard's Γ at the lowest frequency.
+    """
     setup, level = request.setup, next(iter(levels.values()))
     described: list[dict[str, Any]] = [
         definition.describe()
@@ -102,19 +110,23 @@ def assemble(
             "kit": next((definition.kit for definition, _, _ in standards if definition.kit), None),
             "operator": request.operator or None,
             "notes": request.notes or None,
-            "software": f"gammaline {version('gammaline')}",
+            "software": _software(),
             "standards": described,
             "repeatability": _rms(repeatability.rms.max()) if repeatability else None,
             "reconnections": repeatability.connections if repeatability else None,
             "homing_m": request.homing_m,
             "uncorrected": [*_uncorrected(setup, model, level, len(standards)), *uncorrected],
-            "warnings": list(dict.fromkeys(warnings)),
+            "warnings": list(dict.fromkeys([*request.warnings, *warnings])),
         }
     )
     terms = {sense: _trimmed(each.terms) for sense, each in levels.items()}
-    built = Calibration(header, terms, multiport)
-    # What is used at once is then exactly what a file would give.
-    return Calibration.parse(built.document())
+    return Calibration.of(header, terms, multiport).with_doubts(swappable=_swappable(defined))
+
+
+def _swappable(defined: Complexes) -> bool:
+    """Whether the standards would still agree with each other if every Γ changed its sign."""
+    opposite = np.abs(defined[:, None] + defined).min(axis=1)
+    return len(defined) == 3 or (len(defined) > 3 and bool(opposite.max() < _OPPOSITE))
 
 
 def _uncorrected(setup: Setup, model: str, level: Level, standards: int) -> list[str]:
@@ -143,6 +155,11 @@ def _trimmed(terms: ErrorTerms) -> ErrorTerms:
     count = next(count for count in (3, 7, 9) if not used[count:].any())
     kept = np.r_[:count, size : size + count]
     return replace(terms, covariance=terms.covariance[..., kept[:, None], kept])
+
+
+@cache
+def _software() -> str:
+    return f"gammaline {version('gammaline')}"
 
 
 def _rms(values: Any) -> float:

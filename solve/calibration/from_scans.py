@@ -111,6 +111,7 @@ def _calibrate(
         positions_m.tolist(),
         levels,
         described,
+        points[0].defined,
         job.warnings,
         measured,
         multiport,
@@ -130,7 +131,7 @@ class _Job:
         rotation: Sequence[ScanSet],
     ) -> None:
         self.sense, self.geometry, self.names = sense_of(request.setup), geometry, names
-        self.points, self.rotation, self.extended = points, rotation, bool(request.extension)
+        self.points, self.rotation = points, rotation
         self.homing_m = request.homing_m
         self.warnings: list[str] = []
 
@@ -150,8 +151,6 @@ class _Job:
             sense = probes.find_sense(directions, defined, round_trip)
         directions = directions.conj() if sense == "paper" else directions
         check_consistent(directions, defined, self.names, passive=False)
-        score, factor = probes.likeness(directions, defined, round_trip)
-        self._check_plane(factor * (score > 0.9))
         matched = np.abs(defined).argmin(axis=1)
         unit = int(np.abs(directions[np.arange(len(points)), matched]).min(axis=0).argmax())
         levels = []
@@ -213,8 +212,6 @@ class _Job:
                 level = self._solved(point, sense, each := self._waves(point, sense, known))
             levels.append(self._placed(level, point, each.residual, each.noise_scale))
         whole = join_levels(levels)
-        if len(self.names) > 1:
-            self._check_plane(complex(whole.terms.q[:, 1].mean()))
         if seen_m := float(np.sqrt(np.mean([each.homing_m**2 for each in fitted]))):
             self.homing_m = max(seen_m, self.homing_m or 0.0)
         if self.homing_m:
@@ -271,13 +268,6 @@ class _Job:
             check_distinct(each, self.names, np.array([point.frequency_hz]))
         directions = np.concatenate([each.directions() for each in readings])
         return directions, np.stack([point.defined for point in self.points])
-
-    def _check_plane(self, tracking: complex) -> None:
-        if not self.extended and abs(tracking + 1) < 0.4:
-            self.warnings.append(
-                "the standards read half a turn from their definitions: short and open are "
-                "swapped, unless the scale's zero is a quarter wavelength from their plane"
-            )
 
     def _check_level(self, point: CalibrationPoint, raw: Complexes) -> None:
         """Nothing else checks a lone standard, and its error goes into every result."""

@@ -95,6 +95,7 @@ def _calibrate(
         (),
         {"none": replace(level, terms=terms)},
         [(definition, list(by_file), len(by_file)) for definition, by_file in standards],
+        readings.defined[0],
         doubts(level, [definition for definition, _ in standards], detector_from_standards=False),
         measured,
     )
@@ -116,8 +117,13 @@ def correct_reflections(
         terms = interpolate(whole, frequency_hz)
         results.calibration[:] = Calibrated.EXACT
         if terms is not whole:
-            check_band(calibration, frequency_hz)
-            results.calibration[~whole.locate(frequency_hz)[1]] = Calibrated.INTERPOLATED
+            _, exact, corrected = calibration.locate(frequency_hz)
+            if not corrected.any():
+                check_band(calibration, frequency_hz)
+            results.calibration[~exact] = Calibrated.INTERPOLATED
+            results.calibration[~corrected] = Calibrated.NONE
+            results.flags[:] = bits(~corrected, Flag.OUT_OF_BAND)
+            raw = np.where(corrected, raw, COMPLEX_NAN)
         with np.errstate(all="ignore"):
             gamma, slope = correct(terms.p, terms.q, raw)
             (by_noise, by_standards, *by_connection), pseudo = terms.one_port_spread(gamma)
@@ -136,7 +142,7 @@ def correct_reflections(
             results = replace(results, cov=covariance(total, pseudo), dof=dof)
         solved = np.isfinite(gamma)
         np.copyto(results.gamma, gamma, where=solved)
-        results.flags[:] = bits(~solved, Flag.UNSOLVED)
+        results.flags[:] |= bits(~solved, Flag.UNSOLVED)
         if time_ns > (expiry_ns(calibration) or time_ns):
             results.flags[:] |= Flag.CALIBRATION_OLD.value
     results.flags[:] |= value_flags(results.gamma, results.cov, results.dof)

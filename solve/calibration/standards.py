@@ -9,10 +9,11 @@ from ...core.arrays import Complexes, Floats, Ints
 from ...core.errors import InputError
 from ...core.model.distributions import Distributions
 from ...core.model.flags import Flag
-from ...core.units import SAME_FREQUENCY, format_frequency
+from ...core.units import format_frequency
 from ..correction.compatibility import describe_positions, same_positions
 from ..kits import Definition
 from ..maths.batched import join
+from ..maths.grids import locate, rounding_hz
 
 MAX_READINGS = 20_000
 """Scans of all standards at one frequency, times their channels."""
@@ -100,12 +101,15 @@ def common_frequencies(names: Sequence[str], frequencies_hz: Sequence[Floats]) -
     """The frequencies of every standard, each list ascending, or InputError."""
     first = frequencies_hz[0]
     for name, own in zip(names, frequencies_hz, strict=True):
-        if len(own) != len(first) or not np.allclose(own, first, rtol=SAME_FREQUENCY, atol=0):
-            odd = np.setxor1d(own, first)[-1]
-            has, lacks = (name, names[0]) if odd in own else (names[0], name)
-            raise InputError(
-                f"the standard {has!r} was read at {format_frequency(odd)}, and {lacks!r} was not"
-            )
+        if len(own) == len(first) and (np.abs(own - first) <= rounding_hz(first)).all():
+            continue
+        for has, lacks, one, other in ((name, names[0], own, first), (names[0], name, first, own)):
+            for odd in one[~locate(other, one)[1]][-1:].tolist():
+                raise InputError(
+                    f"the standard {has!r} was read at {format_frequency(odd)}, and {lacks!r} was "
+                    "not: read every standard at the same frequencies"
+                )
+        raise InputError(f"the standard {name!r} or {names[0]!r} was read twice at one frequency")
     return first
 
 
@@ -114,7 +118,7 @@ def circles(captures: Sequence[ScanSet], frequency_hz: float) -> dict[float, Com
     known = np.unique(np.concatenate([capture.sweeps.frequency_hz for capture in captures]))
     found: dict[float, list[Complexes]] = {}
     for capture in captures:
-        same = np.isclose(capture.sweeps.frequency_hz, frequency_hz, rtol=SAME_FREQUENCY)
+        same = locate(np.array([frequency_hz]), capture.sweeps.frequency_hz)[1]
         if (rows := same | (len(known) == 1)).any():
             for position_m, column in zip(
                 capture.positions_m, capture.sweeps.iq[rows].T, strict=True

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.errors import InputError
 from ...core.model.line import Line
 from ...core.model.setup import Setup
 from ...core.units import SAME_POSITION_M, format_frequency
 from .file import Calibration
+
+_NOTABLE_ERROR = 0.003
 
 
 def describe_positions(positions_m: Floats) -> str:
@@ -53,18 +55,64 @@ def check_match(calibration: Calibration, setup: Setup, *, any_positions: bool) 
     _check_line(calibration, setup)
 
 
+def calibration_of(setup: Setup) -> Calibration | None:
+    """The calibration that a setup carries, in the form that its instrument needs."""
+    if setup.calibration is None:
+        return None
+    calibration = Calibration.parse(setup.calibration)
+    return calibration.for_coupler() if setup.coupler else calibration
+
+
+def band_obstacle(calibration: Calibration, frequency_hz: float) -> str:
+    """Why the calibration cannot correct at this frequency, and the remedy."""
+    known_hz = calibration.any_terms.frequency_hz
+    band = " to ".join(dict.fromkeys(map(format_frequency, known_hz[[0, -1]].tolist())))
+    if math.isnan(frequency_hz):
+        return f"the calibration covers {band}: give the scan's frequency"
+    if known_hz[0] < frequency_hz < known_hz[-1]:
+        step = int(np.searchsorted(known_hz, frequency_hz)) - 1
+        return f"at {format_frequency(frequency_hz)} {calibration.steps.cause(step)}"
+    return (
+        f"{format_frequency(frequency_hz)} is outside the calibrated band ({band}): "
+        "calibrate over the band that you measure"
+    )
+
+
 def check_band(calibration: Calibration, frequency_hz: Floats) -> None:
-    """Refuse a frequency that the calibration does not reach."""
-    terms = calibration.any_terms
-    outside = frequency_hz[~terms.locate(frequency_hz)[2]]
-    if len(outside):
-        ends = dict.fromkeys(format_frequency(float(end)) for end in terms.frequency_hz[[0, -1]])
-        band = " to ".join(ends)
-        if np.isnan(outside[0]):
-            raise InputError(f"the calibration covers {band}: give the scan's frequency")
-        raise InputError(
-            f"{format_frequency(float(outside[0]))} is outside the calibrated band ({band})"
-        )
+    """Refuse a frequency that the calibration cannot correct."""
+    for lost_hz in frequency_hz[~calibration.locate(frequency_hz)[2]].tolist():
+        raise InputError(band_obstacle(calibration, lost_hz))
+
+
+def check_steps(calibration: Calibration, low_hz: float, high_hz: float) -> None:
+    """Refuse a calibration with a coarse step anywhere that a wandering source may go."""
+    steps = calibration.steps
+    touched = (steps.frequency_hz[1:] > low_hz) & (steps.frequency_hz[:-1] < high_hz)
+    for step in np.flatnonzero(touched & steps.coarse).tolist():
+        raise InputError(f"the frequency cannot be tracked: {steps.cause(step)}")
+
+
+def band_warnings(calibration: Calibration, frequency_hz: Floats, has_cov: Bools) -> list[str]:
+    """What the calibration leaves uncorrected or doubtful among results at these frequencies."""
+    known_hz, found = calibration.any_terms.frequency_hz, []
+    if np.array_equal(frequency_hz, known_hz):
+        return []
+    _, exact, corrected = calibration.locate(frequency_hz)
+    within = (frequency_hz > known_hz[0]) & (frequency_hz < known_hz[-1])
+    for lost in (~corrected & ~within & ~np.isnan(frequency_hz), ~corrected & within):
+        if lost.any():
+            cause = band_obstacle(calibration, float(frequency_hz[lost][0]))
+            found.append(f"{lost.sum()} of {len(lost)} results are out_of_band: {cause}")
+    # Elsewhere the covariance holds the error of interpolating.
+    if (unstated := corrected & ~exact & ~has_cov).any():
+        error = calibration.steps.error[np.searchsorted(known_hz, frequency_hz[unstated]) - 1].max()
+        if len(known_hz) == 2 or error > _NOTABLE_ERROR:
+            size = f"by up to about {error:.1g} in Γ" if error else "by an unknown amount"
+            found.append(
+                f"interpolating the calibration may be off {size}: "
+                "calibrate at the frequencies that you measure, or in finer steps"
+            )
+    return found
 
 
 def _check_line(calibration: Calibration, setup: Setup) -> None:

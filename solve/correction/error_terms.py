@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats, Ints
-from ...core.units import SAME_FREQUENCY
+from ..maths import grids
 from ..maths.batched import row_matmul, squared
 
 RESIDUAL, CONNECTION = 2, 3
@@ -121,9 +121,7 @@ class ErrorTerms:
         if np.isnan(known[0]):
             everywhere = np.ones(len(frequency_hz), bool)
             return np.zeros(len(frequency_hz), int), everywhere, everywhere
-        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, frequency_hz)
-        exact = np.abs(frequency_hz - known[nearest]) <= SAME_FREQUENCY * known[nearest]
-        return nearest, exact, exact | ((frequency_hz > known[0]) & (frequency_hz < known[-1]))
+        return grids.locate(known, frequency_hz)
 
 
 def correct(p: Complexes, q: Complexes, raw: Complexes) -> tuple[Complexes, Complexes]:
@@ -171,12 +169,25 @@ def spread(forms: Complexes, gamma: Complexes, drive: Complexes | None) -> tuple
     return np.maximum(variances, 0), np.vecdot(values.conj(), halves[:, -1])
 
 
+def plane_inverse(p: Complexes, q: Complexes) -> Complexes:
+    """The pseudo-inverse of the columns [p q], (rows, channels) -> (rows, 2, channels).
+
+    With r the part of q across p, its second row is rᴴ/‖r‖². The first is pᴴ/‖p‖², less what that
+    takes of q. This is many times quicker than a singular value decomposition for each row.
+    """
+    first = p.conj() / np.vecdot(p, p).real[:, None]
+    along = (first * q).sum(axis=1, keepdims=True)
+    across = q - along * p
+    second = across.conj() / np.vecdot(across, across).real[:, None]
+    return np.stack([first - along * second, second], axis=1)
+
+
 def weights(p: Complexes, q: Complexes, error_p: Complexes, error_q: Complexes) -> Complexes:
     """The weights of 1, Γ and Γ² for errors in p and q, (rows, channels, n) -> (rows, 3, n).
 
     δΓ = (Γ·a − b)·(δp + Γ·δq), where a and b are the rows of the pseudo-inverse of [p q].
     """
-    inverse = np.linalg.pinv(np.stack([p, q], axis=-1))
+    inverse = plane_inverse(p, q)
     (ap, bp), (aq, bq) = ((inverse @ error).swapaxes(0, 1) for error in (error_p, error_q))
     return np.stack([-bp, ap - bq, aq], axis=1)
 

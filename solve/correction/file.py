@@ -2,37 +2,46 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel, Field
 
-from ...core.arrays import Array, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.clock import parse_time
 from ...core.errors import InputError
 from ...core.files import write_atomically
 from ...core.formats.encoding import read_text
+from ...core.model.setup import IDEAL_COUPLER
 from ...core.settings import validate
-from ..maths.geometry import Geometry
+from ..maths.port_extension import Extension
 from .error_terms import CONNECTION, ErrorTerms
+from .foreign import read_foreign
 from .header import Header
+from .imported import solve_foreign
 from .multiport import Multiport
 from .report import report
+from .steps import Steps, judge_steps
+from .stored_terms import as_stored, check_terms, from_points, holds, to_points
+from .tracking_phase import swap_warnings
 
 FORMAT = "gammaline-calibration"
 VERSION = 2
 """A file states the oldest version whose readers apply it rightly: see `Calibration.version`."""
 MAX_BYTES = 64_000_000
 
-_COMPLEX = ("propagation", "p", "q", "offset", "imbalance", "paper")
-_REAL = ("frequency_hz", "noise", "dof", "misfit")
-_MAY_BE_NULL = ("frequency_hz", "propagation", "noise")
-_SHARES = ("noise", "standards", "residual", "connection")
-_STANDARDS = _SHARES.index("standards")
-_OPTIONAL: dict[str, Any] = {"gain": 1, "compression": 0, "noise_scale": (1, 1, 0)}
-"""Each with the value that changes nothing, which a file leaves out."""
+FOREIGN = "foreign"
+"""The format of another program's file, as `acquire` wraps it for a setup."""
+
+
+class _Wrapped(BaseModel):
+    name: str
+    text: str
+    saved_s: float = Field(ge=0, lt=9e9)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,7 +67,7 @@ class Calibration:
     @property
     def version(self) -> int:
         """2 if Γ needs what a reader of 1 ignores: stops' gains, compression or a multiport."""
-        needed = (_holds(t, name) for t in self.terms.values() for name in ("gain", "compression"))
+        needed = (holds(t, name) for t in self.terms.values() for name in ("gain", "compression"))
         return VERSION if self.multiport or any(needed) else 1
 
     @property
@@ -73,10 +82,50 @@ class Calibration:
         """When it was made."""
         return parse_time(self.header.time)
 
+    @property
+    def is_foreign(self) -> bool:
+        """Whether it was read from another program's file, so that nobody has seen its warnings."""
+        return not (self.header.software or "gammaline").startswith("gammaline")
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Which of its steps are too coarse. In the wrong I/Q sense, every cable would seem so."""
+        each = (judge_steps(self.header, terms, self.multiport) for terms in self.terms.values())
+        return min(each, key=lambda steps: int(steps.coarse.sum()))
+
+    def locate(self, frequency_hz: Floats) -> tuple[Ints, Bools, Bools]:
+        """Each frequency's nearest row, whether it is that row's, and whether it is corrected.
+
+        Outside the band it is not, and neither within a step that is too coarse.
+        """
+        nearest, exact, inside = self.any_terms.locate(frequency_hz)
+        if (between := inside & ~exact).any():
+            above = np.searchsorted(self.any_terms.frequency_hz, frequency_hz[between])
+            inside[between] = ~self.steps.coarse[above - 1]
+        return nearest, exact, inside
+
+    def with_doubts(self, *, swappable: bool) -> "Calibration":
+        """With warnings of coarse steps, and of a swap if the standards could not show one."""
+        found = self.steps.warnings()
+        if swappable:
+            aliased = bool(self.steps.aliased[:1].any())
+            with np.errstate(all="ignore"):
+                found += swap_warnings(self.header, self.any_terms, self.multiport, aliased=aliased)
+        header = self.header.model_copy(update={"warnings": (*self.header.warnings, *found)})
+        return replace(self, header=header) if found else self
+
+    def for_coupler(self) -> "Calibration":
+        """A calibration of raw reflections as one of two channels, whose ratio they are."""
+        if self.header.model != "reflection":
+            return self
+        bench = {"positions_m": (0.0, 0.0), "fixed_probes": True, "coupler": IDEAL_COUPLER}
+        header = self.header.model_copy(update={"model": "probes", **bench})
+        return Calibration(header, {"phasor": self.any_terms})
+
     def document(self) -> dict[str, Any]:
         """The file's content."""
         header = self.header.model_dump(mode="json")
-        points = {sense: _points(terms) for sense, terms in self.terms.items()}
+        points = {sense: to_points(terms) for sense, terms in self.terms.items()}
         return {
             "format": FORMAT,
             "version": self.version,
@@ -102,21 +151,55 @@ class Calibration:
         return report(self.header, self.any_terms, self.sense, self.multiport)
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Calibration":
-        """Read a file, or raise InputError."""
+    def of(
+        cls, header: Header, terms: Mapping[str, ErrorTerms], multiport: Multiport | None = None
+    ) -> "Calibration":
+        """A new calibration, checked, and exactly as its file would give it back."""
+        if multiport:
+            return cls.parse(cls(header, terms, multiport).document())
+        try:
+            terms = {sense: as_stored(each) for sense, each in terms.items()}
+            check_terms(header, terms)
+        except ValueError as error:
+            raise InputError(f"the standards' readings determine no calibration: {error}") from None
+        return cls(header, terms)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], port: int | None = None) -> "Calibration":
+        """Read a file of Gammaline, NanoVNA-Saver or LibreVNA, or raise InputError.
+
+        `port` chooses among those of another program's file.
+        """
         text = read_text(Path(path), max_bytes=MAX_BYTES)
         try:
-            return cls.parse(json.loads(text))
+            is_own = f'"{FORMAT}"' in text
+            found = (
+                None if is_own else cls._foreign(text, Path(path), Path(path).stat().st_mtime, port)
+            )
+            return found or cls.parse(json.loads(text))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: not a calibration file: {error}") from None
 
     @classmethod
+    def _foreign(
+        cls, text: str, path: Path, saved_s: float, port: int | None = None
+    ) -> "Calibration | None":
+        if (foreign := read_foreign(text, path, port)) is None:
+            return None
+        header, terms = solve_foreign(foreign, path.name, saved_s)
+        return cls.of(header, {"none": terms}).with_doubts(swappable=True)
+
+    @classmethod
     def parse(cls, document: Any) -> "Calibration":
         """Check a file's content, or raise InputError."""
+        if isinstance(document, Mapping) and document.get("format") == FOREIGN:
+            wrapped = validate(_Wrapped, document)
+            if found := cls._foreign(wrapped.text, Path(wrapped.name), wrapped.saved_s):
+                return found
         if not isinstance(document, Mapping) or document.get("format") != FORMAT:
-            raise InputError("not a Gammaline calibration")
+            raise InputError("not a Gammaline calibration, nor one of NanoVNA-Saver or LibreVNA")
         if (version := document.get("version")) not in (1, VERSION):
             raise InputError(
                 f"the calibration has version {version!r}, "
@@ -125,8 +208,9 @@ class Calibration:
         try:
             header = validate(Header, document)
             parse_time(header.time)
-            terms = {sense: _terms(points) for sense, points in document["terms"].items()}
-            _check(header, terms)
+            Extension.parse(header.extension)
+            terms = {sense: from_points(points) for sense, points in document["terms"].items()}
+            check_terms(header, terms)
             multiport = None
             if header.model == "multiport":
                 size = len(terms["none"].frequency_hz), len(header.positions_m)
@@ -136,118 +220,6 @@ class Calibration:
         except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
             raise InputError(f"the calibration is damaged: {error}") from None
         return cls(header, terms, multiport)
-
-
-def _holds(terms: ErrorTerms, name: str) -> bool:
-    """Whether one of `_OPTIONAL` changes anything."""
-    values = getattr(terms, name)
-    return values is not None and bool((values != _OPTIONAL[name]).any())
-
-
-def _points(terms: ErrorTerms) -> list[dict[str, Any]]:
-    columns = {}
-    for name in (*_REAL, *_COMPLEX, *(name for name in _OPTIONAL if _holds(terms, name))):
-        values = getattr(terms, name)
-        is_real = name in (*_REAL, "noise_scale")
-        columns[name] = values if is_real else np.stack([values.real, values.imag], axis=-1)
-    if terms.line_variance.any():
-        columns["line_variance"] = terms.line_variance
-    lower = terms.covariance[..., *np.tril_indices(terms.covariance.shape[-1])]
-    # A reader that knows nothing of connections still gets the whole covariance.
-    lower[:, _STANDARDS] += lower[:, CONNECTION:].sum(axis=1)
-    return [
-        {n: None if np.isnan(v[row]).any() else v[row].tolist() for n, v in columns.items()}
-        | {
-            "covariance": {
-                share: [float(f"{value:.9g}") for value in values]
-                for share, values in zip(_SHARES, lower[row].tolist(), strict=False)
-                if any(values)
-            }
-        }
-        for row in range(len(lower))
-    ]
-
-
-def _terms(points: list[dict[str, Any]]) -> ErrorTerms:
-    columns: dict[str, Array] = {}
-    for name in (*_REAL, *_COMPLEX, *(n for n in _OPTIONAL if any(n in p for p in points))):
-        null = [np.nan, np.nan] if name in _COMPLEX else np.nan
-        values = np.array([null if p[name] is None else p[name] for p in points], float)
-        if np.isinf(values).any() or (name not in _MAY_BE_NULL and np.isnan(values).any()):
-            raise ValueError(f"{name} is not a number")
-        if name in _REAL and (values.ndim != 1 or (values < 0).any()):
-            raise ValueError(f"{name} is not a positive number")
-        columns[name] = values if name in (*_REAL, "noise_scale") else values @ np.array([1, 1j])
-    line = np.array([point.get("line_variance", (0, 0)) for point in points], float)
-    if line.shape != (len(points), 2) or not (np.isfinite(line) & (line >= 0)).all():
-        raise ValueError("line_variance is not two positive numbers")
-    return ErrorTerms(covariance=_covariance(points), line_variance=line, **columns)
-
-
-def _covariance(points: list[dict[str, Any]]) -> Floats:
-    has_connection = any("connection" in point["covariance"] for point in points)
-    names = _SHARES if has_connection else _SHARES[:CONNECTION]
-    shares = [[point["covariance"].get(share) for share in names] for point in points]
-    count = max((len(values) for point in shares for values in point if values), default=21)
-    size = {21: 6, 105: 14, 171: 18}.get(count)
-    lower = np.array([[values or [0] * count for values in point] for point in shares], float)
-    if size is None or not np.isfinite(lower).all():
-        raise ValueError("a covariance is incomplete")
-    covariance = np.zeros((len(points), len(names), size, size))
-    rows, others = np.tril_indices(size)
-    covariance[..., rows, others] = covariance[..., others, rows] = lower
-    if (covariance.diagonal(axis1=2, axis2=3) < 0).any():
-        raise ValueError("a variance is negative")
-    covariance[:, _STANDARDS] -= covariance[:, CONNECTION:].sum(axis=1)
-    return covariance
-
-
-def _check(header: Header, senses: Mapping[str, ErrorTerms]) -> None:
-    phase = header.detector == "iq" and header.model != "reflection"
-    if not senses or not set(senses) <= ({"paper", "phasor"} if phase else {"none"}):
-        raise ValueError("its terms do not suit its detector")
-    positions = len(header.positions_m)
-    if (header.model != "reflection" and positions < 2) or (header.model == "probes" and not phase):
-        raise ValueError("its model does not suit its positions and detector")
-    if header.model == "multiport" and (phase or not header.fixed_probes):
-        raise ValueError("a multiport is for fixed diodes")
-    first = next(iter(senses.values())).frequency_hz
-    for terms in senses.values():
-        count = len(terms.frequency_hz)
-        channels = (count, positions if header.model == "probes" else 2)
-        if (
-            not terms.p.shape == terms.q.shape == channels
-            or terms.offset.shape not in ((count, 1), (count, positions))
-            or terms.imbalance.shape != terms.offset.shape
-            or (terms.paper.shape, terms.propagation.shape) != ((count, 2), (count,))
-        ):
-            raise ValueError("its terms do not suit its positions")
-        _check_optional(header, terms)
-        if not (np.diff(first) > 0).all() or not np.array_equal(terms.frequency_hz, first, True):
-            raise ValueError("its frequencies do not ascend")
-        needs_line = header.model in ("line", "multiport") and not header.coupler
-        if needs_line and not (terms.propagation.imag > 0).all():
-            raise ValueError("it has no wavelength")
-        sizes = np.linalg.svd(np.stack([terms.p, terms.q], axis=-1), compute_uv=False)
-        if not (sizes[:, 1] > 1e-12 * sizes[:, 0]).all():
-            raise ValueError("its terms read every load alike")
-
-
-def _check_optional(header: Header, terms: ErrorTerms) -> None:
-    count, gain, scale = len(terms.frequency_hz), terms.gain, terms.noise_scale
-    stops = Geometry(np.array(header.positions_m), header.detector, header.fixed_probes)
-    is_carriage = header.model == "line" and stops.dense and stops.has_phase
-    for values, shape in ((gain, (count, len(header.positions_m))), (terms.compression, (count,))):
-        if values is not None and not (is_carriage and values.shape == shape):
-            raise ValueError("its gain or compression does not suit its positions")
-    if gain is not None and not ((np.abs(gain) > 1e-3) & (np.abs(gain) < 1e3)).all():
-        raise ValueError("a stop's gain is far from one")
-    if scale is not None and (
-        scale.shape != (count, 3) or (scale < _OPTIONAL["noise_scale"]).any()
-    ):
-        raise ValueError("noise_scale is not two factors from one up and their degrees of freedom")
-    if terms.covariance.shape[1] > CONNECTION and not header.reconnections:
-        raise ValueError("it does not say how many reconnections were made")
 
 
 def _layout(value: Any, depth: int = 0) -> str:

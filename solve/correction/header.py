@@ -2,10 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from ...core.arrays import Floats
 from ...core.model.line import Line
 from ...core.model.setup import CouplerMatrix, Detector, Direction
+
+MAX_TEXT = 2000
 
 
 class StandardRecord(BaseModel):
@@ -74,3 +78,8 @@ class Header(BaseModel):
     """The RMS shift of a carriage's zero, as stated or as the standards showed it."""
     uncorrected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def distance_m(self) -> Floats:
+        """Of each position from the scale's zero, counted away from the load."""
+        return np.array(self.positions_m) * (1 if self.direction == "from-load" else -1)

@@ -18,7 +18,6 @@ from ..maths.batched import take
 from .error_terms import ErrorTerms, real_covariance, weights
 
 _LINEAR = (
-    "propagation",
     "offset",
     "imbalance",
     "covariance",
@@ -43,10 +42,7 @@ def interpolate(
     if (between := inside & ~exact).any():
         wanted_hz = frequency_hz[between]
         above = np.searchsorted(terms.frequency_hz, wanted_hz)
-        paths_m = np.zeros((2, 1))
-        if probes_m is not None:
-            unit_m = probes_m[np.abs(terms.p - 1).sum(axis=0).argmin()]
-            paths_m = np.array([probes_m, -probes_m]) - unit_m
+        paths_m = _paths(terms, probes_m)
         rows = _between(terms, above - 1, above, wanted_hz, paths_m)
         rows["covariance"][:, 0] += _own_error(terms, above, wanted_hz, paths_m)
         for name, values in rows.items():
@@ -54,13 +50,30 @@ def interpolate(
     return replace(found, frequency_hz=frequency_hz)
 
 
+def midway_error(terms: ErrorTerms, probes_m: Floats | None = None) -> Floats:
+    """The error in Γ of interpolating to the middle of each step, shape (frequencies − 1,).
+
+    It is the RMS over the loads with |Γ| = 1, and needs three frequencies or more.
+    """
+    rows = np.arange(len(terms.frequency_hz))
+    bend = np.linalg.norm(_curvature(terms, rows, _paths(terms, probes_m)), axis=(1, 2))
+    error: Floats = np.hypot(bend[:-1], bend[1:]) / np.sqrt(2) * np.diff(terms.frequency_hz) ** 2
+    return error / 4
+
+
+def _paths(terms: ErrorTerms, probes_m: Floats | None) -> Floats:
+    """The length of line in p and in q, shape (2, channels or 1)."""
+    if probes_m is None:
+        return np.zeros((2, 1))
+    unit_m = probes_m[np.abs(terms.p - 1).sum(axis=0).argmin()]
+    paths_m: Floats = np.array([probes_m, -probes_m]) - unit_m
+    return paths_m
+
+
 def _between(
     terms: ErrorTerms, below: Ints, above: Ints, frequency_hz: Floats, paths_m: Floats
 ) -> dict[str, Array]:
-    """The terms at frequencies between the rows `below` and `above`, by name.
-
-    `paths_m`, shape (2, channels or 1), is the length of line in p and in q.
-    """
+    """The terms at frequencies between the rows `below` and `above`, by name."""
     low, high = take(terms, below), take(terms, above)
     share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
     rows = {
@@ -68,23 +81,36 @@ def _between(
         for name in _LINEAR
         if getattr(terms, name) is not None
     }
-    # β² is linear in f², in a TEM line and in a waveguide.
-    squares = share * (frequency_hz + low.frequency_hz) / (high.frequency_hz + low.frequency_hz)
-    beta = np.sqrt(_linear(low.propagation.imag**2, high.propagation.imag**2, squares))
-    rows["propagation"].imag = beta
+    rows["propagation"] = _propagation(terms, below, above, frequency_hz)
     rows["paper"] = _polar(low.paper, high.paper, share)
-    start, end = (_carried(side, rows["propagation"], paths_m) for side in (low, high))
+    start, end = (_carried(terms, row, rows["propagation"], paths_m) for row in (below, above))
     rows["p"], rows["q"] = (_polar(*pair, share) for pair in zip(start, end, strict=True))
     return rows
 
 
-def _carried(terms: ErrorTerms, propagation: Complexes, paths_m: Floats) -> list[Complexes]:
-    """p and q as the line alone would change them at another γ.
+def _propagation(terms: ErrorTerms, below: Ints, above: Ints, frequency_hz: Floats) -> Complexes:
+    """γ between two rows. β² is linear in f², in a TEM line and in a waveguide."""
+    low_hz, high_hz = terms.frequency_hz[below], terms.frequency_hz[above]
+    low, high = terms.propagation[below], terms.propagation[above]
+    share = (frequency_hz - low_hz) / (high_hz - low_hz)
+    squares = share * (frequency_hz + low_hz) / (high_hz + low_hz)
+    propagation: Complexes = _linear(low, high, share)
+    propagation.imag = np.sqrt(_linear(low.imag**2, high.imag**2, squares))
+    return propagation
+
+
+def _carried(
+    terms: ErrorTerms, row: Ints, propagation: Complexes, paths_m: Floats
+) -> list[Complexes]:
+    """p and q of each `row` as the line alone would change them at another γ.
 
     The line's own phase is known, and may turn too fast to interpolate.
     """
-    change = np.nan_to_num(propagation - terms.propagation)[:, None]
-    return [terms.p * np.exp(change * paths_m[0]), terms.q * np.exp(change * paths_m[1])]
+    p, q = terms.p[row], terms.q[row]
+    if not paths_m.any():
+        return [p, q]
+    change = np.nan_to_num(propagation - terms.propagation[row])[:, None]
+    return [p * np.exp(change * paths_m[0]), q * np.exp(change * paths_m[1])]
 
 
 def _curvature(terms: ErrorTerms, row: Ints, paths_m: Floats) -> Complexes:
@@ -96,12 +122,14 @@ def _curvature(terms: ErrorTerms, row: Ints, paths_m: Floats) -> Complexes:
     known_hz = terms.frequency_hz
     if len(known_hz) == 2:
         row = np.zeros_like(row)
-        guess = _carried(take(terms, row + 1), terms.propagation[row], paths_m)
+        guess = _carried(terms, row + 1, terms.propagation[row], paths_m)
         span = np.full(len(row), 2 * (known_hz[1] - known_hz[0]) ** 2)
     else:
         row = np.clip(row, 1, len(known_hz) - 2)
-        between = _between(terms, row - 1, row + 1, known_hz[row], paths_m)
-        guess = [between["p"], between["q"]]
+        propagation = _propagation(terms, row - 1, row + 1, known_hz[row])
+        share = (known_hz[row] - known_hz[row - 1]) / (known_hz[row + 1] - known_hz[row - 1])
+        sides = (_carried(terms, row + side, propagation, paths_m) for side in (-1, 0, 1))
+        guess = [_polar(low, high, share, via) for low, via, high in zip(*sides, strict=True)]
         span = (known_hz[row] - known_hz[row - 1]) * (known_hz[row + 1] - known_hz[row])
     p, q = terms.p[row], terms.q[row]
     miss = weights(p, q, (guess[0] - p)[..., None], (guess[1] - q)[..., None])
@@ -126,12 +154,20 @@ def _linear(low: Array, high: Array, share: Floats) -> Array:
     return between
 
 
-def _polar(low: Complexes, high: Complexes, share: Floats) -> Complexes:
+def _polar(
+    low: Complexes, high: Complexes, share: Floats, via: Complexes | None = None
+) -> Complexes:
     """Along an arc for the large terms, which a delay turns; straight for those near zero.
 
-    The arc is low·(high/low)^share: its phase and its logarithmic modulus are both linear.
+    The arc is low·(high/low)^share: its phase and its logarithmic modulus are both linear. It goes
+    the shorter way round, or the way that passes `via`.
     """
     size = np.minimum(np.abs(low), np.abs(high))
     large = size > 0.3 * size.max(axis=1, keepdims=True)
     ratio = np.divide(high, low, out=np.ones_like(low), where=large)
-    return np.where(large, low * ratio ** share[:, None], _linear(low, high, share))
+    turn = np.angle(ratio)
+    if via is not None:
+        passing = np.angle(via * low.conj()) + np.angle(high * via.conj())
+        turn += 2 * np.pi * np.round((passing - turn) / (2 * np.pi))
+    arc = low * np.exp(share[:, None] * (np.log(np.abs(ratio)) + 1j * turn))
+    return np.where(large, arc, _linear(low, high, share))

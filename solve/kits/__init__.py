@@ -2,5 +2,6 @@
 
 from .definition import Definition
 from .kit import Kit, definition
+from .usage import unused_kit
 
-__all__ = ["Definition", "Kit", "definition"]
+__all__ = ["Definition", "Kit", "definition", "unused_kit"]

@@ -11,6 +11,9 @@ from ...core.errors import InputError
 from ...core.model.line import Line
 from .definition import need_frequency, renormalise
 
+CAPACITANCE_UNITS = (1e-15, 1e-27, 1e-36, 1e-45)
+INDUCTANCE_UNITS = (1e-12, 1e-24, 1e-33, 1e-42)
+"""What data sheets count C0 to C3 and L0 to L3 in."""
 _LOSS_STATED_AT_HZ = 1e9
 
 
@@ -36,16 +39,25 @@ class Circuit:
     """An offset given by its length, in place of a delay."""
     medium: Line | None = None
     """What the offset is made of. None: for a length the measuring line, for a delay coax."""
+    inductance_h: float = 0.0
+    """In series with a load's resistance."""
+    capacitance_f: float = 0.0
+    """Across a load's resistance and inductance."""
+    inductance_first: bool = False
+    """Whether the capacitance is across the resistance alone, behind the inductance."""
+    loss_np: float = 0.0
+    """In place of `loss_ohm_s`: what the offset loses there and back at 1 GHz."""
 
     def gamma(self, frequency_hz: Floats, line: Line, impedance_ohm: float) -> Complexes:
         """Shape (frequencies,) -> (frequencies,)."""
-        if self.delay_s or any(self.polynomial):
+        if self.delay_s or self.inductance_h or self.capacitance_f or any(self.polynomial):
             need_frequency(frequency_hz)
         offset_ohm = np.full(len(frequency_hz), self.offset_impedance_ohm or impedance_ohm, complex)
         if self.length_m or (self.delay_s and self.medium and self.medium.waveguide):
             exponent = self._along(self.medium or line, frequency_hz)
         elif self.delay_s:
-            if line.waveguide and not (self.medium or self.loss_ohm_s or any(self.polynomial)):
+            is_coax = self.loss_ohm_s or self.loss_np or any(self.polynomial)
+            if line.waveguide and not (self.medium or is_coax):
                 raise InputError(
                     "its delay may be of waveguide or of coax: "
                     'give the kit its waveguide, or velocity = "1c" for coax'
@@ -72,7 +84,8 @@ class Circuit:
         Zc = Z0 + (1 − j)·loss·√(f/1 GHz)/(2ω).
         """
         omega = 2 * np.pi * frequency_hz
-        skin = self.loss_ohm_s * np.sqrt(frequency_hz / _LOSS_STATED_AT_HZ) / 2
+        loss_ohm_s = self.loss_ohm_s + self.loss_np * lossless_ohm / self.delay_s
+        skin = loss_ohm_s * np.sqrt(frequency_hz / _LOSS_STATED_AT_HZ) / 2
         exponent = self.delay_s * (1j * omega + (1 + 1j) * skin / lossless_ohm)
         return exponent, lossless_ohm + (1 - 1j) * skin / np.where(omega > 0, omega, 1)
 
@@ -82,8 +95,15 @@ class Circuit:
         stored = 2j * np.pi * frequency_hz * polyval(frequency_hz, self.polynomial or (0.0,))
         if self.type == "open":
             return np.asarray((1 - stored * offset_ohm) / (1 + stored * offset_ohm))
-        end_ohm = stored if self.type == "short" else self.resistance_ohm or impedance_ohm
+        end_ohm = stored if self.type == "short" else self._load_ohm(frequency_hz, impedance_ohm)
         return np.asarray((end_ohm - offset_ohm) / (end_ohm + offset_ohm))
+
+    def _load_ohm(self, frequency_hz: Floats, impedance_ohm: float) -> Array:
+        resistance_ohm, omega = self.resistance_ohm or impedance_ohm, 2 * np.pi * frequency_hz
+        series, shunt = 1j * omega * self.inductance_h, 1j * omega * self.capacitance_f
+        if self.inductance_first:
+            return np.asarray(series + resistance_ohm / (1 + shunt * resistance_ohm))
+        return np.asarray((resistance_ohm + series) / (1 + shunt * (resistance_ohm + series)))
 
     def describe(self) -> dict[str, Any]:
         """Plain JSON, without the parts that are absent."""

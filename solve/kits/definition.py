@@ -9,6 +9,8 @@ from ...core.arrays import Array, Complexes, Floats
 from ...core.errors import InputError
 from ...core.model.line import Line
 
+_MAX_MODULUS = 1e6
+
 
 class StandardModel(Protocol):
     """One way to know a standard's Γ."""
@@ -41,7 +43,10 @@ class Definition:
         frequency_hz = np.asarray(frequency_hz, float)
         distinct, index = np.unique(frequency_hz, return_inverse=True)
         try:
-            gamma = self.model.gamma(distinct, line, impedance_ohm)
+            with np.errstate(all="ignore"):
+                gamma = self.model.gamma(distinct, line, impedance_ohm)
+            if not (np.abs(gamma) < _MAX_MODULUS).all():
+                raise InputError("its definition gives no Γ that a load can have: check the units")
         except InputError as error:
             raise InputError(f"standard {self.name!r}: {error}") from None
         return gamma[index].reshape(frequency_hz.shape)

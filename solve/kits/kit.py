@@ -1,21 +1,25 @@
 """Kit files, and what a user's name for a standard means."""
 
+import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
 from ...core import units
 from ...core.errors import InputError
+from ...core.formats.encoding import read_text
 from ...core.formats.toml_file import TomlFile
 from ...core.formats.touchstone import is_touchstone
 from ...core.model.line import Line
 from ...core.settings import nearest
+from . import librevna, nanovna_saver
 from .definition import Definition, Stated
 from .sections import VERSION, KitFile
 from .tabulated import Tabulated
 
+MAX_BYTES = 64_000_000
 _UNCERTAIN = re.compile(r"(.+)[~±]([^~±/\\]*)")
 
 
@@ -25,11 +29,50 @@ class Kit:
 
     name: str
     standards: Mapping[str, Definition]
+    synonyms: Mapping[str, str] = field(default_factory=dict)
+    """Other names of the standards, each with the one that it stands for."""
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Kit":
-        """Read the file and those that it names, or raise InputError."""
-        file = TomlFile.read(Path(path))
+        """Read a kit of Gammaline, LibreVNA or NanoVNA-Saver, or raise InputError."""
+        text = read_text(path := Path(path), max_bytes=MAX_BYTES)
+        try:
+            if text.lstrip().startswith("{"):
+                kit = cls._of_librevna(text, path)
+            elif nanovna_saver.is_settings(text):
+                models = nanovna_saver.standards(text).items()
+                kit = cls(path.stem, {n: Definition(n, m, kit=path.stem) for n, m in models})
+            else:
+                kit = None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        kit = kit or cls._of_toml(path)
+        if not kit.standards:
+            raise InputError(f"{path}: has no standards")
+        return kit
+
+    @classmethod
+    def _of_librevna(cls, text: str, path: Path) -> "Kit":
+        try:
+            document = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not a kit file: {error}") from None
+        file = librevna.kit_file(document)
+        title, named = file.title or path.stem, file.one_ports()
+        own = [each.params.name for each in named.values()]
+        return cls(
+            title,
+            {name: Definition(name, each.model(path), kit=title) for name, each in named.items()},
+            {
+                synonym: name
+                for name, synonym in zip(named, own, strict=True)
+                if own.count(synonym) == 1
+            },
+        )
+
+    @classmethod
+    def _of_toml(cls, path: Path) -> "Kit":
+        file = TomlFile.read(path)
         file.check_version(VERSION, "kit")
         kit = file.validate(KitFile, file.data)
         stated = kit.model_dump(include={"velocity", "waveguide"}, exclude_none=True)
@@ -44,8 +87,6 @@ class Kit:
             uncertainty = kit.uncertainty if section.uncertainty is None else section.uncertainty
             is_stated = section.uncertainty is not None or "uncertainty" in kit.model_fields_set
             standards[name] = Definition(name, model, uncertainty, title, is_stated)
-        if not standards:
-            raise InputError(f"{file.path}: has no standards")
         return cls(title, standards)
 
 
@@ -65,9 +106,10 @@ def definition(what: str, kit: Kit | None = None) -> Definition:
 
 def _named(what: str, kit: Kit | None) -> Definition:
     standards = kit.standards if kit else {}
-    for name, standard in standards.items():
+    synonyms = kit.synonyms if kit else {}
+    for name, meant in (*zip(standards, standards, strict=True), *synonyms.items()):
         if _key(name) == _key(what):
-            return standard
+            return standards[meant]
     if is_touchstone(what):
         return Definition(what, Tabulated.read(Path(what).expanduser()))
     try:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...core.arrays import COMPLEX_NAN, Complexes, Floats
-from ...core.errors import InputError
 from ...core.model.line import NEPER_PER_DB, Line
 
 
@@ -18,13 +17,14 @@ def unknowns(line: Line, frequency_hz: float) -> tuple[float | None, float | Non
 
 def propagations(line: Line, frequency_hz: Floats) -> Complexes:
     """γ at each frequency; NaN where it is unknown or the guide is cut off."""
-    values = np.full(len(frequency_hz), COMPLEX_NAN)
-    for row, frequency in enumerate(frequency_hz.tolist()):
-        try:
-            values[row] = line.propagation(frequency)
-        except (InputError, ArithmeticError):
-            continue
-    return values
+    if line.wavelength:
+        return np.full(len(frequency_hz), line.propagation(None))
+    cutoff_hz = line.velocity / (2 * line.waveguide) if line.waveguide else 0.0
+    alpha = 0.0 if line.loss == "auto" else line.loss * NEPER_PER_DB
+    with np.errstate(all="ignore"):
+        beta = 2 * np.pi / (line.velocity / np.sqrt(frequency_hz**2 - cutoff_hz**2))
+        is_known = (frequency_hz > cutoff_hz) & np.isfinite(beta)
+        return np.where(is_known, alpha + 1j * beta, COMPLEX_NAN)
 
 
 def as_found(line: Line, propagation: complex, frequency_hz: float) -> Line:

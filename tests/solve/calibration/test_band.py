@@ -27,7 +27,7 @@ def standards(tmp_path):
     }
 
 
-def test_a_result_is_exact_or_interpolated_and_outside_the_band_is_refused(standards, tmp_path):
+def test_a_result_is_exact_or_interpolated_and_a_file_beyond_the_band_is_refused(standards, tmp_path):
     def measure(frequency_hz):
         path = write_s1p(tmp_path / "load.s1p", frequency_hz, raw(LOAD, np.array(frequency_hz)))
         return api.measure(path, cal=calibration)
@@ -40,7 +40,7 @@ def test_a_result_is_exact_or_interpolated_and_outside_the_band_is_refused(stand
     assert 1e-5 < np.abs(between.gamma - LOAD).max() < 2e-3
     assert regions.holds(between, LOAD).all()
     with pytest.raises(api.InputError, match=r"2.1 GHz is outside .* \(1 GHz to 2 GHz\)"):
-        measure([1.5e9, 2.1e9])
+        measure([2.1e9, 2.2e9])
 
 
 def test_between_two_frequencies_alone_the_uncertainty_still_covers_the_error(tmp_path):
