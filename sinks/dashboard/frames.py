@@ -12,7 +12,7 @@ from . import spectrum
 from .figures import figures
 from .instrument_view import InstrumentView
 from .plant_view import PlantView
-from .trend import Points, nullable
+from .trend import Points, nominal_hz, nullable
 
 _TILE_KEYS = (
     *("verdict", "vswr", "magnitude", "cov", "serial", "frequency_hz"),
@@ -53,7 +53,8 @@ def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None)
     limits, age_s = view.setup.limits, view.age_s
     if result and "id" in result:  # A part is as old as its own sweeps.
         age_s = view.age_of(result)
-    region = limits.at((result or {}).get("frequency_hz")) if limits else Region()
+    judged_hz = nominal_hz(view.setup) or (result or {}).get("frequency_hz")
+    region = limits.at(judged_hz) if limits else Region()
     summary = plant_view.figures(view.name)
     return {
         "name": view.name,

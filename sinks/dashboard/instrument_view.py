@@ -18,7 +18,8 @@ from ..state.band import is_product
 from ..state.freshness import Clock
 from ..state.instrument import InstrumentState
 from .backfill_range import BackfillRange
-from .trend import Points, Trend
+from .live_band import LiveBand
+from .trend import Points, Trend, nominal_hz
 
 RECENT_PARTS = 20
 TRAIL_SWEEPS = 200
@@ -33,8 +34,9 @@ class InstrumentView:
 
     def __init__(self, name: str, setup: Setup, clock: Clock = time.monotonic) -> None:
         self.name, self.setup = name, setup
-        self.trend, self.backfill_range = Trend(setup.limits), BackfillRange()
+        self.trend, self.backfill_range = Trend(setup.limits, nominal_hz(setup)), BackfillRange()
         self.state = InstrumentState(clock)
+        self.band = LiveBand(self.state)
         self._clock, self._instrument_clock = clock, RemoteClock(clock)
         self._newest_part: tuple[str, float] | None = None
         """The id of the newest part that came live, and when it came."""
@@ -60,6 +62,7 @@ class InstrumentView:
             self._change(block.setup)
         self._note_break(block)
         self.state.write(block)
+        self.band.take(block)
         if part := block.part():
             self._newest_part = part["id"], self._clock()
             self.note_parts([part])
@@ -170,8 +173,12 @@ class InstrumentView:
 
     def _change(self, setup: Setup) -> None:
         self.flush()
-        if (setup.mode, setup.limits) != (self.setup.mode, self.setup.limits):
-            self.trend, self.backfill_range = Trend(setup.limits), BackfillRange()
+        old, new = ((each.mode, each.limits, nominal_hz(each)) for each in (self.setup, setup))
+        if new != old:
+            self.trend, self.backfill_range = (
+                Trend(setup.limits, nominal_hz(setup)),
+                BackfillRange(),
+            )
         self.setup = setup
 
 

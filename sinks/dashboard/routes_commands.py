@@ -16,7 +16,8 @@ from ...core.config.instrument import MAX_PART_SWEEPS
 from ...core.errors import GammalineError, InputError, describe
 from ...core.model.alarms import MONITOR
 from ...core.model.record_types import AnyRecord
-from ...core.settings import Frequency, Settings
+from ...core.model.resonance import QUANTITIES
+from ...core.settings import Frequency, Settings, nearest
 from .plant_view import PlantView
 from .responses import RefusalError, body, named_view, query, reply
 from .trigger_log import TriggerLog
@@ -47,6 +48,7 @@ class _Chart(_Named):
     """A request for a control chart."""
 
     frequency_hz: Frequency | None = None
+    quantity: str | None = None
 
 
 class _Acknowledge(Settings):
@@ -110,6 +112,8 @@ class CommandRoutes:
         """The control charts. The monitor is asked once for all who look at the same time."""
         asked, now = query(request, _Chart), time.monotonic()
         named_view(self._plant_view, asked.instrument)
+        if asked.quantity is not None and asked.quantity not in QUANTITIES:
+            raise InputError(f"quantity: {nearest(asked.quantity, QUANTITIES)}")
         self._charts = {key: held for key, held in self._charts.items() if held[0] > now}
         if asked not in self._charts:
             task = asyncio.create_task(self._ask_monitor("chart", asked))

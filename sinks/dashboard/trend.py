@@ -12,6 +12,7 @@ from ...core.model.flags import Verdict
 from ...core.model.limits import Limits
 from ...core.model.record_types import AnyRecord
 from ...core.model.results import Record, Results
+from ...core.model.setup import Setup
 from ..state.band import is_product
 
 SPANS_S = {"2min": 120, "15min": 900, "1h": 3600, "8h": 28_800, "24h": 86_400}
@@ -65,12 +66,13 @@ class Points:
         kept = self.time_ns <= time_ns
         return Points(**{name: column[kept] for name, column in vars(self).items()})
 
-    def margin(self, limits: Limits | None) -> Floats:
+    def margin(self, limits: Limits | None, nominal_hz: float | None = None) -> Floats:
         """How far each Γ lies inside its tightest limit. NaN where none holds."""
         if not (limits and (regions := limits.regions)):
             return np.full(len(self), np.nan)
+        frequency_hz = np.full(len(self), nominal_hz) if nominal_hz else self.frequency_hz
         with np.errstate(invalid="ignore"):
-            return regions.margin(self.gamma, regions.rows(self.frequency_hz))
+            return regions.margin(self.gamma, regions.rows(frequency_hz))
 
 
 class Trend:
@@ -79,8 +81,8 @@ class Trend:
     A ring of slices for each span. Points may come in any order, and twice.
     """
 
-    def __init__(self, limits: Limits | None) -> None:
-        self._limits = limits
+    def __init__(self, limits: Limits | None, nominal_hz: float | None = None) -> None:
+        self._limits, self._nominal_hz = limits, nominal_hz
         size = SLICES * len(SPANS_S)
         self._numbers = np.full(size, _EMPTY)
         self._verdicts = np.zeros(size, np.uint8)
@@ -98,7 +100,7 @@ class Trend:
         self._greatest[:, reused], self._verdicts[reused] = np.nan, 0
         current = numbers == after
         slots, rows = slots[current], np.nonzero(current)[1]
-        sizes = (np.abs(points.gamma), points.margin(self._limits))
+        sizes = (np.abs(points.gamma), points.margin(self._limits, self._nominal_hz))
         values = np.array([*sizes, points.phase_deg, points.phase_deg % 360])[:, rows]
         for greatest, column in zip(self._greatest, (*values, *-values), strict=True):
             np.fmax.at(greatest, slots, column)
@@ -141,6 +143,11 @@ class Trend:
         greatest = np.where(held, self._greatest[:, slots], np.nan).reshape(8, -1, joined)
         verdicts = np.bitwise_or.reduce((self._verdicts[slots] * held).reshape(-1, joined), axis=1)
         return int(numbers[0]) * width_ns, width_ns, np.fmax.reduce(greatest, axis=2), verdicts
+
+
+def nominal_hz(setup: Setup) -> float | None:
+    """Where a mask is read if the frequency is tracked. Otherwise each result's own counts."""
+    return setup.frequencies_hz[0] if setup.track_frequency and setup.frequencies_hz else None
 
 
 def nullable(values: Floats) -> list[Any]:

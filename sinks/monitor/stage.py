@@ -168,9 +168,9 @@ class _Service:
         frequency_hz = command.header.get("frequency_hz")
         if not isinstance(frequency_hz, int | float | None):
             raise GammalineError("frequency_hz must be a number")
-        return {
-            "chart": {"instrument": instrument.name, **instrument.controlled().chart(frequency_hz)}
-        }
+        quantity = command.get("quantity", str) if "quantity" in command.header else None
+        chart = instrument.controlled().chart(frequency_hz, quantity)
+        return {"chart": {"instrument": instrument.name, **chart}}
 
     def _send_before_replying(self) -> None:
         """What has been confirmed must survive a kill."""

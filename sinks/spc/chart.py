@@ -36,6 +36,11 @@ class Chart:
         """The EWMA of Γ's departure from the baseline."""
         self._judged = 0
 
+    @property
+    def has_points(self) -> bool:
+        """Whether there is anything to draw."""
+        return bool(self._time_ns)
+
     def add(self, time_ns: int, gamma: complex, need: int, chance: float, least: float) -> None:
         """Take a point. A baseline takes `need` of them; for the rest see `drift`."""
         self._time_ns.append(time_ns)

@@ -11,9 +11,11 @@ from ...core.model.flags import Verdict
 from ...core.model.limits import Monitoring
 from ...core.model.results import Record
 from ...core.model.setup import Setup
+from ...core.settings import nearest
 from ...core.units import format_frequency
 from .capability import Capability
 from .chart import Chart
+from .resonance_charts import ResonanceCharts
 from .subgroups import Point, Steps
 
 DRIFT_CHANCE = {"parts": 1e-4, "subgroups": 1e-7}
@@ -42,6 +44,7 @@ class ControlCharts:
         self.charts = {step: Chart(self.steps.stated_hz(step)) for step in self.steps.charted}
         self.basis = "parts" if setup.mode == "parts" else "subgroups"
         self._chance = DRIFT_CHANCE[self.basis] / len(self.charts)
+        self.resonance = ResonanceCharts(DRIFT_CHANCE[self.basis])
         self._setup = setup
         self._count_afresh()
         self.adopt(setup)
@@ -67,7 +70,7 @@ class ControlCharts:
 
     def restart(self) -> None:
         """Learn a new baseline, and count afresh."""
-        for chart in self.charts.values():
+        for chart in (*self.charts.values(), *self.resonance.charts.values()):
             chart.restart()
         self._count_afresh()
 
@@ -81,6 +84,8 @@ class ControlCharts:
                 chart.add(point.time_ns, gamma, need, self._chance, least)
                 if chart.baseline and not before:
                     learnt.append({"frequency_hz": chart.frequency_hz, **chart.baseline.record()})
+        if point.resonance:
+            self.resonance.add(point.time_ns, point.resonance, need, least)
         return learnt
 
     def drift(self) -> tuple[str | None, bool]:
@@ -88,8 +93,11 @@ class ControlCharts:
         least = self.settings.drift_min
         sizes = {chart: chart.drift(self._chance, least) for chart in self.charts.values()}
         worst = max(sizes, key=sizes.__getitem__)
+        size, sentence = self.resonance.drift(least) if self.basis == "parts" else (0.0, "")
+        if size > 1:  # That says more than the change of Γ that it causes.
+            return sentence, False
         if sizes[worst] <= 1:
-            return None, sizes[worst] < BACK_IN_CONTROL
+            return None, max(size, sizes[worst]) < BACK_IN_CONTROL
         where = f" at {format_frequency(worst.frequency_hz or 0)}" * (len(self.steps) > 1)
         return f"Γ has drifted from its baseline{where}, by {abs(worst.shift):.2g} or more", False
 
@@ -104,18 +112,23 @@ class ControlCharts:
             "baseline": "learning" if self.learning else "set",
         }
 
-    def chart(self, frequency_hz: float | None) -> Record:
-        """The charts nearest to a frequency, or else those of the lowest."""
+    def chart(self, frequency_hz: float | None, quantity: str | None = None) -> Record:
+        """The charts of a resonance's quantity, or else of Γ at the nearest or lowest step."""
+        if quantity is not None and quantity not in self.resonance.charts:
+            raise GammalineError(f"quantity: {nearest(quantity, self.resonance.charts)}")
         if frequency_hz is not None and not frequency_hz > 0:
             raise GammalineError("frequency_hz must be above zero")
         stated_hz = {step: chart.frequency_hz or 0.0 for step, chart in self.charts.items()}
         step = min(stated_hz, key=lambda step: abs(stated_hz[step] - (frequency_hz or 0)))
+        chart = self.resonance.charts[quantity] if quantity else self.charts[step]
         return {
             "basis": self.basis,
+            "quantity": quantity,
+            "quantities": self.resonance.quantities,
             "frequencies_hz": list(filter(None, stated_hz.values())),
-            **self.charts[step].record(self.settings.baseline_points),
+            **chart.record(self.settings.baseline_points),
             "yield": self.summary()["yield"],
-            "cpk": self.capability.cpk(step),
+            "cpk": None if quantity else self.capability.cpk(step),
         }
 
     def state(self) -> Record:
@@ -126,6 +139,7 @@ class ControlCharts:
             "verdicts": self.verdicts.tolist(),
             "capability": self.capability.state(),
             "charts": [chart.state() for chart in self.charts.values()],
+            "resonance": self.resonance.state(),
         }
 
     @classmethod
@@ -136,4 +150,5 @@ class ControlCharts:
         control.capability.restore(state["capability"])
         for chart, stored in zip(control.charts.values(), state["charts"], strict=True):
             chart.restore(stored)
+        control.resonance.restore(state.get("resonance", {}))
         return control

@@ -1,6 +1,6 @@
 """The points of an instrument's charts: its parts, or the means of its sweeps over short times."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,7 @@ class Point:
 
     time_ns: int
     gamma: Complexes
+    resonance: Mapping[str, float] | None = None
 
     @classmethod
     def of_part(cls, part: PartRecord, time_ns: int, steps: Steps) -> "Point":
@@ -55,7 +56,7 @@ class Point:
         frequency_hz = np.array([result["frequency_hz"] for result in sound], float)
         pairs = np.array([(result["re"], result["im"]) for result in sound], float)
         gamma[steps.of(frequency_hz)] = pairs.view(complex).ravel()
-        return cls(time_ns, gamma)
+        return cls(time_ns, gamma, part.get("resonance") if part["verdict"] != "invalid" else None)
 
 
 class Subgroups:

@@ -14,7 +14,7 @@ NPL report MAT 58 (2021), with s added. A fitted s would trade against f₀, so 
 the line loses −ln|S| nepers, and that is taken to grow as √f, as a cable's loss does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,19 +100,26 @@ def stacked(values: Complexes) -> Floats:
 
 def fit_circle(frequency_hz: Floats, gamma: Complexes, dip: Dip) -> QCircle | None:
     """The best circle through Γ at ascending frequencies, or None if the search finds none."""
+    # The slope of the loss follows from S, which a first fit with no slope finds well enough.
+    first = _refined(QCircle(dip, _start(frequency_hz, gamma, dip), 0.0), frequency_hz, gamma)
+    if first is None:
+        return None
+    loss_np = -np.log(np.clip(abs(first.detuned), 0.01, 1))
+    slope = float(loss_np * dip.width_hz / dip.frequency_hz / 2)
+    return _refined(replace(first, loss_slope=slope), frequency_hz, gamma)
+
+
+def _refined(start: QCircle, frequency_hz: Floats, gamma: Complexes) -> QCircle | None:
     from scipy.optimize import least_squares  # It is slow to import, and few plants need it.
 
-    start = _start(frequency_hz, gamma, dip)
-    loss_np = -np.log(np.clip(np.hypot(*start[:2]), 0.01, 1))
-    slope = float(loss_np * dip.width_hz / dip.frequency_hz / 2)
     found = least_squares(
-        lambda unknowns: stacked(QCircle(dip, unknowns, slope).gamma(frequency_hz) - gamma),
-        start,
-        lambda unknowns: QCircle(dip, unknowns, slope).jacobian(frequency_hz),
+        lambda unknowns: stacked(replace(start, unknowns=unknowns).gamma(frequency_hz) - gamma),
+        start.unknowns,
+        lambda unknowns: replace(start, unknowns=unknowns).jacobian(frequency_hz),
         method="lm",
         max_nfev=_MOST_STEPS,
     )
-    return QCircle(dip, found.x, slope) if found.success else None
+    return replace(start, unknowns=found.x) if found.success else None
 
 
 def _widths(dip: Dip, frequency_hz: Floats) -> Floats:

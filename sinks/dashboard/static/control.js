@@ -12,6 +12,9 @@ const PANES = [
   { key: "hotelling", title: "T²", domain: [0, 0.24] },
 ];
 
+/** The quantities of a resonance that have charts. */
+const QUANTITIES = { frequency_hz: "Resonance, Hz", q_loaded: "Loaded Q", q_unloaded: "Unloaded Q", bandwidth_hz: "Bandwidth, Hz" };
+
 export function openControl(card, instrument) {
   const [select, button, hint] = ["select", "button", "p.hint"].map((part) => $(part, card));
   let chart = null;
@@ -25,7 +28,7 @@ export function openControl(card, instrument) {
     }
   });
   select.addEventListener("change", () => {
-    chosen = { frequency_hz: select.value };
+    chosen = { [select.value in QUANTITIES ? "quantity" : "frequency_hz"]: select.value };
     refresh({ now: true });
   });
   button.addEventListener("click", async () => {
@@ -41,9 +44,10 @@ export function openControl(card, instrument) {
     if (!frame.monitor) return blank(card, "The monitor is not running");
     if (!chart?.time.length) return blank(card, chart || !frame.instrument.counts ? "No points yet" : "");
     select.hidden = chart.frequencies_hz.length < 2;
-    fill(select, chart.frequencies_hz, (all) =>
-      all.map((hertz) => new Option(frequencyText(hertz), hertz, false, hertz === chart.frequency_hz)),
-    );
+    fill(select, [chart.quantities ?? [], chart.frequencies_hz], ([quantities, frequencies]) => [
+      ...quantities.map((key) => new Option(QUANTITIES[key], key, false, key === chart.quantity)),
+      ...frequencies.map((hertz) => new Option(frequencyText(hertz), hertz, false, hertz === chart.frequency_hz)),
+    ]);
     plot(card, chart, (colours) => figure(chart, colours));
   };
 }
@@ -80,7 +84,7 @@ function figure(chart, colours) {
     const { value, centre, lower, upper } = chart[key];
     const number = index ? index + 1 : "";
     const on = { yaxis: `y${number}` };
-    layout[`yaxis${number}`] = axis(colours, title, { domain, nticks: 5 });
+    layout[`yaxis${number}`] = axis(colours, (!index && QUANTITIES[chart.quantity]) || title, { domain, nticks: 5, exponentformat: "SI" });
     const level = (y, colour, dash) => (Number.isFinite(y) ? [line(ends, [y, y], colour, { dash, width: 1 }, on)] : []);
     const isBeyond = (n) => value[n] !== null && (value[n] > (upper ?? Infinity) || value[n] < (lower ?? -Infinity));
     const signals = (_, n) => (index ? isBeyond(n) : chart.signals[n].length);

@@ -14,6 +14,10 @@ const LIMITED = new Map([
   ["circle", "distance from the target"],
   ["mask", "mask"],
   ["reflected_w_max", "reflected power"],
+  ["resonance", "resonant frequency"],
+  ["q_loaded_min", "loaded Q"],
+  ["q_loaded_max", "loaded Q"],
+  ["bandwidth_min", "bandwidth"],
 ]);
 
 /** Other causes and flags. One that is not here reads well as its name. */
