@@ -18,6 +18,9 @@ SKEW_S = 30.0
 SKEWED_FOR_S = 5
 STEP_SHOWN_S = 300
 """A step is over in an instant, so its alarm stays this long unless it is acknowledged."""
+MISDATED_S = 600.0
+"""A live sweep may differ from its host's clock by this much, since it may have queued."""
+_YEAR_NS = 365 * 86_400 * NS
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60))
 
 
@@ -87,15 +90,36 @@ class ClockCheck:
         self._stepped_s = 0.0
         """The sum of the steps that are shown. A step that undoes the last ends the alarm."""
         self._shown_s = self._skewed_s = 0
+        self._misdated: str | None = None
+        self._misdated_beats = 0
+        """A sweep may tell of a step of the host's clock before a heartbeat does."""
 
     def note(self, status: Status) -> None:
         """Take a heartbeat."""
         was_wrong = self.clock.is_unset or self._skewed_s >= SKEWED_FOR_S
-        if step_s := self.clock.note(status):
+        step_s = self.clock.note(status)
+        if self.clock.steady_beats < SKEWED_FOR_S:
+            self._misdated = None
+        self._misdated_beats = self._misdated_beats + 1 if self._misdated else 0
+        if step_s:
             if was_wrong and self._is_right():
                 self._stepped_s = 0.0
             else:
                 self.stepped(step_s)
+
+    def note_sweep(self, time_ns: int, *, paced: bool) -> None:
+        """Take the time that the sender's source gave its newest sweep.
+
+        A recording may be of any age, but a time in seconds, ms or µs reads as 1970.
+        """
+        self._misdated, host_ns = None, self.clock.last.time_ns
+        if host_ns is None or self.clock.steady_beats < SKEWED_FOR_S:
+            return
+        if time_ns < _YEAR_NS:
+            self._misdated = "in 1970: its time_ns must be nanoseconds since then"
+        elif paced and abs(error_s := (time_ns - host_ns) / NS) > MISDATED_S:
+            way = "ahead of" if error_s > 0 else "behind"
+            self._misdated = f"{span_text(error_s)} {way} its host's clock"
 
     def stepped(self, step_s: float) -> None:
         """The clock has jumped by this much."""
@@ -116,6 +140,8 @@ class ClockCheck:
             return f"{clock} stepped {way} by {span_text(self._stepped_s)}", False
         if self._skewed_s >= SKEWED_FOR_S:
             return f"{clock} is {skew_text(offset_s)} by the monitor's clock", False
+        if self._misdated and self._misdated_beats >= 2:
+            return f"the source dates its sweeps {self._misdated}", False
         return None, self._is_right()
 
     def _is_right(self) -> bool:

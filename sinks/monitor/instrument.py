@@ -87,7 +87,9 @@ class InstrumentMonitor:
         if block.setup.id != self._setup_id:
             self._adopt(block.setup)
         self._calibration_old = bool(int(block.results.flags[-1]) & Flag.CALIBRATION_OLD.value)
-        self._is_undated = int(block.results.time_ns[-1]) < EARLIEST_NS
+        time_ns = int(block.results.time_ns[-1])
+        self._is_undated = time_ns < EARLIEST_NS
+        self._clock.note_sweep(time_ns, paced=not block.meta.get("unpaced"))
         if block.setup.mode == "parts" and (part := block.part()):
             self._part(part, block.results)
             return

@@ -88,3 +88,25 @@ def test_a_clock_that_is_not_set_does_not_make_an_old_calibration_young():
     line.seconds(1, 0.1, flags=Flag.CALIBRATION_OLD)
     line.now_s = TO_1970_S
     assert line.seconds(9, 0.1) == {"calibration"}
+
+
+@pytest.mark.parametrize(
+    ("stated", "unpaced", "says"),
+    [
+        (lambda ns: ns // 10**9, False, "must be nanoseconds"),
+        (lambda ns: ns // 10**3, True, "must be nanoseconds"),
+        (lambda ns: ns + 7200 * 10**9 + 10**10, False, "2 h ahead of its host's clock"),
+        (lambda ns: ns - 10**17, False, "3 years behind"),
+        (lambda ns: ns - 10**17, True, None),
+        (lambda ns: ns - 60 * 10**9, False, None),
+    ],
+)
+def test_a_source_that_misdates_its_sweeps_raises_the_alarm(cell, stated, unpaced, says):
+    assert cell.run(3) == set()
+    block = cell.block(np.full(20, 0.1), meta={"unpaced": unpaced})
+    block.results.time_ns[:] = stated(block.results.time_ns)
+    cell.instrument.take(block)
+    assert cell.status(**cell.wall.beat(0)) == set()
+    assert cell.status(**cell.wall.beat(0)) == ({"clock"} if says else set())
+    assert not says or says in cell.says
+    assert cell.run(6) == set()
