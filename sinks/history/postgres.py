@@ -1,11 +1,12 @@
 """The history in PostgreSQL, which many cells can share."""
 
+import json
 import re
 import secrets
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...core.errors import require
+from ...core.errors import InputError, require
 from ...core.files import write_atomically
 from ...core.secrets import PublicUrl, Secret
 from ...core.settings import SettingError
@@ -14,6 +15,8 @@ from .sink import HistorySink, Retention
 
 if TYPE_CHECKING:
     from .postgres_database import PostgresDatabase
+
+_CELL_VERSION = 1
 
 
 class PostgresOptions(Retention):
@@ -62,5 +65,15 @@ class PostgresSink(HistorySink):
         path = self.context.plant.data_dir / "sinks" / f"{self.context.name}.cell"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(path, secrets.token_hex(8) + "\n")
-        return path.read_text("utf-8").strip()
+            write_atomically(
+                path, json.dumps({"version": _CELL_VERSION, "cell": secrets.token_hex(8)})
+            )
+        try:
+            content = json.loads(path.read_bytes())
+            if content["version"] <= _CELL_VERSION:
+                return str(content["cell"])
+        except (ValueError, LookupError, TypeError):
+            raise InputError(
+                f"{path}: damaged; without it this cell's retention leaves its earlier rows alone"
+            ) from None
+        raise InputError(f"{path}: written by a newer release of Gammaline")

@@ -5,6 +5,8 @@ import pytest
 
 from gammaline.core.errors import GammalineError, InputError
 from gammaline.sinks.history.queries import Selection
+from gammaline.sinks.runner.stage import prepare
+from support import ROOT
 from support.servers import PASSWORD
 from support.sinks import as_part, opened, results
 
@@ -84,3 +86,15 @@ def test_a_wrong_password_and_a_database_that_cannot_hold_text_are_named(store, 
     with pytest.raises(GammalineError, match="password authentication failed") as failure:
         store.sink()
     assert "tulip" not in str(failure.value)
+
+
+def test_a_cell_keeps_the_name_in_its_file_of_version_1(store):
+    sink = prepare(store.plant.load(), "history")[1]()
+    path = store.plant.folder / "data/sinks/history.cell"
+    assert sink.cell() == sink.cell()
+    path.write_bytes((ROOT / "tests/fixtures/history/version1.cell").read_bytes())
+    assert sink.cell() == "0123456789abcdef"
+    for text, cause in (("", "damaged"), ('{"version": 2}', "newer release")):
+        path.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            sink.cell()
