@@ -30,6 +30,9 @@ class WithdrawnError(GammalineError):
 class ResultMissingError(GammalineError):
     """A part may have been measured and stored, but its result did not come in time."""
 
+    part_id = ""
+    """The `id` that the part has, if it was measured."""
+
 
 def check_serial(serial: str) -> str:
     """A serial number is any printable text, within a limit."""
@@ -141,7 +144,7 @@ def trigger(
                 if (message.kind, message.name) == ("status", instrument):
                     status = InstrumentStatus.parse(message.header)
             if (left := deadline - time.monotonic()) <= 0:
-                raise (ResultMissingError if lease.is_final else GammalineError)(
+                raise lease.overdue(
                     f"{instrument}: no result for the part in {timeout_s:g} s{_cause(status)}"
                 )
             if refusal := lease.follow(messages):
@@ -198,6 +201,14 @@ class _Lease:
         elif not self.is_final and self._renewal.due():
             self._send("keep")
         return None
+
+    def overdue(self, message: str) -> GammalineError:
+        """The error for a result that has not come in time."""
+        if not self.is_final:
+            return GammalineError(message)
+        error = ResultMissingError(message)
+        error.part_id = self.key
+        return error
 
     def withdraw(self) -> None:
         """If this message is lost, the lease lapses a moment later."""
