@@ -1,5 +1,7 @@
 """Sinks that are away, undeclared, renamed, removed or added."""
 
+import importlib
+
 import pytest
 
 from gammaline.core.delivery.outbox import MAX_LISTED_RUNS, WINDOW_BLOCKS
@@ -107,3 +109,9 @@ def test_a_sink_that_has_lost_its_checkpoint_is_waited_for_again(sender):
     sender.seconds(3, Receiver("lines"))
     sender.seconds(3, fresh)
     assert fresh.got == [(run, sweep) for sweep in range(5)]
+
+
+def test_the_released_names_of_the_limits_still_import():
+    released = importlib.import_module("gammaline.core.delivery.outbox")
+    with pytest.warns(DeprecationWarning, match="is now"):
+        assert (released.GUEST_PATIENCE_S, released.MAX_GUESTS) == (60.0, 64)

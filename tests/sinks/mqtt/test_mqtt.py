@@ -246,3 +246,13 @@ def test_tls_checks_the_broker_and_proves_the_client(brokers, sinks, tmp_path, m
             sinks(port, options, where)
         assert isinstance(failure.value, InputError) == ("absent" in cause)
         assert "tulip" not in str(failure.value)
+
+
+def test_an_alarm_of_no_instrument_is_published_under_its_subject(brokers, sinks):
+    broker, names = brokers(), ["_monitor", "_sink-history", "_host-server"]
+    received = broker.subscribe("gammaline/+/alarm")
+    sink = sinks(broker.port)
+    for number, name in enumerate(names):
+        sink.write_event(alarm(number, name))
+    sink.commit()
+    assert [topic for topic, _ in heard(received, 3)] == [f"gammaline/{n}/alarm" for n in names]
