@@ -18,6 +18,8 @@ from ...core.model.alarms import MONITOR
 from ...core.model.record_types import AnyRecord
 from ...core.model.resonance import QUANTITIES
 from ...core.settings import Frequency, Settings, nearest
+from .history_reader import HistoryReader
+from .late_parts import late_part
 from .plant_view import PlantView
 from .responses import RefusalError, body, named_view, query, reply
 from .trigger_log import TriggerLog
@@ -64,8 +66,8 @@ class CommandRoutes:
     Each command has a thread and a connection of its own, so a slow part holds up no other.
     """
 
-    def __init__(self, plant_view: PlantView) -> None:
-        self._plant_view = plant_view
+    def __init__(self, plant_view: PlantView, history_reader: HistoryReader) -> None:
+        self._plant_view, self._history_reader = plant_view, history_reader
         self._room = threading.BoundedSemaphore(MAX_COMMANDS)
         self._triggers = TriggerLog()
         self._charts: dict[_Chart, tuple[float, asyncio.Task[AnyRecord]]] = {}
@@ -73,10 +75,8 @@ class CommandRoutes:
     async def trigger(self, request: web.Request) -> web.Response:
         """Measure a part, and answer with its record."""
         asked = await body(request, _Trigger)
-        name, serial = (
-            named_view(self._plant_view, asked.instrument).name,
-            client.check_serial(asked.serial),
-        )
+        view = named_view(self._plant_view, asked.instrument)
+        name, serial = view.name, client.check_serial(asked.serial)
         labels, transport = client.checked_labels(dict(asked)), request.transport
 
         async def measure(is_wanted: Callable[[], bool]) -> AnyRecord:
@@ -86,10 +86,18 @@ class CommandRoutes:
                 )
             )
 
+        async def find(key: str) -> AnyRecord | None:
+            self._take_room()
+            try:
+                return await late_part(view, self._history_reader, serial, key, asked.timeout_s)
+            finally:
+                self._room.release()
+
         def is_connected() -> bool:
             return transport is not None and not transport.is_closing()
 
-        part = await self._triggers.answer(asked.id, asked, is_connected, measure)
+        arguments = asked.model_dump(exclude={"timeout_s"})
+        part = await self._triggers.answer(asked.id, arguments, is_connected, measure, find)
         return web.json_response(text=part)
 
     async def acknowledge(self, request: web.Request) -> web.Response:
@@ -128,9 +136,12 @@ class CommandRoutes:
             lambda bus: dict(commands.request(bus, MONITOR, action, arguments).header)
         )
 
-    async def _on_bus(self, work: Callable[[Bus], AnyRecord]) -> AnyRecord:
+    def _take_room(self) -> None:
         if not self._room.acquire(blocking=False):
             raise RefusalError(503, f"more than {MAX_COMMANDS} commands at once: try again")
+
+    async def _on_bus(self, work: Callable[[Bus], AnyRecord]) -> AnyRecord:
+        self._take_room()
         outcome: Future[AnyRecord] = Future()
         outcome.set_running_or_notify_cancel()
 

@@ -37,7 +37,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
     guard, history_reader = Guard(options), HistoryReader(plant_view.plant)
     backfill = Backfill(plant_view, history_reader)
     live = LiveRoutes(plant_view, backfill, has_history=history_reader.exists)
-    commands = CommandRoutes(plant_view)
+    commands = CommandRoutes(plant_view, history_reader)
     stream = WebSocketStream(
         plant_view, {"history": history_reader.exists, "read_only": guard.is_read_only}
     )

@@ -14,6 +14,8 @@ MAX_BYTES = 64 << 20
 Condition = Callable[[], bool]
 Measure = Callable[[Condition], Awaitable[AnyRecord]]
 """Triggers a part, and withdraws the trigger once the condition fails."""
+Find = Callable[[str], Awaitable[AnyRecord | None]]
+"""Waits a while for the part with this id."""
 
 
 @dataclass
@@ -30,6 +32,7 @@ class TriggerLog:
     """The newest triggers by their ids, each with its answer.
 
     A trigger that is known to have measured no part is forgotten, so its id can be tried again.
+    One whose result did not come in time is never measured again: a retry looks for its part.
     """
 
     def __init__(self) -> None:
@@ -39,7 +42,12 @@ class TriggerLog:
         self._bytes = 0
 
     async def answer(
-        self, key: str | None, arguments: object, is_connected: Condition, measure: Measure
+        self,
+        key: str | None,
+        arguments: object,
+        is_connected: Condition,
+        measure: Measure,
+        find: Find,
     ) -> str:
         """The part as JSON. It is measured unless a request with this id has done so."""
         if key is None:
@@ -52,11 +60,16 @@ class TriggerLog:
             if entry.arguments != arguments:
                 raise RefusalError(409, "id: belongs to a trigger with other arguments")
             entry.callers.append(is_connected)
+            is_over = entry.outcome.done()
             try:
                 return await asyncio.shield(entry.outcome)
             except RefusalError as refusal:
+                cause = refusal.__cause__
+                late_id = cause.part_id if isinstance(cause, ResultMissingError) else None
+                if is_over and late_id is not None and (part := await find(late_id)):
+                    return to_json(part)
                 # This request may have joined just after the earlier one hung up.
-                if not (isinstance(refusal.__cause__, WithdrawnError) and is_connected()):
+                if not (isinstance(cause, WithdrawnError) and is_connected()):
                     raise
             finally:
                 entry.callers.remove(is_connected)
