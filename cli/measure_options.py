@@ -12,7 +12,7 @@ from ..core.model.limits import Limits
 from ..core.settings import SettingError, Settings, validate
 
 ReadingFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A scan table, or raw readings as Touchstone.")
+    Path, typer.Argument(metavar="FILE", help="A scan table, or an analyser's file.")
 ]
 CalibrationFile = Annotated[
     Path | None, typer.Option("--cal", metavar="FILE", help="A calibration. It carries the line.")

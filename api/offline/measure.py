@@ -56,17 +56,18 @@ def measure(
     if cal is not None and short is not None:
         raise InputError("give a calibration or a short, not both")
     calibration = cal if cal is None or isinstance(cal, Calibration) else Calibration.load(cal)
-    if calibration and calibration.header.coupler:
-        given = replace(given, table=given.table.model_copy(update={"coupler": True}))
-    if short is not None and is_reflection(short) != is_reflection(source):
+    holds_gamma = is_reflection(source, given)
+    if short is not None and is_reflection(short, given) != holds_gamma:
         raise InputError("the short and the load must both be scans, or both Touchstone files")
-    if not is_reflection(source):
+    if not holds_gamma:
+        if calibration and calibration.header.coupler:
+            given = replace(given, table=given.table.model_copy(update={"coupler": True}))
         return _measure_scans(source, calibration, short, method, given, rules, track_frequency)
     if track_frequency:
         raise InputError("a Touchstone file states its own frequencies: there is none to track")
     if method == "paper":
         raise InputError("the paper's method needs a scan, not a Touchstone file")
-    return measure_trace(str(source), calibration, short, given, rules)
+    return measure_trace(source, calibration, short, given, rules)
 
 
 def _measure_scans(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats, Ints
+from ...core.arrays import Array, Complexes, Floats, Ints
 from ...core.errors import InputError
 from ...core.files import write_atomically
 from ...core.formats.touchstone import write_touchstone
@@ -48,6 +48,8 @@ class Measurement:
     _labels: tuple[str, ...] | None
     _profile: Callable[[int], dict[str, Any] | None]
     _has_limits: bool = False
+    _port_ohm: Complexes | None = None
+    """Each result's reference, if that is complex or varies. `reference_ohm` is then its mean."""
 
     @property
     def gamma(self) -> Complexes:
@@ -77,7 +79,7 @@ class Measurement:
     @property
     def impedance_ohm(self) -> Complexes:
         """The load's impedance."""
-        return self._results.impedance_ohm(self.reference_ohm)
+        return self._results.impedance_ohm(self._references())
 
     @property
     def frequency_hz(self) -> Floats:
@@ -194,6 +196,8 @@ class Measurement:
         """Write a one-port file. It takes one result at each frequency."""
         if Path(path).suffix.lower() != ".s1p":
             raise InputError(f"{path}: name a one-port file .s1p, or other programs refuse it")
+        if self._port_ohm is not None:
+            raise InputError(f"{path}: a .s1p file has one reference impedance: state --impedance")
         text = io.StringIO()
         comments = ["Gammaline: " + self.summary]
         flagged = sorted({name for names in self.flags for name in names})
@@ -204,14 +208,19 @@ class Measurement:
             raise InputError(f"{path}: {error}") from None
         write_atomically(Path(path), text.getvalue())
 
+    def _references(self) -> Array:
+        usual = np.full(len(self), self.reference_ohm)
+        return usual if self._port_ohm is None else self._port_ohm
+
     def _table(self, rows: int | None) -> str:
         return results_table(
-            self._results, self._labels, self.reference_ohm, rows, judged=self._has_limits
+            self._results, self._labels, self._references()[:rows], rows, judged=self._has_limits
         )
 
     def _records(self, rows: Ints, *, budget: bool) -> list[Record]:
         results = self._results.take(rows)
-        records: list[Record] = [dict(values) for values in results.records(self.reference_ohm)]
+        references = self._references()[rows]
+        records: list[Record] = [dict(values) for values in results.records(references)]
         if self._has_limits:
             for record, verdict in zip(records, results.verdict_labels(), strict=True):
                 record["verdict"] = verdict

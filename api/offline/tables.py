@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import Array, Complexes, Floats
 from ...core.formatting import ABSENT, places, polar, rounded, table, with_uncertainty
 from ...core.model.flags import flag_names
 from ...core.model.results import Results
@@ -16,7 +16,7 @@ from ...solve.sweeps import BUDGET_TERMS
 def results_table(
     results: Results,
     labels: Sequence[str] | None,
-    reference_ohm: float,
+    reference_ohm: float | Array,
     rows: int | None = None,
     *,
     judged: bool = False,
@@ -24,7 +24,8 @@ def results_table(
     """The first `rows` results, each value rounded to its standard uncertainty."""
     results = results.take(slice(rows))
     magnitude, impedance = results.magnitude, results.impedance_ohm(reference_ohm)
-    u = uncertainties(results.gamma, results.cov, reference_ohm)
+    u = uncertainties(results.gamma, results.cov, reference_ohm=1.0)
+    u_impedance = u.impedance_ohm * np.abs(reference_ohm)
     columns = {
         **row_names(results, labels),
         "|Γ|": [with_uncertainty(*pair, 4) for pair in zip(magnitude, u.magnitude, strict=True)],
@@ -35,7 +36,7 @@ def results_table(
         "RL, dB": [
             rounded(*pair, 1) for pair in zip(results.return_loss_db, u.return_loss_db, strict=True)
         ],
-        "Z, Ω": [_impedance(*pair) for pair in zip(impedance, u.impedance_ohm, strict=True)],
+        "Z, Ω": [_impedance(*pair) for pair in zip(impedance, u_impedance, strict=True)],
         "paper: amplitude": _polar(results.paper[:, 0]),
         "phase": _polar(results.paper[:, 1]),
         "mean": _polar(results.paper_mean),
