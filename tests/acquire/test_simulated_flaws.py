@@ -57,7 +57,9 @@ FLAWS = [
 
 
 @pytest.mark.parametrize(("kind", "ours", "theirs"), FLAWS, ids=[f"{k} {o}" for k, o, _ in FLAWS])
-def test_a_flaw_gives_the_models_error(kind, ours, theirs):
+def test_a_flaw_gives_the_models_error(kind, ours, theirs, monkeypatch):
+    # The flaws are compared, so the fit must not take a drift out.
+    monkeypatch.setattr("gammaline.solve.estimators.iq_fit.follow_source", lambda *_: None)
     model, rng, count = flaws(), np.random.default_rng(0), 60
     line = replace(plain(kind, **(theirs or ours)), snr_db=120, n=64 if "hum" in ours else 2)
     if "harmonic" in ours:

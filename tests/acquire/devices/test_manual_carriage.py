@@ -17,6 +17,7 @@ from gammaline.cli.plant_check import checked_plant
 from support import ROOT
 
 PAGES = {
+    "digitisers": [RigOptions],
     "serial": [SerialOptions],
     "gnuradio": [GnuRadioOptions],
     "soundcard": [SoundCardOptions],
@@ -46,6 +47,6 @@ def test_each_example_is_a_plant_that_passes_the_check(tmp_path, page):
 def test_every_option_has_a_row(page):
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\|([^|]*)\|", text(page))))
     for options in PAGES[page]:
-        shared = issubclass(options, RigOptions) and page != "serial"
+        shared = RigOptions in options.__mro__[1:]
         own = options.__annotations__ if shared else options.model_fields
         assert set(own) <= set(listed)

@@ -20,6 +20,11 @@ def error(records):
     return np.abs([complex(record["re"], record["im"]) - LOAD for record in records]).max()
 
 
+def is_sound(record):
+    """With a kit whose uncertainty nobody stated, a load near its limit has this one note."""
+    return set(record["flags"]) <= {"within_allowance"}
+
+
 def test_an_operator_calibrates_an_instrument_that_steps_and_it_switches_over(plants):
     section = simulated(instrument="limits = { vswr_max = 1.5 }", rate=60, **FLAWS)
     plant = plants(section.replace('"1.5 GHz"', '["1.4 GHz", "1.6 GHz"]'), HISTORY)
@@ -43,7 +48,7 @@ def test_an_operator_calibrates_an_instrument_that_steps_and_it_switches_over(pl
     assert guide.returncode == 0 and "One-port calibration of fixed probes" in report
 
     def measured():
-        return [r for r in plant.stored() if r["calibration"] == "exact" and not r["flags"]]
+        return [r for r in plant.stored() if r["calibration"] == "exact" and is_sound(r)]
 
     wait_for(lambda: len(measured()) > 10, "calibrated results")
     plant.stop(running)
@@ -80,7 +85,7 @@ def test_a_calibrated_carriage_is_calibrated_anew_from_raw_sweeps(plants):
     assert "Not corrected" not in done.stdout
 
     def measured():
-        return [r for r in plant.stored() if r["setup"] in done.stdout and not r["flags"]]
+        return [r for r in plant.stored() if r["setup"] in done.stdout and is_sound(r)]
 
     assert error(wait_for(measured, "results of the new calibration")) < 5e-4
     plant.stop(running)

@@ -144,7 +144,7 @@ def test_memory_does_not_grow_with_the_export(store, tmp_path, monkeypatch):
     for name in ("out.jsonl", "out.csv", "out.parquet"):
         assert peak(400, name) * 1.5 > peak(2000, name), name
     # Arrow's own memory is not traced, but it holds no more than one row group.
-    assert pyarrow.parquet.read_metadata(tmp_path / "out.parquet").num_row_groups == 16
+    assert pyarrow.parquet.read_metadata(tmp_path / "out.parquet").num_row_groups == 8
 
 
 def test_an_export_ends_while_the_history_grows(store, monkeypatch):

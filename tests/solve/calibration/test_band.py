@@ -27,7 +27,9 @@ def standards(tmp_path):
     }
 
 
-def test_a_result_is_exact_or_interpolated_and_a_file_beyond_the_band_is_refused(standards, tmp_path):
+def test_a_result_is_exact_or_interpolated_and_a_file_beyond_the_band_is_refused(
+    standards, tmp_path
+):
     def measure(frequency_hz):
         path = write_s1p(tmp_path / "load.s1p", frequency_hz, raw(LOAD, np.array(frequency_hz)))
         return api.measure(path, cal=calibration)
