@@ -1,5 +1,6 @@
 """What `measure` and `calibrate` take: files or arrays, and quantities as text or SI numbers."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike, fspath
@@ -111,7 +112,7 @@ def load(source: ScanInput, options: Options, frequency_hz: float | None = None)
     for name in options.bench.model_fields_set & TraceFormat.model_fields.keys():
         raise InputError(f"--{name.replace('_', '-')} is for an analyser's file, not for scans")
     if isinstance(source, str | PathLike):
-        scans = read_scans(fspath(source), options.table)
+        scans = _from_table(fspath(source), options.table)
     elif options.table.coupler:
         scans = _from_channels(source)
     else:
@@ -127,6 +128,16 @@ def load(source: ScanInput, options: Options, frequency_hz: float | None = None)
         own = np.where(np.isnan(own), stated or frequency_hz or np.nan, own)
         captures.append(ScanSet(scans.name, group.positions_m, from_readings(group.values, own)))
     return Loaded(scans, tuple(captures))
+
+
+def _from_table(path: str, table: TableFormat) -> Scans:
+    try:
+        return read_scans(path, table)
+    except InputError as error:
+        # With no header, or no position in it, the table may well be an analyser's.
+        if re.search("no header such as|none is a position", str(error)):
+            raise InputError(f"{error}; for Γ against frequency, state --trace-format") from None
+        raise
 
 
 def _from_channels(source: Any) -> Scans:

@@ -140,6 +140,8 @@ def _parse(
         chosen = [found[at] for at in choose(name, [each.identity for each in found], options)]
         others = len(chosen) < len(found)
     elif has_option_line(head) or (SUFFIX.fullmatch(path.suffix) and not _is_table(name, head)):
+        if options.trace:
+            raise InputError(f"{name}: Touchstone has no named traces: choose with --port")
         return touchstone_trace(name, TouchstoneText(path, text), options.port or 1, to_ohm)
     else:
         chosen, comments, others = table_series(name, data, options, table)

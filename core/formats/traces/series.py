@@ -39,6 +39,7 @@ class Series:
     is_impedance: bool = False
     labels: Sequence[str] | None = None
     port_ohm: Complexes | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def choose(name: str, found: Sequence[Identity], options: TraceFormat) -> list[int]:
@@ -120,4 +121,5 @@ def series_trace(
         states_impedance=bool(stated_ohm) or chosen[0].port_ohm is not None,
         labels=tuple(np.array(labels, object)[kept]) if any(labels) else None,
         comments=tuple(comments),
+        warnings=chosen[-1].warnings,
     )

@@ -1,5 +1,6 @@
 """A table of Γ against frequency, as text or as a workbook."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -80,6 +81,9 @@ def table_series(
     )
     if not found:
         raise InputError(f"{name}: holds no numbers")
+    marks = [re.split(r"[\s,;]", comment)[0] for comment in comments]
+    if marks.count("BEGIN") > marks.count("END"):
+        raise InputError(f"{name}: has BEGIN but no END: the file is cut short")
     if headed := [section for section in found if section.cells]:
         for section in found:
             if not section.cells and len(section.rows[0][1]) == len(headed[0].rows[0][1]):

@@ -9,8 +9,9 @@ from ..tables import TableFormat, names
 from ..tables.numbers import Column, Numbers, split_cell
 from ..tables.rows import Grid
 from ..touchstone_text import complex_values
-from .columns import Group, Place, titles
-from .headings import FREQUENCY_UNITS, Kind, heading
+from .columns import titles
+from .headings import FREQUENCY_UNITS, Kind, heading, is_frequency
+from .pairs import Group, Place
 from .sections import Section, is_value, trimmed
 from .series import Series
 
@@ -28,6 +29,7 @@ class TableValues:
         self._mark = {"point": ".", "comma": ",", None: None}[table.decimal]
         self._numbers = Numbers(grid, self._mark)
         self._checked: set[int] = set()
+        self._warnings: list[str] = []
 
     def read(self, groups: list[Group]) -> list[Series]:
         """Each group's numbers, with one decimal mark for all."""
@@ -49,8 +51,11 @@ class TableValues:
             values = complex_values("ma", self._modulus(kind, one), self._degrees(other))
         else:
             values = complex_values("ri", self._column(one, "i"), self._column(other, "q"))
-        labels = self._labels(one.section, frequency_hz)
-        return Series(group.identity, frequency_hz, values, group.is_impedance, labels)
+        labels = self._labels(one, other, frequency_hz)
+        doubts = tuple(self._warnings[-1:])
+        return Series(
+            group.identity, frequency_hz, values, group.is_impedance, labels, None, doubts
+        )
 
     def _modulus(self, kind: Kind, place: Place) -> Floats:
         if kind == "db":
@@ -128,20 +133,32 @@ class TableValues:
                     cause = f"has {len(filled)} cells where the table has {width}{hint}"
                     raise self._grid.error(line, cause)
 
-    def _labels(self, section: Section, frequency_hz: Floats) -> list[str] | None:
+    def _labels(self, one: Place, other: Place, frequency_hz: Floats) -> list[str] | None:
         """The values of the columns that tell sweeps apart, whatever their names."""
+        section, named, columns = one.section, self._table.scan_column, []
         repeats = len(np.unique(frequency_hz)) < len(frequency_hz)
-        named, columns = self._table.scan_column, []
         for at, title in enumerate(titles(section)):
             is_stated = named == str(at + 1) or (named and names.fold(named) == names.fold(title))
             is_scan = is_stated or (not named and names.heading(title).role == "scan")
-            own = heading(title)
-            is_other = not (own.kind or own.parameter or own.subject) and own.trace
-            if is_scan or (repeats and is_other and not _is_counter(title)):
+            is_free = at not in (one.at, other.at, one.frequency_at) and not is_frequency(title)
+            if is_scan or (repeats and is_free and not heading(title).parameter):
                 cells = [" ".join(cell.split()) for cell in self._cells(section, at)]
-                if is_scan or len(set(cells)) > 1:
+                if is_scan:
                     columns.append(cells)
-        return [" ".join(cells) for cells in zip(*columns, strict=True)] or None
+                elif _tells_apart(title, cells, frequency_hz):
+                    columns.append(cells)
+                    self._doubt(one, title, cells)
+        return [" ".join(cells).strip() for cells in zip(*columns, strict=True)] or None
+
+    def _doubt(self, place: Place, title: str, cells: list[str]) -> None:
+        """A scan whose position has an unknown name looks like many loads."""
+        says_gamma = any(heading(cell).subject for cell in place.section.cells if cell != title)
+        if not says_gamma and len(set(cells)) > 2 and all(map(is_value, cells)):
+            self._warnings.append(
+                f"each row of {self._grid.name} is read as a Γ, and column {title[:60]!r} as the "
+                "name of its sweep: state --scan-column if that is so, or --position-column if "
+                "the table is a scan"
+            )
 
     def _refuse(self, place: Place, bad: Bools, cause: str) -> None:
         if bad.any():
@@ -149,8 +166,17 @@ class TableValues:
             raise self._grid.error(line, f"{_title(place)} {cause}")
 
 
-def _is_counter(title: str) -> bool:
-    return bool(_COUNTERS.fullmatch(names.heading(title).name))
+def _tells_apart(title: str, cells: list[str], frequency_hz: Floats) -> bool:
+    """Whether the column differs between two rows of one frequency, and is no reading or count."""
+    frequencies, values = len(np.unique(frequency_hz)), len(set(cells))
+    if len(set(zip(frequency_hz.tolist(), cells, strict=True))) == frequencies:
+        return False
+    if frequencies > 1:
+        return values < len(cells) and (
+            not heading(title).kind or values * frequencies <= len(cells)
+        )
+    is_counter = values == len(cells) and _COUNTERS.fullmatch(names.heading(title).name)
+    return not is_counter and not (heading(title).kind and not heading(title).trace)
 
 
 def _title(place: Place) -> str:

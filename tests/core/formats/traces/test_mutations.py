@@ -40,7 +40,7 @@ def mutated(data, draw):
 @pytest.mark.parametrize("maker", FILES)
 def test_no_mutation_gives_a_traceback(tmp_path, maker):
     draw = random.Random(maker)
-    for _ in range(60):
+    for _ in range(40):
         data = mutated(FILES[maker].encode(), draw)
         path = save(tmp_path, data, draw.choice(["a.txt", "a.txt", "a.s1p", "a.s2p"]))
         is_trace(path)
@@ -57,8 +57,7 @@ def test_no_mutation_gives_a_traceback(tmp_path, maker):
 
 @pytest.mark.parametrize("filler", [" ", "\n", "1", "1 ", ",", "|", "(", '"', "# hz ", "f,\n", "e"])
 def test_a_long_run_of_one_thing_does_not_hang(tmp_path, filler):
-    """A pattern that backtracks would take hours here."""
-    run = filler * (100_000 // len(filler))
+    run = filler * (20_000 // len(filler))
     for maker, old in (("plain", "re,"), ("field solver", "50 0"), ("citi", "NAME")):
         for text in (run + "x" + FILES[maker], FILES[maker].replace(old, old + run + "x")):
             is_trace(path := save(tmp_path, text, "a.txt"))

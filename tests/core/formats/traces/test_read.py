@@ -127,7 +127,7 @@ def test_what_is_unclear_is_asked_for(text, message, options):
         ("5,0.1,0.2\n" + PLAIN, {}, ":1: has numbers above the header"),
         (FILES["keysight pna"].removesuffix("END\n"), {}, "cut short"),
         (FILES["touchstone"], {"port": 2}, "has 1 port"),
-        (FILES["touchstone"], {"trace_format": "db"}, "states its own format"),
+        (FILES["touchstone"], {"trace": "S22"}, "choose with --port"),
         ("# GHz RI\n1 0.3 0.4 0.9 0 0 0 0 0\n", {"port": 2}, "S22 is 0 at every frequency"),
         (CITI.removesuffix("END\n"), {}, "has no END"),
         (CITI.replace("0.8,0\n", ""), {}, "states 2 points, but S.2,1. holds 1"),
@@ -144,7 +144,16 @@ def test_refusals(text, options, message):
     [
         *(
             (f"{title},GHz,re,im\n" + rows("7,{ghz},0.5,0") + rows("8,{ghz},{re},{im}"), ("7", "8"))
-            for title in ("scan", "serial", "Temperature (K)", "data set", "time", "No", "", "S/N")
+            for title in (
+                "scan",
+                "serial",
+                "Temperature (K)",
+                "data set",
+                "time",
+                "No",
+                "",
+                "Angle (deg)",
+            )
         ),
         (
             "GHz,re:Mem2_S11,im:Mem2_S11,re:Trc1_S11,im:Trc1_S11\n" + rows("{ghz},0.5,0,{re},{im}"),
@@ -167,6 +176,13 @@ def test_sweeps_are_told_apart_and_never_averaged(text, names):
     with pytest.raises(InputError, match="choose one with --trace"):
         trace.one_port()
     np.testing.assert_allclose(parse(text, trace=names[1]).one_port().gamma, GAMMA)
+
+
+def test_what_may_be_a_scan_with_an_unknown_position_is_warned_of():
+    text = "GHz,stop,re,im\n1,10,0.1,0\n1,20,0.2,0\n1,30,0.3,0\n"
+    assert "--position-column" in parse(text).warnings[0]
+    assert not parse(text, scan_column="stop").warnings
+    assert not parse(text.replace("stop", "index")).labels
 
 
 def test_a_table_s_impedance_is_the_stated_one_unless_it_names_its_own():
@@ -231,7 +247,11 @@ def test_real_files():
         read_trace(path)
     cavity = reference("real/resonator") / "Table6c27.txt"
     for trace, table, unit in (
-        (read_trace(path, TraceFormat(trace_format="ri")), np.loadtxt(path, skiprows=3, delimiter=","), 1),
+        (
+            read_trace(path, TraceFormat(trace_format="ri")),
+            np.loadtxt(path, skiprows=3, delimiter=","),
+            1,
+        ),
         (read_trace(cavity), np.loadtxt(cavity, comments="%"), 1e9),
     ):
         assert is_trace(trace.name) and len(trace.gamma) == 201
