@@ -19,6 +19,7 @@ _MOST_SECTIONS = 10_000
 _HEADER_REACH = 12
 """How many lines may stand between a header and its numbers."""
 _PLAIN = re.compile(r"\s*(?:[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|-(?i:inf(?:inity)?))\s*")
+_SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average", "итого", "среднее")
 _UNITS = {"", "db", "deg", "rad", "ohm", "ω", *FREQUENCY_UNITS}
 
 
@@ -86,7 +87,7 @@ def sections(
         if len(cells) > _MOST_COLUMNS:
             raise InputError(f"{name}:{line}: more than the limit of {_MOST_COLUMNS:,} columns")
         remark = is_remark(cells)
-        goes_on = section is not None and at < len(cells) and is_value(cells[at])
+        goes_on = section is not None and _is_point(name, line, cells, at)
         if remark or not (goes_on or (not interrupted and _has_numbers(cells)) or _is_data(cells)):
             above.append((line, cells))
             notes.append(_text(cells, separator))
@@ -99,6 +100,12 @@ def sections(
             preamble = [_text(row, separator) for _, row in above]
             section = Section(*(header or (line, [])), preamble, [(line, cells)])
             at = next((n for n, cell in enumerate(section.cells) if is_frequency(cell)), 0)
+            # A first row with one readable number is a row all the same, and must not get lost.
+            section.rows[:0] = [
+                (number, row)
+                for number, row in above
+                if number > section.line and _is_point(name, number, row, at)
+            ]
             yield section
         elif section is None or (interrupted and not goes_on):
             above.append((line, cells))
@@ -115,6 +122,21 @@ def sections(
         else:
             section.rows.append((line, cells))
         above, interrupted = [], None
+
+
+def _is_point(name: str, line: int, cells: list[str], at: int) -> bool:
+    """Whether a row below a header has a number in the column of frequencies."""
+    if at >= len(cells) or not is_value(cells[at]):
+        return False
+    first = cells[0].strip()
+    if first.strip(":").casefold() in _SUMMARIES:
+        raise InputError(f"{name}:{line}: the row {first!r} is no reading: remove it")
+    if is_remark(cells) and re.match(r"[#%]\S", first) and _is_data(cells):
+        raise InputError(
+            f"{name}:{line}: {first[:40]!r} may be a sweep's name or a comment: "
+            f"remove the {first[0]}, or put a space after it to skip the row"
+        )
+    return not is_remark(cells)
 
 
 def _has_numbers(cells: list[str]) -> bool:
@@ -140,21 +162,17 @@ def _header(
     above: list[Row], first: list[str], separator: str | None, frequency: str | None
 ) -> Row | None:
     """The nearest line above the numbers that names a frequency, joined with its row of units."""
-    width = len(trimmed(first))
-    near = [
-        (line, _titles(row, separator, width, frequency)) for line, row in above[-_HEADER_REACH:]
-    ]
-    for place in reversed(range(len(near))):
-        line, cells = near[place]
-        if not cells:
+    width, near = len(trimmed(first)), above[-_HEADER_REACH:]
+    for place, (line, row) in reversed(list(enumerate(near))):
+        if not (cells := _titles(row, separator, width, frequency)):
             continue
-        upper = near[place - 1][1] if place else None
-        if upper and not is_remark(above[place - len(near)][1]) > is_remark(
-            above[place - len(near) - 1][1]
+        before = near[place - 1][1] if place else []
+        if (upper := _titles(before, separator, width, frequency)) and (
+            is_remark(before) or not is_remark(row)
         ):
             cells = _joined(upper, cells, separator)
-        # Split at spaces, a remark such as "frequency in GHz" would pass for a header.
-        if len(cells) == width or not is_remark(above[place - len(near)][1]):
+        # A remark such as "frequency, in GHz" is a header only if it fits the numbers.
+        if len(cells) == width or not is_remark(row):
             return line, cells
     for line, row in above[-2:]:
         if _text(trimmed(row), separator).casefold() == "trace data":  # Siglent
