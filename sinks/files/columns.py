@@ -4,10 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
 from typing import Any
 
 from ...core.model import results
 from ...core.model.record_types import PART_LABELS, AnyRecord
+from ...core.model.resonance import Resonance
 from ...core.model.results import KEYS, Record
 
 _VALUES = (
@@ -28,10 +30,14 @@ _ADDED = tuple(
     cell for key in KEYS for cell in key.cells or [key.name] if cell not in _FIRST_RELEASED
 )
 
+# The `frequency_hz` of a part's row is its deciding step, so the resonance's keys get a prefix.
+_RESONANCE = {f"resonance_{field.name}": field.name for field in fields(Resonance)}
+
 RESULT_COLUMNS = (*_FIRST_RELEASED, *_ADDED)
 PART_COLUMNS = (
     *("instrument", "serial", "time", "verdict", *_VALUES),
     *("flags", "run", "sweep", "sweeps", "setup", "id", *PART_LABELS, *_ADDED),
+    *(*_RESONANCE, "resonance_fault"),
 )
 GAP_COLUMNS = ("instrument", "run", "first", "count", "time")
 EVENT_COLUMNS = (
@@ -53,6 +59,7 @@ WHOLE_COLUMNS = {
 TEXT_COLUMNS = {
     *("instrument", "run", "verdict", "setup", "serial", "id"),
     *("type", "kind", "state", "message", "by", "product", "lot", "operator"),
+    "resonance_fault",
     *(key.name for key in KEYS if key.is_text),
 }
 """Any other column but `time` holds real numbers."""
@@ -75,6 +82,8 @@ def flatten(record: AnyRecord) -> Record:
             for step in path:
                 inner = inner and inner[step]
             flat[cell] = inner
+    if resonance := record.get("resonance"):
+        flat |= {cell: resonance.get(key) for cell, key in _RESONANCE.items()}
     return flat
 
 
