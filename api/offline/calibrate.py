@@ -1,6 +1,7 @@
 """`calibrate`: a calibration from readings of standards."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -16,11 +17,12 @@ from ...core.units import parse_duration, parse_length
 from ...solve.calibration.assemble import Request
 from ...solve.calibration.from_scans import calibrate_scans
 from ...solve.calibration.from_touchstone import calibrate_reflections
-from ...solve.calibration.standards import Reconnections, Standard, check_count
+from ...solve.calibration.standards import Reconnections, ScanSet, Standard, check_count
 from ...solve.correction.file import MAX_BYTES, Calibration
 from ...solve.correction.foreign import KINDS, read_foreign
 from ...solve.kits import Definition, Kit, definition, unused_kit
-from .inputs import FileName, Options, ScanInput, is_reflection, load
+from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
+from .screening import Screen, whole_sweeps
 
 What = str | complex
 """`short`, `open`, `load`, `1@90`, a kit's standard or a Touchstone file, perhaps with `~0.002`."""
@@ -158,7 +160,20 @@ def _from_scans(
     rotation: ScanInput | None,
     reconnections: Sequence[ScanInput],
 ) -> Calibration:
-    loaded = [[load(source, given) for source in own] for _, own in sources]
+    if given.table.extremes:
+        raise InputError(
+            "a calibration needs whole scans: give a short's minima to measure --extremes --short"
+        )
+    is_short = [found.name == "short" for found, _ in sources]
+    if given.table.short_column and not any(is_short):
+        raise InputError("--short-column is for the table of --standard short=FILE")
+    read = [
+        load(source, given, short=short)
+        for (_, own), short in zip(sources, is_short, strict=True)
+        for source in own
+    ]
+    screened = iter(read := Screen(given, fixed_probes=fixed_probes).standards(read))
+    loaded = [[next(screened) for _ in own] for _, own in sources]
     first, *others = (each.scans for own in loaded for each in own)
     for scans in others:
         if scans.detector != first.detector:
@@ -170,10 +185,28 @@ def _from_scans(
         for (found, _), own in zip(sources, loaded, strict=True)
     ]
     setup = given.setup(first.detector).replace(fixed_probes=fixed_probes or given.table.coupler)
-    turns = load(rotation, given).captures if rotation is not None else ()
-    return calibrate_scans(
-        request_for(setup), standards, turns, load_reconnections(reconnections, given)
-    )
+    turns = [whole_sweeps(load(rotation, given))] if rotation is not None else []
+    screen, stops_m = Screen(given, fixed_probes=fixed_probes), first.groups[0].positions_m
+    again = [
+        whole_sweeps(screen.completed(screen.checked(load(source, given)), stops_m))
+        for source in reconnections
+    ]
+    request = request_for(setup)
+    noted = [warning for each in (*read, *turns, *again) for warning in each.scans.warnings]
+    try:
+        return calibrate_scans(
+            replace(request, warnings=(*request.warnings, *noted)),
+            standards,
+            _captures(turns),
+            Reconnections(_captures(again)) if again else None,
+        )
+    except InputError as error:
+        advice = max(each.scans.advice for each in read)
+        raise InputError(f"{error}{advice}") from None
+
+
+def _captures(tables: Sequence[Loaded]) -> tuple[ScanSet, ...]:
+    return tuple(capture for each in tables for capture in each.captures)
 
 
 def _from_reflections(

@@ -15,6 +15,7 @@ from ...core.model.setup import Setup
 from ...solve import solver
 from ...solve.calibration.standards import frequency_rows
 from ...solve.correction.compatibility import check_band
+from ...solve.estimators.extremes import alternate
 from ...solve.flagging import DRIFT
 from ...solve.line_estimate import Estimate, contradiction
 from ...solve.plan import SolverPlan
@@ -56,7 +57,7 @@ class FileSolver:
                 )
                 self._add(plan_of(own), sweeps, group.order)
             if not any(piece.solvable for piece in self._pieces):
-                raise InputError(self._causes[0])
+                raise InputError(self._causes[0] + _extremes_hint(loaded))
             self.warnings += [f"not solved: {cause}" for cause in self._causes[:3]]
             self.sense, self.sense_found = self._pieces[0].plan.sense, False
             if self.sense == "auto":
@@ -157,3 +158,10 @@ class FileSolver:
             self.warnings.append(warning)
             results.flags[same] |= Flag.WAVELENGTH_MISMATCH.value
         return True
+
+
+def _extremes_hint(loaded: Loaded) -> str:
+    readings = loaded.scans.groups[0].values[0]
+    if loaded.scans.detector == "iq" or not alternate(readings):
+        return ""
+    return "; if these are the maxima and minima, state --extremes"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
 from ...core.formats.scans import ScanGroup, Scans, coupler_group
-from ...core.formats.tables import TableFormat, read_scans
+from ...core.formats.tables import TableFormat, read_scans, read_short
 from ...core.formats.traces import Trace, TraceFormat, is_trace, read_trace
 from ...core.model.line import Line
 from ...core.model.setup import COUPLER, Detector, Setup
@@ -107,12 +107,17 @@ def load_trace(
     )
 
 
-def load(source: ScanInput, options: Options, frequency_hz: float | None = None) -> Loaded:
-    """Read a table or arrays. `frequency_hz` is the last resort for a sweep's frequency."""
+def load(
+    source: ScanInput, options: Options, frequency_hz: float | None = None, *, short: bool = False
+) -> Loaded:
+    """Read a table or arrays. `frequency_hz` is the last resort for a sweep's frequency.
+
+    With `short`, it is the short that is read, from its own column if the options name one.
+    """
     for name in options.bench.model_fields_set & TraceFormat.model_fields.keys():
         raise InputError(f"--{name.replace('_', '-')} is for an analyser's file, not for scans")
     if isinstance(source, str | PathLike):
-        scans = _from_table(fspath(source), options.table)
+        scans = _from_table(fspath(source), options.table, short=short)
     elif options.table.coupler:
         scans = _from_channels(source)
     else:
@@ -130,9 +135,9 @@ def load(source: ScanInput, options: Options, frequency_hz: float | None = None)
     return Loaded(scans, tuple(captures))
 
 
-def _from_table(path: str, table: TableFormat) -> Scans:
+def _from_table(path: str, table: TableFormat, *, short: bool) -> Scans:
     try:
-        return read_scans(path, table)
+        return (read_short if short else read_scans)(path, table)
     except InputError as error:
         # With no header, or no position in it, the table may well be an analyser's.
         if re.search("no header such as|none is a position", str(error)):
@@ -180,6 +185,8 @@ def _from_arrays(source: Any, table: TableFormat) -> Scans:
         raise InputError("a frequency is a number above zero")
     for name in table.model_fields_set & {"position_unit", "position_scale", "frequency_unit"}:
         raise InputError(f"{name} is for a table: arrays are in metres and hertz")
+    for name in table.model_fields_set & {"probes", "probe_columns", "short_column"}:
+        raise InputError(f"{name} is for a table, not for arrays")
     order = np.argsort(positions_m, kind="stable")
     detector: Detector = "iq" if np.iscomplexobj(values) else table.detector or "linear"
     if table.negative_detector and detector != "iq":

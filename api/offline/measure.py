@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.model.flags import Flag
 from ...core.model.setup import Method
 from ...core.settings import validate
 from ...solve.calibration.assemble import Request
@@ -20,12 +21,14 @@ from ...solve.correction.report import describe_band, describe_line
 from ...solve.kits import definition
 from ...solve.maths.geometry import DENSE
 from ...solve.plan import SolverPlan
+from .extremes_solver import ExtremesSolver
 from .file_solver import FileSolver
 from .finish import finish, summary
 from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
 from .measure_trace import measure_trace
 from .measurement import Measurement
 from .rules import Rules
+from .screening import Screen
 
 
 def measure(
@@ -53,6 +56,10 @@ def measure(
     rules = validate(Rules, {"limits": limits, "allowance": allowance, "guard_band": guard_band})
     if method not in ("fit", "paper"):
         raise InputError(f"the method is fit or paper, not {method!r}")
+    if given.table.short_column and short is None:
+        short = source
+    if cal is not None and given.table.extremes:
+        raise InputError("a calibration serves whole scans: give the extremes a short's minima")
     if cal is not None and short is not None:
         raise InputError("give a calibration or a short, not both")
     calibration = cal if cal is None or isinstance(cal, Calibration) else Calibration.load(cal)
@@ -79,13 +86,19 @@ def _measure_scans(
     rules: Rules,
     track_frequency: bool,
 ) -> Measurement:
-    loaded = _load(source, calibration, given)
+    screen = Screen(given, calibration)
+    loaded = screen.checked(_load(source, calibration, given))
+    if calibration and calibration.header.positions_m:
+        loaded = screen.completed(loaded, np.sort(calibration.header.positions_m))
     scans = loaded.scans
     setup = given.setup(scans.detector, calibration.header.impedance_ohm if calibration else 50.0)
     setup = setup.replace(track_frequency=track_frequency or None)
-    warnings: list[str] = []
-    if short is not None:
-        calibration = _from_short(short, loaded, given)
+    setup = setup.replace(method=method)
+    own_short = None if short is None else _load_short(short, loaded, given)
+    read = [scans, own_short.scans] if own_short else [scans]
+    warnings = [warning for each in read for warning in each.warnings]
+    if own_short and not given.table.extremes:
+        calibration = _from_short(own_short, loaded, given)
         warnings += [f"the short: {warning}" for warning in calibration.header.warnings]
     plan_of = partial(
         SolverPlan,
@@ -94,9 +107,15 @@ def _measure_scans(
         extension_m=given.extension.length_m,
     )
     try:
-        file_solver = FileSolver(loaded, setup.replace(method=method), plan_of, time.time_ns())
+        file_solver = (
+            ExtremesSolver(loaded, own_short, setup)
+            if given.table.extremes
+            else FileSolver(loaded, setup, plan_of, time.time_ns())
+        )
     except InputError as error:
         raise InputError(f"{scans.name}: {error}") from None
+    if any(each.misread for each in read):
+        file_solver.solution.results.flags[:] |= Flag.POOR_FIT.value
     line = calibration.header.line if calibration else given.line
     frequency_hz = file_solver.nominal_hz
     estimated = line.loss == "auto" or (np.isnan(frequency_hz).any() and not line.wavelength)
@@ -109,13 +128,15 @@ def _measure_scans(
         if file_solver.sense == "none"
         else f"I/Q sense {file_solver.sense}" + " (from the data)" * file_solver.sense_found,
         "the paper's method" * (method == "paper"),
+        ("maxima and minima" + ", referred to a short" * bool(own_short)) * given.table.extremes,
     ]
     solution, warnings = finish(
         file_solver.solution, file_solver.propagation, given, warnings + file_solver.warnings
     )
     # A table does not say what took it. So few positions are most likely as many probes.
     fewest = min((group.positions_m for group in scans.groups), key=len)
-    bench = setup.replace(positions_m=fewest.tolist(), fixed_probes=len(fewest) < DENSE)
+    few = len(fewest) < DENSE and not given.table.extremes
+    bench = setup.replace(positions_m=fewest.tolist(), fixed_probes=few)
     # A mask holds at the nominal frequency, wherever a tracked source has wandered.
     judged = rules.judged(
         replace(solution.results, frequency_hz=frequency_hz), bench, calibration, solution.budget
@@ -142,9 +163,13 @@ def _load(source: ScanInput, calibration: Calibration | None, given: Options) ->
     return load(source, given)
 
 
-def _from_short(short: ScanInput, loaded: Loaded, given: Options) -> Calibration:
+def _load_short(short: ScanInput, loaded: Loaded, given: Options) -> Loaded:
     known = np.unique(np.concatenate([each.sweeps.frequency_hz for each in loaded.captures]))
-    own = load(short, given, float(known[0]) if len(known) == 1 else None)
+    own = load(short, given, float(known[0]) if len(known) == 1 else None, short=True)
+    return own if given.table.extremes else Screen(given).standards([own])[0]
+
+
+def _from_short(own: Loaded, loaded: Loaded, given: Options) -> Calibration:
     try:
         if own.scans.detector != loaded.scans.detector:
             raise InputError(f"its detector is {own.scans.detector}, not {loaded.scans.detector}")
@@ -152,4 +177,4 @@ def _from_short(short: ScanInput, loaded: Loaded, given: Options) -> Calibration
         return calibrate_scans(request, [Standard(definition("short"), own.captures)])
     except InputError as error:
         cause = str(error).removeprefix(f"{own.scans.name}: ")
-        raise InputError(f"the short, {own.scans.name}: {cause}") from None
+        raise InputError(f"the short, {own.scans.name}: {cause}{own.scans.advice}") from None

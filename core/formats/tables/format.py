@@ -9,9 +9,15 @@ from ...errors import InputError
 from ...settings import Length, Settings
 from . import names
 
+_COUPLER_COLUMNS = "incident_i:incident_q,reflected_i:reflected_q"
+_NOT_FOR_PROBES = (
+    *("position_column", "i_column", "q_column", "amplitude_column", "phase_column"),
+    *("position_unit", "position_scale", "extremes"),
+)
 _NOT_FOR_A_COUPLER = {
     *("detector", "negative_detector", "i_column", "q_column", "amplitude_column", "phase_column"),
     *("position_column", "position_unit", "position_scale", "position_offset"),
+    *("probes", "probe_columns", "short_column", "extremes"),
 }
 
 
@@ -30,6 +36,13 @@ def _unit_of(role: names.Role) -> AfterValidator:
         return unit
 
     return AfterValidator(check)
+
+
+def _listed(value: Any) -> Any:
+    """`a,b` as a list; or `a;b`, where the items have commas."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(";" if ";" in value else ",")]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _channel_pairs(text: str) -> str:
@@ -64,6 +77,16 @@ class TableFormat(Settings):
     coupler_columns: Annotated[str, AfterValidator(_channel_pairs)] | None = Field(
         None, description="By default incident_i:incident_q,reflected_i:reflected_q."
     )
+    probes: Annotated[tuple[Length, ...] | None, BeforeValidator(_listed)] = Field(
+        None, description="For a table with one sweep a row: the positions, such as 0mm,5mm."
+    )
+    probe_columns: Annotated[tuple[Name, ...] | None, BeforeValidator(_listed)] = Field(
+        None, description="The column of each probe, such as E1,E2. An I/Q probe is I1:Q1."
+    )
+    short_column: Name | None = Field(
+        None, description="The column of a short's readings, beside the load's. I and Q: Is:Qs."
+    )
+    extremes: bool = Field(False, description="The rows are the maxima and minima alone.")
     position_column: Name | None = Field(None, description="Its header, or its number from 1.")
     i_column: Name | None = Field(None, description="The column of I.")
     q_column: Name | None = Field(None, description="The column of Q.")
@@ -104,9 +127,45 @@ class TableFormat(Settings):
             raise InputError("a position scale has its own unit: leave out the position unit")
         if (self.i_column or self.q_column) and (self.amplitude_column or self.phase_column):
             raise InputError("name the columns of I and Q, or of amplitude and phase, not both")
+        if self.probe_columns is not None:
+            self._check_probes(self.probe_columns)
         return self
+
+    def _check_probes(self, columns: tuple[str, ...]) -> None:
+        for name in _NOT_FOR_PROBES:
+            if getattr(self, name):
+                raise InputError(f"{name} does not apply to a table with one column a probe")
+        if len(columns) < 2:
+            raise InputError("name the columns of two probes or more, such as E1,E2")
+        if self.probes is not None and len(self.probes) != len(columns):
+            raise InputError(f"there are {len(self.probes)} probes, but {len(columns)} columns")
+        if {column.count(":") for column in columns} not in ({0}, {1}):
+            raise InputError("the probes' columns are all as E1, or all as I1:Q1")
+
+    def probe_names(self) -> list[dict[names.Role, str]]:
+        """The columns of each probe, or of a coupler's channels. Empty for one reading a row."""
+        pairs = (self.coupler_columns or _COUPLER_COLUMNS).split(",")
+        return [_reading(name) for name in (pairs if self.coupler else self.probe_columns or ())]
+
+    def of_short(self) -> "TableFormat":
+        """The options that read the short's column in place of the load's."""
+        name, changes = self.short_column or "", dict[str, Any](short_column=None)
+        if self.probe_columns:
+            changes["probe_columns"] = columns = tuple(_listed(name))
+            self._check_probes(columns)
+        elif ":" in name and (self.amplitude_column or self.phase_column):
+            changes["amplitude_column"], changes["phase_column"] = name.split(":", 1)
+        else:
+            changes |= dict.fromkeys(("i_column", "q_column", "amplitude_column", "phase_column"))
+            changes |= {f"{role}_column": column for role, column in _reading(name).items()}
+        return self.model_copy(update=changes)
 
     def named_columns(self) -> dict[names.Role, str]:
         """The columns that options name."""
         stated = {role: getattr(self, f"{role}_column") for role in names.ROLES}
         return {role: name for role, name in stated.items() if name}
+
+
+def _reading(name: str) -> dict[names.Role, str]:
+    i, is_pair, q = name.partition(":")
+    return {"i": i.strip(), "q": q.strip()} if is_pair else {"amplitude": name}

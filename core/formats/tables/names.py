@@ -92,6 +92,7 @@ def unit(text: str) -> str:
     return "" if word in _NO_UNIT else word
 
 
+@lru_cache(maxsize=4096)
 def heading(cell: str) -> Heading:
     """Read `position_mm`, `Position (cm)`, `x [mm]`, `l, мм`, `f / GHz` or `U(l) in mV`."""
     text = fold(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", cell[:200])).lstrip("#%!/ ")

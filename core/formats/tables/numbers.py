@@ -10,9 +10,10 @@ import numpy as np
 from ...arrays import Floats
 from . import names
 from .rows import Grid
+from .strays import Strays
 
 # Instruments write 9.9e37 for a reading that is out of range.
-_LARGEST = 1e30
+LARGEST = 1e30
 # Not NFKC, which would turn 10² into 102.
 _TYPOGRAPHY = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
@@ -59,15 +60,17 @@ class Numbers:
     grid: Grid
     decimal: str | None
     """The mark that an option states."""
+    strays: Strays | None = None
+    """Where unreadable cells are noted. Without it, the first is refused."""
     _proven: set[str] = field(default_factory=set)
     _has_groups: bool = False
     _doubtful: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def read(self, column: Column, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        """The cells in SI, shape (rows,)."""
+        """The cells in SI, shape (rows,). NaN for one that is unreadable."""
         values = None if column.unit_in_cells else self._plain(cells, lines)
         if values is None:
-            return np.array([self._one(column, *pair) for pair in zip(cells, lines, strict=True)])
+            return np.array([self._cell(column, *pair) for pair in zip(cells, lines, strict=True)])
         return values * column.scale
 
     def resolve_decimal(self) -> str | None:
@@ -102,7 +105,7 @@ class Numbers:
             values = np.array(
                 [c.replace(",", ".") for c in cells] if "," in marks else cells, float
             )
-            if (np.abs(values) < _LARGEST).all():
+            if (np.abs(values) < LARGEST).all():
                 for mark in marks:
                     self._note(mark, text, lines)
                 return values
@@ -116,30 +119,39 @@ class Numbers:
         if mark not in self._proven and mark in _EITHER[mark].sub("", text):
             self._proven.add(mark)
 
-    def _one(self, column: Column, cell: str, line: int) -> float:
-        def fault(cause: str) -> Exception:
-            shown = f"{cell.strip()[:40]!r} in " if cell.strip() else ""
-            return self.grid.error(line, f"{shown}{column.title} {cause}")
+    def _cell(self, column: Column, cell: str, line: int) -> float:
+        try:
+            return self._one(column, cell, line)
+        except ValueError as error:
+            text = cell.strip()[:40]
+            cause = (
+                f"{text!r} in {column.title} {error}" if text else f"{column.title} has no value"
+            )
+            if self.strays is None:
+                raise self.grid.error(line, cause) from None
+            (self.strays.add if text else self.strays.add_blank)(line, cause)
+            return np.nan
 
+    def _one(self, column: Column, cell: str, line: int) -> float:
         if not (parts := split_cell(cell)):
-            raise fault("is not a number" if cell.strip() else "has no value")
+            raise ValueError("is not a number")
         digits, exponent, suffix = parts
         try:
             value = float(self._with_point(digits, exponent, line) + exponent)
         except ValueError:
             stated = f" with the decimal mark {self.decimal!r}" if self.decimal else ""
-            raise fault(f"is not a number{stated}") from None
-        if abs(value) >= _LARGEST:
-            raise fault("is out of range")
+            raise ValueError(f"is not a number{stated}") from None
+        if abs(value) >= LARGEST:
+            raise ValueError("is out of range")
         if not suffix and column.unit_in_cells:
-            raise fault("has no unit")
+            raise ValueError("has no unit")
         unit, known = names.unit(suffix), names.UNITS[column.role]
         if not suffix or (unit == column.unit and unit in known):
             return value * column.scale
         law = names.law("", unit)
         if unit in known and column.unit in known and law == names.law("", column.unit) != "db":
             return value * column.scale * known[unit] / known[column.unit]
-        raise fault("is not a number in that column's unit")
+        raise ValueError("is not a number in that column's unit")
 
     def _with_point(self, digits: str, exponent: str, line: int) -> str:
         """Without thousands separators, and with a point as the decimal mark."""

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -36,6 +36,7 @@ class Grid:
     """The rows below a line."""
     separator: str | None = None
     """None for a sheet."""
+    text: str = field(default="", repr=False)
 
     @property
     def aligned(self) -> bool:
@@ -65,7 +66,7 @@ def text_grids(path: Path, text: str) -> Iterator[Grid]:
     for separator in _SEPARATORS:
         head = list(islice(_split(path, text, separator, 0, strict=False), HEAD_ROWS))
         after = partial(_split, path, text, separator, strict=True)
-        yield Grid(str(path), head, after, separator)
+        yield Grid(str(path), head, after, separator, text)
 
 
 def _split(path: Path, text: str, separator: str, skip: int, *, strict: bool) -> Iterator[Row]:

@@ -27,7 +27,7 @@ HEAD = "position_mm,i,q\n1,2,3\n"
         ("x,i,q\n1 mm,2,3\n2,2,3\n", ":3: '2' in column 'x' has no unit"),
         ("x_mm,u,phase\n1,2,3\n", "column 'phase' has no unit: put deg or rad"),
         ("frequency,x_mm,u\n1.5,2,3\n", "column 'frequency' has no unit"),
-        ("f_hz,x_mm,u\n1,2,3\n0,2,3\n", ":3: column 'f_hz' is not above zero"),
+        ("f_hz,x_mm,u\n0,2,3\n", ":2: column 'f_hz' is not above zero"),
         ("Title\nt;ch1;ch2\n1;2;3\n", ":2: the columns are 't', 'ch1', 'ch2': none is a position"),
         ("Amplitude against position\nt,v1\n1,2\n", ":2: the columns are 't', 'v1'"),
         ("x_mm i q\n", "has a header but no data"),
@@ -106,8 +106,8 @@ def test_options(options, message):
 
 
 def test_a_fault_far_down_is_placed_on_its_line(tmp_path):
-    with pytest.raises(InputError, match=":30003: 'oops'"):
-        read(tmp_path, HEAD + "1,2,3\n\n" * 15_000 + "1,oops,3\n")
+    (warning,) = read(tmp_path, HEAD + "1,2,3\n\n" * 15_000 + "1,oops,3\n").warnings
+    assert ":30003: 'oops'" in warning
 
 
 def test_too_many_rows_are_refused_before_any_is_read(tmp_path):
