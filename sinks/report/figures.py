@@ -1,18 +1,24 @@
 """A summary's charts as SVG. No text of a user's is drawn."""
 
 import io
+from datetime import datetime
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...core.arrays import Array, Floats
+from ...core.clock import NS
+from ...core.local_time import local_text
 from ...core.model.flags import Verdict
 from ...core.model.regions import Region
+from ...core.model.results import Record
 from ...core.units import FREQUENCY, format_frequency
 from .summary import Summary
+from .wording import measure
 
 _DATA, _FAINT, _LIMIT, _CONTROL = "#1f5fa8", "#c3d6ec", "#b3261e", "#6b7280"
 _VERDICTS = {
@@ -56,20 +62,75 @@ def draw(summary: Summary) -> bytes:
         _extent(axes[1], time, traces["sweeps"], _FAINT, "sweeps")
         _extent(axes[1], time, traces["points"], _DATA, point)
         region = summary.limits.at(frequency_hz) if summary.limits else Region()
+        # A limit is drawn only while it was in force.
+        since, until = (edges[at] for at in _spells(summary))
         for index, limit in enumerate(filter(None, (region.magnitude_max, region.magnitude_min))):
-            axes[1].axhline(limit, color=_LIMIT, lw=1, label=None if index else "limit")
+            label = None if index else "limit"
+            axes[1].hlines([limit] * len(since), since, until, colors=_LIMIT, lw=1, label=label)
         if controlled:
             _control_charts(axes[2:], time, traces, point, where)
         for panel in axes:
-            locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-            labels = ConciseDateFormatter(locator, show_offset=panel is axes[-1])  # type: ignore[no-untyped-call]
-            panel.xaxis.set(major_locator=locator, major_formatter=labels)
-            panel.set_xlim(edges[0], max(edges[-1], edges[0] + np.timedelta64(1, "s")))
+            _local_times(panel, summary)
+            panel.set_xlim(edges[0], max(edges[-1], edges[0] + np.timedelta64(5, "s")))
         for panel in figure.axes:
             if panel.get_legend_handles_labels()[0]:
                 panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Creator": None, "Date": None})
+        return _svg(figure)
+
+
+def draw_histogram(capability: Record) -> bytes:
+    """A quantity's values against its limits, from its JSON object."""
+    histogram, low, high = (capability[key] for key in ("histogram", "low", "high"))
+    unit, scale = capability["unit"], 1.0
+    if unit == "Hz":
+        unit = format_frequency(high or low).split()[1]
+        scale = FREQUENCY[unit]
+    edges = np.array(histogram["edges"])
+    middles = (edges[1:] + edges[:-1]) / 2
+    past = (middles < np.array(low, float)) | (middles > np.array(high, float))
+    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(4.8, 2.2), layout="constrained")
+        axes = figure.subplots()
+        colours = np.where(past, _LIMIT, _DATA)
+        axes.bar(middles / scale, histogram["counts"], 0.9 * np.diff(edges) / scale, color=colours)
+        for limit in (limit for limit in (low, high) if limit is not None):
+            axes.axvline(limit / scale, color=_LIMIT, lw=1, ls="--")
+            label = measure(limit, capability["unit"])
+            where = axes.get_xaxis_transform()
+            axes.text(limit / scale, 1.02, label, color=_LIMIT, ha="center", transform=where)
+        strays = [f"{n:,} {end} the chart" for end in ("below", "above") if (n := histogram[end])]
+        title = ", ".join(filter(None, (capability["label"], unit)))
+        axes.set_xlabel(title + f" ({', '.join(strays)})" * bool(strays))
+        axes.xaxis.set_major_locator(MaxNLocator(6))
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        return _svg(figure)
+
+
+def _svg(figure: Figure) -> bytes:
+    figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Creator": None, "Date": None})
     return svg.getvalue()
+
+
+def _local_times(axes: Axes, summary: Summary) -> None:
+    """Each label is the wall clock's, also after it has changed to or from summer time."""
+    period = summary.period
+    length_s = (period.until_ns - period.since_ns) / NS
+    form = "%H:%M:%S" if length_s < 600 else "%H:%M" if length_s < 86400 else "%d %b %H:%M"
+
+    def label(days: float, _position: int) -> str:
+        return local_text(round(num2date(days).timestamp()) * NS, form)  # type: ignore[no-untyped-call]
+
+    zone = datetime.fromtimestamp(period.until_ns // NS).astimezone().tzinfo
+    locator = AutoDateLocator(zone, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=FuncFormatter(label))
+
+
+def _spells(summary: Summary) -> tuple[Array, Array]:
+    """The edges at which each spell under the summary's limits begins, and those where they end."""
+    used = np.flatnonzero(summary.verdicts.any(axis=1))
+    others = np.cumsum(summary.under_other_limits)
+    breaks = np.flatnonzero(others[used[1:] - 1] > others[used[:-1]])
+    return np.r_[used[:1], used[breaks + 1]], np.r_[used[breaks], used[-1:]] + 1
 
 
 def _verdicts(axes: Axes, edges: Array, summary: Summary) -> None:

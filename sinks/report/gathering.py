@@ -2,21 +2,29 @@
 
 import itertools
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from operator import itemgetter
 
 from ...core.clock import parse_time
+from ...core.config.shifts import ShiftCalendar
 from ...core.errors import InputError
-from ...core.model.flags import Flag
-from ...core.model.record_types import AnyRecord, EventRecord
+from ...core.local_time import local_text
+from ...core.model.flags import Flag, flag_bits
+from ...core.model.record_types import AnyRecord, EventRecord, PartRecord
+from ...core.model.results import Results
 from ...core.model.setup import Setup
 from ..history.queries import History, Selection
+from .causes import causes_of_part
+from .request import Request
 from .summary import Period, Summary
+from .yields import Attempts, Group
 
 MAX_LISTED = 200
-MAX_SUMMARIES = 32
-_MAX_CALIBRATIONS = 20
+MAX_SUMMARIES = 128
+_SUMMARY_KEYS = {"product", "mode", "frequencies_hz", "limits", "monitoring"}
+_ROUTINE_EVENTS = ("alarm", "baseline", "retention", "restore")
 _NOT_PRODUCT = Flag.STANDARD | Flag.RF_OFF
 """A result with one of these says nothing of the product, so it counts for no yield."""
 
@@ -30,7 +38,7 @@ class Listing:
 
 
 def period_of(history: History, selection: Selection) -> Period | None:
-    """From the first to the last result in the selection, as it is stored now."""
+    """From the first to the last result or part in the selection, as it is stored now."""
     times_ns = [
         int(page.results.time_ns[0])
         for name in selection.instruments
@@ -38,6 +46,12 @@ def period_of(history: History, selection: Selection) -> Period | None:
         for page in itertools.islice(
             history.pages(name, selection, 1, newest_first=newest_first), 1
         )
+    ]
+    # A history may keep parts for longer than their sweeps. A part states whole microseconds.
+    times_ns += [
+        parse_time(part["time"]) + 999 * newest_first
+        for newest_first in (False, True)
+        for part in itertools.islice(history.parts(selection, newest_first=newest_first), 1)
     ]
     return Period(min(times_ns), max(times_ns) + 1) if times_ns else None
 
@@ -74,7 +88,7 @@ def removals_of(history: History, selection: Selection) -> list[str]:
                 deleted = [min(times), max(times)]
         elif event.get("type") == "restore" and event["time_ns"] >= selection.since_ns:
             restored[f"The history was {event['message']}."] = None
-    span = " to ".join(stamp[:19].replace("T", " ") for stamp in deleted)
+    span = " to ".join(local_text(parse_time(stamp)) for stamp in deleted)
     retention = f"Retention has deleted records from {span}. They are not counted."
     return [retention] * bool(deleted) + list(restored)
 
@@ -87,49 +101,139 @@ def _events(history: History, selection: Selection) -> Iterator[EventRecord]:
             yield event
 
 
-class Gathered:
-    """One instrument's period: a summary for each set of limits that it had, and its parts."""
+def changes_of(history: History, selection: Selection) -> Listing:
+    """The changes of limits, product or calibration, and any other event that is no routine."""
+    listing = Listing()
+    for event in _events(history, selection):
+        if (kind := event.get("type", "")) not in _ROUTINE_EVENTS:
+            listing.counts[kind] += 1
+            listing.newest.append(event)
+    return listing
 
-    def __init__(self, history: History, name: str, period: Period) -> None:
-        self._history, self._period = history, period
+
+class Gathered:
+    """One instrument's period: a summary for each product and set of limits, and its parts.
+
+    `pause` is called between pieces of the work, so that a server can rest or give up.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        name: str,
+        period: Period,
+        request: Request | None = None,
+        pause: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.name, self._history, self._period = name, history, period
+        self._request, self._pause = request or Request(), pause
         self._selection = Selection([name], period.since_ns, period.until_ns)
+        self._calendar = ShiftCalendar(self._request.shifts)
         self._summaries: dict[str, Summary] = {}
+        self._setup = lru_cache(MAX_SUMMARIES)(lambda key: history.setup(key) or Setup())
         self._summary = lru_cache(MAX_SUMMARIES)(self._summary_of)
         self.parts = Listing()
         """Counted by verdict; listed unless they passed."""
-        for page in history.pages(name, self._selection):
+        if not (self._request.parts_only or self._request.selection.lot):
+            self._read_sweeps()
+        self._read_parts()
+        self.summaries = sorted(self._summaries.values(), key=lambda summary: summary.span_ns)
+        everything = sum(summary.verdicts.sum(axis=1) for summary in self.summaries)
+        for summary in self.summaries:
+            summary.under_other_limits = everything > summary.verdicts.sum(axis=1)
+            summary.finish(partial(self._attempts_under, summary), any_study=self._request.gauge)
+
+    def _read_sweeps(self) -> None:
+        for page in self._history.pages(self.name, self._selection):
+            self._pause()
             first = 0
             for key, rows in itertools.groupby(identity[2] for identity in page.identities):
                 results = page.results.take(slice(first, first := first + len(list(rows))))
-                if (summary := self._summary(key)).mode != "parts":
-                    summary.add_sweeps(results.take(results.flags & _NOT_PRODUCT == 0))
-        for part in history.parts(self._selection, as_measured=True):
-            self.parts.counts[part["verdict"] or "not judged"] += 1
-            if part["verdict"] not in ("pass", None):
-                self.parts.newest.append({k: v for k, v in part.items() if k != "results"})
-            summary = self._summary(part["setup"])
-            if summary.mode == "parts" and "rf_off" not in part.get("flags", ()):
-                summary.add_part(part, parse_time(part["time"]))
-        self.summaries = list(self._summaries.values())
-        for summary in self.summaries:
-            summary.finish()
+                if (setup := self._setup(key)).mode != "parts" and not setup.tuning:
+                    self._add_sweeps(key, results.take(results.flags & _NOT_PRODUCT == 0))
+
+    def _add_sweeps(self, key: str, results: Results) -> None:
+        setup = self._setup(key)
+        while len(results.time_ns):
+            shift = self._calendar.at(int(results.time_ns[0]))
+            stop = int(results.time_ns.searchsorted(shift.until_ns))
+            if self._request.selects(group := Group("sweeps", setup.product, None, shift)):
+                self._summary(key).add_sweeps(results.take(slice(stop)), group, setup)
+            results = results.take(slice(stop, None))
+
+    def _read_parts(self) -> None:
+        before = Selection([self.name], until_ns=self._period.since_ns)
+        has_past = next(self._history.parts(before, newest_first=True), None) is not None
+        attempts = Attempts(partial(self._was_tested, has_past=has_past))
+        selection, asked = self._selection, self._request.selection
+        if asked.labels:
+            # A retest counts for its part's lot, also after that lot has ended.
+            selection = replace(selection, until_ns=asked.until_ns)
+        for part in filter(self._counts, self._history.parts(selection, as_measured=True)):
+            self._pause()
+            setup, time_ns = self._setup(part["setup"]), parse_time(part["time"])
+            group, tally = self._group(part, time_ns), None
+            causes = causes_of_part(part, setup.limits)
+            if self._request.selects(group):
+                tally = self._summary(part["setup"]).add_part(part, time_ns, group, setup)
+                self.parts.counts[part["verdict"] or "not judged"] += 1
+                if causes:
+                    brief = {key: value for key, value in part.items() if key != "results"}
+                    self.parts.newest.append(brief | {"cause": list(causes)})
+            if self._was_judged(part):
+                attempts.add(part, tally, causes)
+
+    def _group(self, part: PartRecord, time_ns: int) -> Group:
+        return Group("parts", part["product"], part["lot"], self._calendar.at(time_ns))
+
+    def _counts(self, part: PartRecord) -> bool:
+        """Whether it says anything of the product."""
+        is_tuned = self._setup(part["setup"]).tuning
+        return not (is_tuned or flag_bits(part.get("flags", ())) & _NOT_PRODUCT)
+
+    def _was_judged(self, part: PartRecord) -> bool:
+        limits = self._setup(part["setup"]).limits
+        return bool(part["verdict"] and limits and limits.by_key)
+
+    def _was_tested(self, part: PartRecord, *, has_past: bool) -> bool:
+        """Whether a part that is new to the period has had its first attempt before."""
+        attempt = part["attempt"]
+        if attempt == 1 or not (attempt or has_past):
+            return False
+        stored = self._history.parts(Selection([self.name], serial=part["serial"]))
+        place = itemgetter("run", "sweep")
+        earlier = list(itertools.takewhile(lambda other: place(other) < place(part), stored))
+        is_forgotten = (attempt or 0) > len(earlier) + 1
+        return is_forgotten or any(
+            other["product"] == part["product"] and self._counts(other) and self._was_judged(other)
+            for other in earlier
+        )
+
+    def _attempts_under(self, summary: Summary, serial: str) -> Iterator[PartRecord]:
+        """A part's sound measurements that the summary has counted."""
+        for part in self._history.parts(replace(self._selection, serial=serial)):
+            if (
+                part["verdict"] != "invalid"
+                and self._counts(part)
+                and self._request.selects(self._group(part, parse_time(part["time"])))
+                and self._summary(part["setup"]) is summary
+            ):
+                yield part
 
     def _summary_of(self, setup_id: str) -> Summary:
-        setup = self._history.setup(setup_id) or Setup()
-        key = setup.model_dump_json(include={"mode", "frequencies_hz", "limits", "monitoring"})
+        setup = self._setup(setup_id)
+        key = setup.model_dump_json(include=_SUMMARY_KEYS)
         if key not in self._summaries:
             if len(self._summaries) == MAX_SUMMARIES:
                 raise InputError(
-                    f"{self._selection.instruments[0]} had more than {MAX_SUMMARIES} sets of "
-                    "limits or frequencies in this period: choose a shorter one"
+                    f"{self.name} had more than {MAX_SUMMARIES} products or sets of limits in "
+                    "this period: choose a shorter one"
                 )
-            self._summaries[key] = Summary(setup, self._period, self._baseline_events())
-        summary = self._summaries[key]
-        if len(summary.calibrations) < _MAX_CALIBRATIONS:
-            made = str(setup.calibration.get("time")) if setup.calibration else None
-            summary.calibrations[made] = None
-        return summary
+            events = self._baseline_events(setup.product)
+            self._summaries[key] = Summary(setup, self._period, events)
+        return self._summaries[key]
 
-    def _baseline_events(self) -> Iterator[EventRecord]:
-        events = self._history.events(replace(self._selection, since_ns=0))
-        return (event for event in events if event.get("type") == "baseline")
+    def _baseline_events(self, product: str | None) -> Iterator[EventRecord]:
+        for event in self._history.events(replace(self._selection, since_ns=0)):
+            if event.get("type") == "baseline" and event.get("product", product) == product:
+                yield event

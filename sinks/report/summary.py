@@ -1,7 +1,8 @@
-"""What one instrument measured under one set of limits, gathered in constant memory."""
+"""What one instrument measured under one set of limits. Sweeps take constant memory."""
 
 import cmath
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,20 @@ from ...core.arrays import Floats, Ints
 from ...core.model.flags import Verdict
 from ...core.model.limits import Monitoring
 from ...core.model.record_types import EventRecord, PartRecord
-from ...core.model.results import Results
+from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
 from ..spc.baseline import Baseline
-from ..spc.capability import Capability
+from ..spc.characteristic import Characteristic
 from ..spc.charts import named_counts, yield_of
+from ..spc.quantities import Readings, quantities
 from ..spc.rules import EWMA_WEIGHT
 from ..spc.subgroups import Point, Steps, Subgroups
+from .causes import causes_of_sweeps
+from .gauge_study import GaugeStudy, Operators
+from .yields import Group, Tally
 
 BINS = 240
+_MAX_CALIBRATIONS = 20
 TRACES = ("sweeps", "points", "ewma", "t2", "centre", "sigma", "ewma_reach", "t2_upper")
 
 
@@ -51,16 +57,24 @@ class Summary:
         self, setup: Setup, period: Period, baseline_events: Iterator[EventRecord]
     ) -> None:
         self.mode, self.limits, self.period = setup.mode, setup.limits, period
+        self.product, self.is_limited = setup.product, bool(setup.limits and setup.limits.by_key)
+        self.span_ns = period.until_ns, period.since_ns
+        """The times of the first and the last result."""
         self.subgroup_s = (setup.monitoring or Monitoring()).subgroup
         self.steps = steps = Steps(setup.frequencies_hz)
         self.verdicts = np.zeros((BINS, len(Verdict)), int)
         """Of parts, or of sweeps."""
+        self.under_other_limits = np.zeros(BINS, bool)
+        """The bins in which the instrument ran another product, or had other limits."""
         self.traces = {name: np.full((2, len(steps.charted), BINS), np.nan) for name in TRACES}
         self.magnitude = np.full((2, len(steps)), np.nan)
         """The least and greatest |Γ| at each frequency."""
-        self.calibrations: dict[str | None, None] = {}
-        """When each calibration that was used was made."""
-        self.capability = Capability(setup.limits, steps)
+        self.calibrations: dict[str | None, int] = {}
+        """When each calibration was made, or None for no calibration; and when it was first used."""
+        self.tallies: defaultdict[Group, Tally] = defaultdict(Tally)
+        self.characteristics = [Characteristic(q, steps) for q in quantities(setup.limits, steps)]
+        self.gauge: Record | None = None
+        self._measured: dict[str, Operators] = {}
         self._subgroups = Subgroups(len(steps), self.subgroup_s)
         self._chart_of = np.full(len(steps), -1)
         self._chart_of[steps.charted] = range(len(steps.charted))
@@ -68,32 +82,57 @@ class Summary:
         self._baselines: dict[float | None, Baseline] = {}
         self._ewma: dict[float | None, float] = {}
 
-    def add_sweeps(self, results: Results) -> None:
+    def add_sweeps(self, results: Results, group: Group, setup: Setup) -> None:
         """Take sweeps of the product, in order of time."""
+        self._note_use(setup, int(results.time_ns[0]), int(results.time_ns[-1]))
         bins = self.period.bins(results.time_ns)
         verdict = np.minimum(results.verdict, Verdict.INVALID.value)
         np.add.at(self.verdicts, (bins, verdict), 1)
+        tally, counts = self.tallies[group], np.bincount(verdict, minlength=len(Verdict))
+        tally.verdicts += counts
+        if self.is_limited:
+            tally.tested += int(counts[Verdict.PASS :].sum())
+            tally.first_pass = tally.final_pass = int(tally.verdicts[Verdict.PASS])
+            tally.causes += causes_of_sweeps(results, self.limits)
         sound = (verdict != Verdict.INVALID) & np.isfinite(results.gamma)
         step, gamma = self.steps.of(results.frequency_hz[sound]), results.gamma[sound]
         _widen(self.magnitude, step, np.abs(gamma))
-        self.capability.add(step, gamma)
+        readings = Readings(step, gamma, results.incident_w[sound])
+        for characteristic in self.characteristics:
+            characteristic.add(readings)
         charted = (chart := self._chart_of[step]) >= 0
         _widen(self.traces["sweeps"], (chart[charted], bins[sound][charted]), abs(gamma[charted]))
         for point in self._subgroups.add(results.time_ns[sound], step, gamma):
             self._add_point(point)
 
-    def add_part(self, part: PartRecord, time_ns: int) -> None:
-        """Take a part, in the order of measuring."""
-        self.verdicts[self.period.bins(np.array(time_ns)), Verdict.of(part["verdict"])] += 1
-        point = Point.of_part(part, time_ns, self.steps)
-        _widen(self.magnitude, np.arange(len(self.steps)), np.abs(point.gamma))
-        self.capability.add_point(point)
-        self._add_point(point)
+    def add_part(self, part: PartRecord, time_ns: int, group: Group, setup: Setup) -> Tally:
+        """Take a part, in the order of measuring. Returns the tally that it is counted in."""
+        self._note_use(setup, time_ns, time_ns)
+        verdict, tally = Verdict.of(part["verdict"]), self.tallies[group]
+        tally.verdicts[verdict] += 1
+        if verdict != Verdict.INVALID:
+            operators = self._measured.setdefault(part["serial"], [])
+            operators.append(part["operator"])
+            # With its retests, a bad part would weigh more than a good one.
+            if len(operators) == 1:
+                readings = Readings.of_part(part, self.steps)
+                for characteristic in self.characteristics:
+                    if self.mode == "parts" or characteristic.quantity.is_of_band:
+                        characteristic.add(readings)
+        if self.mode == "parts":
+            self.verdicts[self.period.bins(np.array(time_ns)), verdict] += 1
+            point = Point.of_part(part, time_ns, self.steps)
+            _widen(self.magnitude, np.arange(len(self.steps)), np.abs(point.gamma))
+            self._add_point(point)
+        return tally
 
-    def finish(self) -> None:
-        """Nothing more will come."""
+    def finish(self, parts_of: Callable[[str], Iterable[PartRecord]], *, any_study: bool) -> None:
+        """Nothing more will come. `any_study` admits a gauge study with a single operator."""
         for point in self._subgroups.close():
             self._add_point(point)
+        study = GaugeStudy(self._measured, least_operators=1 if any_study else 2)
+        self.gauge = study.record(parts_of, self.characteristics, self.steps)
+        self._measured.clear()
 
     @property
     def counts(self) -> dict[str, int]:
@@ -102,13 +141,19 @@ class Summary:
 
     @property
     def yield_(self) -> float | None:
-        """The share that passed."""
-        return yield_of(self.counts, limited=self.capability.limited)
+        """The share of all measurements that passed."""
+        return yield_of(self.counts, limited=self.is_limited)
 
     @property
     def worst_step(self) -> int:
-        """The one with the lowest Cpk."""
-        return int(self.capability.each().argmin())
+        """The one that the first limited quantity is worst at."""
+        return self.characteristics[0].worst_step
+
+    def _note_use(self, setup: Setup, first_ns: int, last_ns: int) -> None:
+        self.span_ns = min(self.span_ns[0], first_ns), max(self.span_ns[1], last_ns)
+        if len(self.calibrations) < _MAX_CALIBRATIONS:
+            made = str(setup.calibration.get("time")) if setup.calibration else None
+            self.calibrations.setdefault(made, first_ns)
 
     def _add_point(self, point: Point) -> None:
         self._follow_baselines(point.time_ns)

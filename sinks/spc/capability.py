@@ -1,4 +1,4 @@
-"""Cpk at each frequency, from running moments of the margin to each limit."""
+"""The monitor's Ppk at each frequency, from running moments of the margin to each limit."""
 
 import numpy as np
 
@@ -7,11 +7,13 @@ from ...core.model.limits import Limits
 from ...core.model.results import Record
 from .subgroups import Point, Steps
 
+LEAST_COUNT = 30
+"""Fewer values give no index: even these leave it uncertain by a quarter."""
 _LEAST_SIGMA = 1e-12
 
 
 class Capability:
-    """The process capability, Cpk.
+    """The process performance, Ppk, which the monitor's key `cpk` has held since its release.
 
     It is of what the limits apply to, single sweeps or parts: subgroup means would flatter it.
     """
@@ -57,6 +59,12 @@ class Capability:
     def cpk(self, step: int | None = None) -> float | None:
         """At one step, or the lowest of all."""
         value = float(self.each().min() if step is None else self.each()[step])
+        return value if np.isfinite(value) else None
+
+    def ppk(self, step: int | None = None) -> float | None:
+        """`cpk`, but none from too few values."""
+        each = np.where(self._count >= LEAST_COUNT, self.each(), np.inf)
+        value = float(each.min() if step is None else each[step])
         return value if np.isfinite(value) else None
 
     def state(self) -> Record:
