@@ -51,7 +51,9 @@ def causes_of_sweeps(results: Results, limits: Limits | None) -> Counter[str]:
     if (unstated := (bits == 0) & (bad.verdict < Verdict.INVALID)).any():
         bits[unstated] = _limit_bits(bad.gamma[unstated], bad.frequency_hz[unstated], limits)
     causes: Counter[str] = Counter()
-    for (cause, flags), count in Counter(zip(bits.tolist(), bad.flags.tolist(), strict=True)).items():
+    for (cause, flags), count in Counter(
+        zip(bits.tolist(), bad.flags.tolist(), strict=True)
+    ).items():
         causes.update(dict.fromkeys(cause_names(cause, flags) or _UNKNOWN, count))
     return causes
 

@@ -198,7 +198,7 @@ class Gathered:
     def _was_tested(self, part: PartRecord, *, has_past: bool) -> bool:
         """Whether a part that is new to the period has had its first attempt before."""
         attempt = part["attempt"]
-        if attempt == 1 or not (attempt or has_past):
+        if attempt in (None, 1) and not has_past:
             return False
         stored = self._history.parts(Selection([self.name], serial=part["serial"]))
         place = itemgetter("run", "sweep")

@@ -38,22 +38,27 @@ def write_page(quality: Quality, title: str, file: TextIO) -> None:
 
 def _instrument(gathered: Gathered, instrument: Record) -> Iterator[str]:
     for summary, section in zip(gathered.summaries, instrument["sections"], strict=True):
-        yield markup.tag("h2", ", ".join(filter(None, (gathered.name, section["product"]))))
+        yield markup.tag("h2", tables.section_heading(instrument, section))
         yield markup.tag("p", tables.section_facts(section))
         if summary.verdicts.any():
             yield markup.image(draw(summary), f"Charts of {gathered.name}")
         for capability in section["capability"]:
             if capability["count"]:
-                yield f'<div class="capability"><div>{_table(tables.capability_table(capability))}</div>'
+                figures = _table(tables.capability_table(capability))
+                yield f'<div class="capability"><div>{figures}</div>'
                 if capability["histogram"]:
                     description = f"Histogram of {capability['label']}"
                     yield markup.image(draw_histogram(capability), description)
                 yield "</div>"
         yield from map(_table, tables.gauge_tables(section["gauge"]))
-    if instrument["parts"]["counts"]:
+    if instrument["parts"]["not_passed"]:
         yield _table(tables.parts_table(instrument["parts"]))
 
 
 def _table(table: tables.Table, level: str = "h3") -> str:
     note = markup.tag("p", table.note) * bool(table.note)
-    return markup.tag(level, table.heading) + markup.table(table.titles, table.rows, table.texts) + note
+    return (
+        markup.tag(level, table.heading)
+        + markup.table(table.titles, table.rows, table.texts)
+        + note
+    )

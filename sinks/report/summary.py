@@ -70,7 +70,7 @@ class Summary:
         self.magnitude = np.full((2, len(steps)), np.nan)
         """The least and greatest |Γ| at each frequency."""
         self.calibrations: dict[str | None, int] = {}
-        """When each calibration was made, or None for no calibration; and when it was first used."""
+        """When each calibration was made (None: there was none), and when it was first used."""
         self.tallies: defaultdict[Group, Tally] = defaultdict(Tally)
         self.characteristics = [Characteristic(q, steps) for q in quantities(setup.limits, steps)]
         self.gauge: Record | None = None

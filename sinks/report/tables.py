@@ -67,7 +67,9 @@ def plant_tables(quality: Record) -> list[Table]:
     for key in ("product", "lot"):
         if any(row[key] for row in quality[f"by_{key}"]):
             names = list(dict.fromkeys((key, "product")))
-            rows = [[*(r[name] or ABSENT for name in names), *_yields(r)] for r in quality[f"by_{key}"]]
+            rows = [
+                [*(r[name] or ABSENT for name in names), *_yields(r)] for r in quality[f"by_{key}"]
+            ]
             titles = (*map(str.capitalize, names), *_YIELD_TITLES)
             tables.append(Table(f"By {key}", titles, rows, len(names) + 1))
     rows = [[row["shift"], when(row["since"])[:16], *_yields(row)] for row in quality["by_shift"]]
@@ -95,6 +97,11 @@ def event_tables(quality: Record) -> list[Table]:
         _listing("Changes", change_titles, changes, quality["changes"]["counts"]),
         _listing("Alarms", alarm_titles, alarms, quality["alarms"]["counts"]),
     ]
+
+
+def section_heading(instrument: Record, section: Record) -> str:
+    """The instrument, and the product that it ran."""
+    return ", ".join(filter(None, (instrument["instrument"], section["product"])))
 
 
 def section_facts(section: Record) -> str:
@@ -167,7 +174,17 @@ def parts_table(parts: Record) -> Table:
         )
         for part in parts["not_passed"]
     ]
-    titles = ("Time", "Serial number", "Verdict", "Lot", "Attempt", "|Γ|", "Phase, °", "VSWR", "Cause")
+    titles = (
+        "Time",
+        "Serial number",
+        "Verdict",
+        "Lot",
+        "Attempt",
+        "|Γ|",
+        "Phase, °",
+        "VSWR",
+        "Cause",
+    )
     counts = {k: n for k, n in parts["counts"].items() if k not in ("pass", "not judged")}
     return _listing("Parts that did not pass", titles, rows, counts)
 
@@ -176,7 +193,7 @@ def _overview(quality: Record) -> Table:
     rows = []
     for instrument in quality["instruments"]:
         for section in instrument["sections"]:
-            name = ", ".join(filter(None, (instrument["instrument"], section["product"])))
+            name = section_heading(instrument, section)
             if sum(s["product"] == section["product"] for s in instrument["sections"]) > 1:
                 name += f" from {when(section['first'])[:16]}"
             for row in section["totals"]:
@@ -209,7 +226,8 @@ def _pareto(total: Record) -> Table:
         for row in causes
     ]
     missed = f"{total['tested'] - total['first_pass']:,} of {total['tested']:,} {counted}"
-    note = f"{missed} did not pass{' at first' * (counted == 'parts')}. Each counts for all its causes."
+    note = f"{missed} did not pass{' at first' * (counted == 'parts')}."
+    note += " One with several causes counts for each."
     titles = ("Cause", "", counted.capitalize(), "Share", "Cumulative")
     return Table(f"Pareto of causes: {counted}", titles, rows, 1, note)
 

@@ -36,8 +36,8 @@ def limits_text(limits: Limits | None) -> str:
 
 def _bounds_text(bounds: Bounds) -> str:
     phrases = []
-    for key, value in bounds:
-        if value is None or key in ("mask", "start", "stop"):
+    for key in type(bounds).model_fields:
+        if (value := getattr(bounds, key)) is None or key in ("mask", "start", "stop"):
             continue
         if key == "circle":
             phrases.append(f"within {value.radius:g} of {polar(value.centre, 3)}")

@@ -105,7 +105,12 @@ def _anova(values: Floats) -> dict[str, AnovaRow]:
         if dof:
             total = float(np.mean(effect**2) * values.size)
             rows[source] = AnovaRow(
-                source=source, dof=dof, sum_of_squares=total, mean_square=total / dof, f=None, p=None
+                source=source,
+                dof=dof,
+                sum_of_squares=total,
+                mean_square=total / dof,
+                f=None,
+                p=None,
             )
     error = rows["repeatability"]
     for source, row in rows.items():

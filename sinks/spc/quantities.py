@@ -100,7 +100,13 @@ def _of_band(limits: Limits) -> Iterator[Quantity]:
     stated = limits.model_dump()
     for name, key, label, unit, bounds in (
         ("resonance_hz", "frequency_hz", "Resonant frequency", "Hz", stated.get("resonance")),
-        ("q_loaded", "q_loaded", "Loaded Q", "", (stated.get("q_loaded_min"), stated.get("q_loaded_max"))),
+        (
+            "q_loaded",
+            "q_loaded",
+            "Loaded Q",
+            "",
+            (stated.get("q_loaded_min"), stated.get("q_loaded_max")),
+        ),
         ("bandwidth_hz", "bandwidth_hz", "Bandwidth", "Hz", (stated.get("bandwidth_min"), None)),
     ):
         low, high = np.array([bounds or (None, None)], float).T

@@ -12,6 +12,12 @@ let refusal = null;
 /** Whether an alarm is of a sink, a process, a host or the monitor. It concerns every page, and has none. */
 export const isOfPlant = (alarm) => alarm.instrument.startsWith("_");
 
+const unfold = element("button", "", "Show all");
+unfold.addEventListener("click", () => {
+  unfold.textContent = $("#alarms").classList.toggle("unfolded") ? "Show fewer" : "Show all";
+});
+$("#alarms header b").after(unfold);
+
 /** Show why something that the user asked for was not done. */
 export function refused(error) {
   refusal = { text: `Not done: ${error.message}`, until: performance.now() + REFUSAL_MS };
@@ -25,12 +31,17 @@ export function showNotices(frame, connected) {
 }
 
 export function showAlarms(alarms, canAcknowledge) {
-  const ordered = [...alarms].reverse().sort((a, b) => Number(Boolean(a.acknowledged)) - Number(Boolean(b.acknowledged)));
+  // The plant's own alarms have no tile to show them, so they lead.
+  const rank = (alarm) => (alarm.acknowledged ? 2 : 0) + (isOfPlant(alarm) ? 0 : 1);
+  const ordered = [...alarms].reverse().sort((a, b) => rank(a) - rank(b));
   $("#alarms").hidden = !alarms.length;
   const unseen = alarms.filter((alarm) => !alarm.acknowledged);
   $("#alarms header").hidden = alarms.length <= IN_SIGHT;
-  setText($("#alarms header b"), `${alarms.length} alarms, ${unseen.length} not acknowledged`);
-  Object.assign($("#alarms header button"), {
+  $("#alarms").classList.toggle("many", alarms.length > IN_SIGHT);
+  const kinds = [...new Set(ordered.map((alarm) => alarm.kind))];
+  const counts = kinds.map((kind) => `${alarms.filter((alarm) => alarm.kind === kind).length} ${kind.replaceAll("_", " ")}`);
+  setText($("#alarms header b"), `${alarms.length} alarms, ${unseen.length} not acknowledged: ${counts.join(", ")}`);
+  Object.assign($("#alarms header button.changes"), {
     disabled: !(canAcknowledge && unseen.length),
     onclick: () => acknowledge(unseen, `these ${unseen.length} alarms`),
   });

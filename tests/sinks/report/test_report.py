@@ -3,7 +3,6 @@ import io
 import json
 import re
 import tracemalloc
-from contextlib import closing
 from html import unescape
 
 import numpy as np
@@ -14,31 +13,16 @@ from gammaline.core.model.flags import Flag, Verdict
 from gammaline.core.model.limits import Limits
 from gammaline.core.records import Gap
 from gammaline.sinks.history.queries import Selection
-from gammaline.sinks.history.sink import open_history
 from gammaline.sinks.report.gathering import Gathered, period_of
 from gammaline.sinks.report.page import write_report
-from gammaline.sinks.runner.stage import prepare
 from support import ROOT, gammaline, refusal
 from support.plants import HISTORY
+from support.production import filled
 from support.results import EPOCH_NS, Line
 from support.sinks import alarm as raised
 
 LIMITS = Limits(vswr_max=1.5)
 MARKUP = "<b>=1+1"
-
-
-def filled(plant, blocks, events=(), gaps=()):
-    """The plant's history, open for reading."""
-    with closing(prepare(plant.load(), "history")[1]()) as sink:
-        sink.open()
-        for block in blocks:
-            sink.write(block)
-        for number, event in enumerate(events):
-            sink.write_event({**event, "run": "m", "number": number})
-        for gap in gaps:
-            sink.write_gap(gap)
-        sink.commit()
-    return closing(open_history(plant.load()))
 
 
 def at(seconds):
@@ -50,8 +34,9 @@ def page_of(history, **selection):
     return page.getvalue()
 
 
-def rows(page):
-    found = (re.findall(r"<td>(.*?)</td>", row) for row in page.split("<tr>"))
+def rows(page, heading):
+    table = re.split("<h[23]>", page.split(f">{heading}</h")[1])[0]
+    found = (re.findall(r"<td.*?>(.*?)</td>", row) for row in table.split("<tr>"))
     return [list(map(unescape, cells)) for cells in found if cells]
 
 
@@ -73,10 +58,11 @@ def test_the_figures_are_those_of_the_period(plants):
         assert "No results in this period" in page_of(history, since_ns=at(99))
     counts = np.bincount(np.concatenate([b.results.verdict for b in blocks[10:]]), minlength=5)[1:]
     moduli = np.concatenate([b.results.magnitude for b in blocks[10:]])
-    ((*cells, percent, cpk),) = rows(page)
-    assert cells == ["line1", "sweeps", "1,500", *(f"{count:,}" for count in counts)]
+    ((*cells, percent, _final, cpk, ppk),) = rows(page, "By instrument")
+    assert cells == ["line1", "sweeps", "1,500", *(f"{count:,}" for count in counts), "0", "–"]
     assert float(percent[:-2]) == pytest.approx(counts[0] / 15, abs=0.01)
-    assert cpk == f"{(0.2 - moduli.mean()) / (3 * moduli.std(ddof=1)):.2f}"
+    assert cpk == f"{(0.2 - moduli.mean()) / (3 * abs(np.diff(moduli)).mean() / 1.1284):.2f}"
+    assert ppk == f"{(0.2 - moduli.mean()) / (3 * moduli.std(ddof=1)):.2f}"
     assert "1,234 sweeps were lost" in page
     assert np.nanmax(summary.traces["sweeps"]) == 0.9
     drawing = base64.b64decode(re.search(r"base64,([^\"]+)", page)[1]).decode()
@@ -94,8 +80,9 @@ def test_text_stays_text_and_nothing_is_fetched(plants):
     events = [event | {"time_ns": at(-9 + n)} for n, event in enumerate(line.alarms.events)]
     with filled(plants(HISTORY), [*blocks, line.block(np.ones(9))], events) as history:
         page = page_of(history, since_ns=at(0))
-    overview, alarm, *parts = rows(page)
-    assert overview[1:8] == ["parts", "4", "1", "3", "0", "0", "25.00 %"]
+    (overview,), (alarm,) = rows(page, "By instrument"), rows(page, "Alarms")
+    parts = rows(page, "Parts that did not pass")
+    assert overview[1:11] == ["parts", "4", "1", "3", "0", "0", "0", "3", "100.00 %", "0.00 %"]
     assert (alarm[2], alarm[5], alarm[6]) == ("limit", MARKUP, "open")
     assert [part[1:3] for part in parts] == [[MARKUP, "fail"]] * 3
     assert not re.search(r"<b>|<script|https?:|href=", page)
@@ -112,7 +99,7 @@ def test_alarms_of_no_instrument_and_what_the_history_has_lost_are_reported(plan
         page = page_of(history, instruments=["line1"], until_ns=at(9))
         assert "_sink" not in page_of(history)
         later = page_of(history, since_ns=at(100))
-    assert sorted(row[1] for row in rows(page)[1:]) == ["line1", "sink mes"]
+    assert sorted(row[1] for row in rows(page, "Alarms")) == ["line1", "sink mes"]
     assert "Retention has deleted" in page and "restored from a backup" in page
     assert "Retention" not in later and "restored" not in later
 
@@ -126,7 +113,7 @@ def test_a_limit_in_watts_alone_gives_a_yield_in_the_monitor_and_the_report(plan
     assert line.instrument.control.summary()["yield"] == 0.75
     with filled(plants(HISTORY), [block]) as history:
         page = page_of(history)
-    assert rows(page)[0][-2:] == ["75.00 %", "–"] and "reflected_w_max = 10 W" in page
+    assert rows(page, "By instrument")[0][-4] == "75.00 %" and "reflected power ≤ 10 W" in page
 
 
 def test_memory_does_not_grow_with_the_period(plants):
