@@ -65,7 +65,8 @@ def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None)
         "fault": view.state.heartbeat.current.fault,
         "finished": plant_view.has_finished(view),
         "yield": summary.get("yield"),
-        "cpk": summary.get("cpk"),
+        "ppk": summary.get("ppk"),
+        "product": view.setup.product,
         "region": vars(region) | {"circles": [(z.real, z.imag, r) for z, r in region.circles]},
     }
 

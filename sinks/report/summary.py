@@ -90,7 +90,8 @@ class Summary:
         np.add.at(self.verdicts, (bins, verdict), 1)
         tally, counts = self.tallies[group], np.bincount(verdict, minlength=len(Verdict))
         tally.verdicts += counts
-        if self.is_limited:
+        # A limit on the resonance judges a whole band, and never a sweep.
+        if self.limits and self.limits.by_key.keys() - self.limits.on_resonance.keys():
             tally.tested += int(counts[Verdict.PASS :].sum())
             tally.first_pass = tally.final_pass = int(tally.verdicts[Verdict.PASS])
             tally.causes += causes_of_sweeps(results, self.limits)
@@ -146,7 +147,9 @@ class Summary:
 
     @property
     def worst_step(self) -> int:
-        """The one that the first limited quantity is worst at."""
+        """The one that the first limited quantity is worst at, or else that of the dip."""
+        if self.characteristics[0].quantity.is_of_band:
+            return int(np.nan_to_num(self.magnitude[1], nan=np.inf).argmin())
         return self.characteristics[0].worst_step
 
     def _note_use(self, setup: Setup, first_ns: int, last_ns: int) -> None:

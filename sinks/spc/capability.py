@@ -61,10 +61,9 @@ class Capability:
         value = float(self.each().min() if step is None else self.each()[step])
         return value if np.isfinite(value) else None
 
-    def ppk(self, step: int | None = None) -> float | None:
-        """`cpk`, but none from too few values."""
-        each = np.where(self._count >= LEAST_COUNT, self.each(), np.inf)
-        value = float(each.min() if step is None else each[step])
+    def ppk(self) -> float | None:
+        """The lowest of all steps, but none from too few values."""
+        value = float(self.each()[self._count >= LEAST_COUNT].min(initial=np.inf))
         return value if np.isfinite(value) else None
 
     def state(self) -> Record:

@@ -109,6 +109,7 @@ class ControlCharts:
             "counts": counts,
             "yield": yield_of(counts, limited=self.capability.limited),
             "cpk": self.capability.cpk(),
+            "ppk": self.capability.ppk(),
             "baseline": "learning" if self.learning else "set",
         }
 

@@ -97,17 +97,10 @@ def _distances(regions: Sequence[Region]) -> Iterator[Quantity]:
 
 
 def _of_band(limits: Limits) -> Iterator[Quantity]:
-    stated = limits.model_dump()
     for name, key, label, unit, bounds in (
-        ("resonance_hz", "frequency_hz", "Resonant frequency", "Hz", stated.get("resonance")),
-        (
-            "q_loaded",
-            "q_loaded",
-            "Loaded Q",
-            "",
-            (stated.get("q_loaded_min"), stated.get("q_loaded_max")),
-        ),
-        ("bandwidth_hz", "bandwidth_hz", "Bandwidth", "Hz", (stated.get("bandwidth_min"), None)),
+        ("resonance_hz", "frequency_hz", "Resonant frequency", "Hz", limits.resonance),
+        ("q_loaded", "q_loaded", "Loaded Q", "", (limits.q_loaded_min, limits.q_loaded_max)),
+        ("bandwidth_hz", "bandwidth_hz", "Bandwidth", "Hz", (limits.bandwidth_min, None)),
     ):
         low, high = np.array([bounds or (None, None)], float).T
         yield Quantity(name, label, unit, low, high, partial(_resonance, key), is_of_band=True)

@@ -16,6 +16,9 @@ export const address = (path, parameters = {}) => `${path}?${new URLSearchParams
 export const get = (path, parameters) =>
   fetch(address(path, parameters), { signal: AbortSignal.timeout(GET_TIMEOUT_MS) }).then(answer);
 
+/** A `get` with no time limit. The server stops its work when `signal` aborts it. */
+export const getAtLength = (path, parameters, signal) => fetch(address(path, parameters), { signal }).then(answer);
+
 /** Asks for the token when the server wants one, and keeps it until the tab is closed. */
 export async function post(path, content) {
   for (;;) {

@@ -6,7 +6,9 @@ import { timeText } from "./format.js";
 import { follow } from "./link.js";
 
 const parameters = new URLSearchParams(location.search);
-const instrument = parameters.get("instrument");
+const isQuality = parameters.get("page") === "quality";
+// On the quality page the instrument is a filter, not the page's subject.
+const instrument = isQuality ? null : parameters.get("instrument");
 const root = document.documentElement;
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
@@ -20,7 +22,8 @@ $("#theme").addEventListener("click", () => {
 });
 applyTheme();
 
-const page = await import(instrument === null ? "./overview.js" : "./instrument.js");
+const module = isQuality ? "./quality.js" : instrument === null ? "./overview.js" : "./instrument.js";
+const page = await import(module);
 const showPage = await page.open($("main"), instrument);
 
 follow(instrument, (frame, connected) => {

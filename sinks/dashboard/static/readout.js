@@ -43,7 +43,7 @@ function figures(instrument) {
     [
       total ? `Yield of ${total.toLocaleString("en").replaceAll(",", " ")}` : "Yield",
       percent(instrument.yield),
-      instrument.cpk === null ? "" : `Cpk ${cpkText(instrument.cpk)}`,
+      instrument.ppk === null ? "" : `Ppk ${cpkText(instrument.ppk)}`,
     ],
   ];
 }

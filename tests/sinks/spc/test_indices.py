@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gammaline.core.model.limits import Limits
+from gammaline.sinks.spc.capability import Capability
 from gammaline.sinks.spc.characteristic import Characteristic
 from gammaline.sinks.spc.quantities import Readings, quantities
 from gammaline.sinks.spc.subgroups import Steps
@@ -79,6 +80,30 @@ def test_an_index_that_would_mislead_is_withheld_or_doubted():
         assert (found["cpk"] is not None, found["ppk"] is not None) == (has_index, has_index)
         assert note in found["note"]
     assert records(0.1 + noise[:30], vswr_max=1.5)["magnitude"]["cpk"] > 2
+
+
+def test_the_monitor_gives_no_ppk_from_too_few_values():
+    capability = Capability(Limits(vswr_max=1.5), Steps([1e9]))
+    modulus = np.random.default_rng(4).normal(0.1, 0.01, 30)
+    capability.add(np.zeros(29, int), modulus[:29] + 0j)
+    assert capability.ppk() is None
+    capability.add(np.zeros(1, int), modulus[29:] + 0j)
+    assert capability.ppk() == pytest.approx((0.2 - modulus.mean()) / (3 * modulus.std(ddof=1)))
+
+
+def test_a_part_s_resonance_is_held_against_its_limits():
+    limits = Limits(resonance=["2.44 GHz", "2.46 GHz"], q_loaded_min=500)
+    steps, rng = Steps(np.linspace(2.4e9, 2.5e9, 11).tolist()), np.random.default_rng(5)
+    centre, quality = (Characteristic(q, steps) for q in quantities(limits, steps))
+    fits = rng.normal([2.452e9, 700], [1e6, 30], (40, 2))
+    for frequency_hz, q_loaded in fits:
+        result = {"frequency_hz": 2.4e9, "re": 0.9, "im": 0.0}
+        resonance = {"frequency_hz": frequency_hz, "q_loaded": q_loaded}
+        part = {"verdict": "pass", "results": [result], "resonance": resonance}
+        for characteristic in (centre, quality):
+            characteristic.add(Readings.of_part(part, steps))
+    found = [[each.record()[key] for key in ("cpk", "ppk")] for each in (centre, quality)]
+    assert found == [indices(fits[:, 0], 2.44e9, 2.46e9), indices(fits[:, 1], 500, np.inf)]
 
 
 def test_a_stray_value_is_counted_beside_the_chart():
