@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from support.tables import save
+
 FREQUENCY_HZ = [1e9, 2e9]
 GAMMA = np.array([0.3 + 0.4j, 0.1 - 0.2j])
 _OHM = 50 * (1 + GAMMA) / (1 - GAMMA)
@@ -106,3 +108,19 @@ FILES = {
     "field solver": "# GHz S MA\n" + rows("{ghz} {mag} {deg}\n! Gamma ! 0 9\n! Port Impedance50 0"),
 }
 """Each holds GAMMA at FREQUENCY_HZ, against 50 Ω."""
+
+ENA = '"# Channel 1"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data\n'
+
+
+def raw(gamma):
+    """The file, in Re and Im, of an uncorrected analyser that reads this Γ at FREQUENCY_HZ."""
+    gamma = np.asarray(gamma, complex)
+    read = 0.04 + np.array([0.9j, -0.8]) * gamma / (1 - 0.1j * gamma)
+    pairs = zip(FREQUENCY_HZ, read, strict=True)
+    return ENA + "".join(f"{f}, {z.real}, {z.imag}\n" for f, z in pairs)
+
+
+def standards(folder):
+    """That analyser's files of a short, an open and a load."""
+    ideal = {"short": -1, "open": 1, "load": 0}
+    return {name: save(folder, raw([gamma] * 2), f"{name}.csv") for name, gamma in ideal.items()}

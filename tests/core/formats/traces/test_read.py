@@ -8,9 +8,8 @@ from gammaline.core.formats.tables import TableFormat
 from gammaline.core.formats.traces import TraceFormat, is_trace, parse_trace, read_trace
 from support import ROOT, reference
 from support.tables import save
-from support.traces import CITI, FILES, FREQUENCY_HZ, GAMMA, rows
+from support.traces import CITI, ENA, FILES, FREQUENCY_HZ, GAMMA, rows
 
-ENA = '"# Channel 1"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data\n'
 PLAIN = FILES["plain"]
 
 
