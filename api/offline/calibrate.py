@@ -1,5 +1,6 @@
 """`calibrate`: a calibration from readings of standards."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.formats.encoding import read_text
-from ...core.formats.touchstone import OnePortData, read_touchstone
+from ...core.formats.touchstone import OnePortData
+from ...core.formats.traces import is_trace
 from ...core.model.setup import Setup
 from ...core.units import parse_duration, parse_length
 from ...solve.calibration.assemble import Request
@@ -21,7 +23,8 @@ from ...solve.calibration.standards import Reconnections, ScanSet, Standard, che
 from ...solve.correction.file import MAX_BYTES, Calibration
 from ...solve.correction.foreign import KINDS, read_foreign
 from ...solve.kits import Definition, Kit, definition, unused_kit
-from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
+from ...solve.kits.tabulated import Tabulated
+from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load, load_trace
 from .screening import Screen, whole_sweeps
 
 What = str | complex
@@ -62,13 +65,13 @@ def calibrate(
     check_count(list(sources))
     again = _listed(reconnections)
     kinds = {
-        _is_foreign(source) or is_reflection(source)
+        _is_foreign(source) or is_reflection(source, given)
         for _, own in sources.values()
         for source in own
     }
     if len(kinds) > 1:
         raise InputError("the standards' readings must all be scans, or all Touchstone files")
-    if any(is_reflection(source) not in kinds for source in again):
+    if any(is_reflection(source, given) not in kinds for source in again):
         raise InputError(
             "the reconnections and the standards must all be scans, or all Touchstone files"
         )
@@ -98,7 +101,14 @@ def define(what: What, kit: Kit | None) -> Definition:
     """What a standard's name, or its Γ as a number, stands for."""
     if isinstance(what, int | float | complex | np.number):
         what = f"{complex(what).real!r}{complex(what).imag:+}j"
-    return definition(str(what), kit)
+    try:
+        return definition(str(what), kit)
+    except InputError:
+        # A file that is not named like Touchstone, perhaps with an uncertainty after its name.
+        name = re.sub(r"[~±][\d\s.,eE+-]*$", "", str(what)).strip()
+        if not is_trace(path := Path(name).expanduser()):
+            raise
+    return definition(str(what), Kit(name, {name: Definition(name, Tabulated.read(path))}))
 
 
 def age_s(max_age: str | float | None) -> float | None:
@@ -130,10 +140,18 @@ def _is_foreign(source: ScanInput) -> bool:
     return isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".cal"
 
 
-def _reflection(source: ScanInput, standard: Definition) -> OnePortData:
+def _sweeps(source: ScanInput, given: Options, *, of_one_load: bool) -> dict[str, OnePortData]:
+    """Each sweep in an analyser's file, by a name for messages."""
+    trace = load_trace(source, given)
+    if of_one_load:
+        trace.check_one_load()
+    return trace.sweeps(trace.impedance_ohm or float(trace.port_ohm.real.mean()))
+
+
+def _readings(source: ScanInput, standard: Definition, given: Options) -> dict[str, OnePortData]:
     """A standard's raw readings. Another program's calibration holds those of all three kinds."""
     if not _is_foreign(source):
-        return read_touchstone(str(source))
+        return _sweeps(source, given, of_one_load=True)
     path = Path(str(source))
     text = read_text(path, max_bytes=MAX_BYTES)
     try:
@@ -149,7 +167,7 @@ def _reflection(source: ScanInput, standard: Definition) -> OnePortData:
             )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return foreign.standards[meant[0]][1]
+    return {str(source): foreign.standards[meant[0]][1]}
 
 
 def _from_scans(
@@ -216,9 +234,20 @@ def _from_reflections(
     reconnections: Sequence[ScanInput],
 ) -> Calibration:
     standards: list[tuple[Definition, dict[str, OnePortData]]] = [
-        (found, {str(source): _reflection(source, found) for source in own})
+        (
+            found,
+            {
+                name: data
+                for source in own
+                for name, data in _readings(source, found, given).items()
+            },
+        )
         for found, own in sources
     ]
     usual_ohm = next(iter(standards[0][1].values())).impedance_ohm
-    again = {str(source): read_touchstone(str(source)) for source in reconnections}
+    again = {
+        name: data
+        for source in reconnections
+        for name, data in _sweeps(source, given, of_one_load=False).items()
+    }
     return calibrate_reflections(request_for(given.setup("iq", usual_ohm)), standards, again)

@@ -16,6 +16,7 @@ from ...solve.calibration.standards import frequency_rows
 from ...solve.correction.file import Calibration
 from ...solve.correction.report import describe_band
 from ...solve.kits import Definition, Kit, unused_kit
+from ...solve.kits.definition import Stated
 from ...solve.kits.tabulated import Tabulated
 from ...solve.maths.grids import locate
 from ...solve.maths.propagation import as_found
@@ -115,6 +116,13 @@ def verify(
         if calibration
         else Options.parse({k: v for k, v in options.items() if k not in ("short", "method")}).line
     )
+    if measurement._port_ohm is not None and not (
+        line.waveguide or isinstance(known.model, Stated)
+    ):
+        raise InputError(
+            f"{source}: its port impedance is complex or varies with frequency: state --impedance, "
+            f"or --waveguide, to compare it with {known.name}"
+        )
     checked = _overlap(measurement.frequency_hz, known, None if track_frequency else calibration)
     expected = np.full(len(measurement), COMPLEX_NAN)
     expected[checked] = _expected(known, measurement, line, checked)

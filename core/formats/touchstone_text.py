@@ -271,8 +271,8 @@ class TouchstoneText:
 
 def _without_copies(records: Floats) -> Ints:
     """The rows to keep. Where two segments of a sweep meet, an analyser may write a row twice."""
-    rows, distinct = np.arange(len(records)), len(np.unique(records[:, 0]))
-    if distinct in (1, len(records)):
+    rows = np.arange(len(records))
+    if (np.diff(records[:, 0]) > 0).all() or (distinct := len(np.unique(records[:, 0]))) == 1:
         return rows
     firsts = np.unique(records, axis=0, return_index=True)[1]
     return np.sort(firsts) if len(firsts) == distinct else rows

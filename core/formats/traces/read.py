@@ -22,7 +22,7 @@ from .table import holds_trace, table_grids, table_series
 from .trace import Trace, point_order, tidied
 
 _HEAD_BYTES = 131_072
-_CITI = re.compile(r"(?im)^[ \t]*citifile\s+a\.")
+_CITI = re.compile(r"CITIFILE\s+A\.")
 _FOR_A_SCAN = (
     *("coupler", "position_column", "position_unit", "position_scale", "position_offset"),
     *(
@@ -56,7 +56,7 @@ def is_trace(
         else:
             head = _whole_characters(head, path, table)
             text = decode(head, path, table.encoding)
-            if has_option_line(text) or _CITI.search(text):
+            if has_option_line(text) or _CITI.search(text.upper()):
                 return True
         if not any(getattr(table, name, None) for name in _FOR_A_SCAN):
             return any(holds_trace(grid, table) for grid in table_grids(str(path), head, table))
@@ -134,7 +134,7 @@ def _parse(
     path = Path(name)
     text = "" if data.startswith(b"PK\x03\x04") else decode(data, path, table.encoding)
     head = text[:_HEAD_BYTES]
-    if _CITI.search(head):
+    if _CITI.search(head.upper()):
         file = CitiText(name, text)
         found, comments = file.series(), file.comments
         chosen = [found[at] for at in choose(name, [each.identity for each in found], options)]

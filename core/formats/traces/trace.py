@@ -59,6 +59,8 @@ class Trace:
     def one_port(self) -> OnePortData:
         """The file's only sweep, or InputError."""
         self.check_one_load()
+        if (np.diff(self.frequency_hz) > 0).all():
+            return OnePortData(self.frequency_hz, self.gamma, self.resistance_ohm())
         if (again := self._occurrence() > 0).any():
             at = format_frequency(self.frequency_hz[again.argmax()])
             raise InputError(f"{self.name}: the frequency {at} comes twice, and one Γ is needed")
@@ -66,6 +68,8 @@ class Trace:
 
     def sweeps(self, impedance_ohm: float) -> dict[str, OnePortData]:
         """Each pass over the frequencies, by a name for messages."""
+        if not self.labels and (np.diff(self.frequency_hz) > 0).all():
+            return {self.name: OnePortData(self.frequency_hz, self.gamma, impedance_ohm)}
         passes = self._occurrence()
         if len(set(self.labels or ())) > 1:
             sweep = np.unique(np.array(self.labels), return_inverse=True)[1]

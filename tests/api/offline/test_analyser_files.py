@@ -54,7 +54,7 @@ def test_a_guide_is_measured_against_its_own_impedance(tmp_path):
     np.testing.assert_allclose(found.gamma, gamma)
     np.testing.assert_allclose(found.impedance_ohm, load_ohm)
     np.testing.assert_allclose(api.measure(path, impedance=50).impedance_ohm, load_ohm)
-    assert "820.6+76.0j" in found.table() and "820.59" in json.dumps(found[1])
+    assert "820.6+76.0j" in found.table() and f"{load_ohm[1].real:.6f}"[:-1] in json.dumps(found[1])
     with pytest.raises(InputError, match="--impedance"):
         found.write_touchstone(tmp_path / "out.s1p")
     assert api.verify(path, str(path), waveguide="WR90", tolerance=1e-6)
