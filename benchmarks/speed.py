@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import mathematics, pipeline, processing
+from . import exporting, mathematics, pipeline, processing
 
 
 def _row(what: str, ours: float, baseline: float, target: float, *, most: bool = False) -> bool:
@@ -30,4 +30,6 @@ def main() -> bool:
         ms = 1000 * np.percentile(latencies_s, percent, axis=1)
         met.append(_row(f"latency, {name}, ms", *ms, 3, most=True))
     met.append(_row("results stored a second", *pipeline.results_per_second(), 1))
+    for name, rates in exporting.results_per_second().items():
+        met.append(_row(f"export to {name}, results/s", *rates, 1))
     return all(met)

@@ -11,7 +11,7 @@ from ...sinks.history.queries import PAGE_ROWS, History, Page, Selection
 def result_tables(history: History, selection: Selection) -> Iterator[Table]:
     """The results of all selected instruments, merged in order of time."""
     names = list(dict.fromkeys(selection.instruments)) or history.instruments()
-    rows = max(128, PAGE_ROWS // max(1, len(names)))
+    rows = max(128, PAGE_ROWS // 2 // max(1, len(names)))
     streams = {
         name: history.pages(name, history.until_now(name, selection), rows) for name in names
     }

@@ -71,12 +71,12 @@ class Column:
         reals = np.ascontiguousarray(values, self.dtype).view(float)
         return list(reals.reshape(len(values), len(self.stored)).T)
 
-    def join(self, stored: Sequence[Sequence[Any]]) -> Array:
-        """The inverse of `split`, from a database's values. NULL stands for the default."""
+    def join(self, stored: Sequence[Array]) -> Array:
+        """The inverse of `split`, from a database's values. NaN stands for the default."""
         if self.is_whole:
             (values,) = stored
-            return np.array([value or 0 for value in values], self.dtype)
-        reals = np.ascontiguousarray(np.array(stored, float).T)
+            return np.array(np.nan_to_num(values), self.dtype)
+        reals = np.stack(stored, axis=1, dtype=float)
         joined: Array = reals.view(self.dtype).reshape(-1, *self.shape)
         return joined
 

@@ -1,8 +1,9 @@
 """Records as a Parquet file, a row group at a time."""
 
 from collections.abc import Iterable, Sequence
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from ...core.arrays import Array
 from ...core.errors import require
 from ...core.model.record_types import AnyRecord
 from .columns import TEXT_COLUMNS, WHOLE_COLUMNS
@@ -28,10 +29,17 @@ def write_tables(file: BinaryIO, tables: Iterable[Table], columns: Sequence[str]
     with parquet.ParquetWriter(file, schema, compression="zstd", use_dictionary=texts) as writer:
         group = []
         for table in tables:
-            arrays = [arrow.array(table[name], kind, from_pandas=True) for name, kind in fields]
+            arrays = [_array(arrow, table[name], kind) for name, kind in fields]
             group.append(arrow.Table.from_arrays(arrays, schema=schema))
             if sum(map(len, group)) >= GROUP_ROWS:
                 writer.write_table(arrow.concat_tables(group))
                 group = []
         if group:
             writer.write_table(arrow.concat_tables(group))
+
+
+def _array(arrow: Any, values: Array, kind: object) -> Any:
+    """Most text columns hold one value throughout, which is then converted once."""
+    if values.dtype == object and (texts := values.tolist()).count(texts[0]) == len(texts):
+        return arrow.repeat(arrow.scalar(texts[0], kind), len(texts))
+    return arrow.array(values, kind, from_pandas=True)

@@ -21,6 +21,7 @@ from .paging import Span, paged
 from .part_order import part_rows, spans_of_serial
 
 PAGE_ROWS = 8192
+_IDENTITY = ("run", "sweep", "setup", "serial")
 
 
 @dataclass(frozen=True)
@@ -87,12 +88,15 @@ class History:
         present = self.database.columns("results")
         names = [name for name in schema.VALUES if name in present]
         columns = ", ".join(["setup", "serial", *names])
+        # NumPy reads NULL as NaN, and a float holds every code exactly.
+        row_type = [("time_ns", "i8"), *((name, "O") for name in _IDENTITY)]
+        row_type += [(name, "f8") for name in names]
         for span in spans:
             for page in paged(self.database, "results", columns, span, rows, newest_first):
-                time_ns, run, sweep, setup, serial, *values = zip(*page, strict=True)
-                identities = list(zip(run, sweep, setup, serial, strict=True))
-                stored = dict(zip(names, values, strict=True), time_ns=time_ns)
-                yield Page(schema.results_from(stored), identities)
+                cells = np.fromiter(page, row_type, len(page))
+                identities = zip(*(cells[name].tolist() for name in _IDENTITY), strict=True)
+                stored = {name: cells[name] for name in ["time_ns", *names]}
+                yield Page(schema.results_from(stored), list(identities))
 
     def records(self, selection: Selection) -> Iterator[ResultRecord]:
         """Results as JSON objects, in order of time, up to the newest that is there now."""

@@ -1,7 +1,6 @@
 """The history's tables as first released, and how a result's columns map onto a row."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 from ...core.arrays import Array
 from ...core.model.results import COLUMNS, Results
@@ -61,8 +60,8 @@ def value_columns(results: Results) -> list[Array]:
     return [array for column in columns for array in column.split(getattr(results, column.name))]
 
 
-def results_from(stored: Mapping[str, Sequence[Any]]) -> Results:
-    """From `time_ns` and those of VALUES that a database has, as it returns them."""
+def results_from(stored: Mapping[str, Array]) -> Results:
+    """From `time_ns` and those of VALUES that a database has, with NaN for NULL."""
     return Results.from_arrays(
         {
             column.name: column.join([stored[name] for name in column.stored])

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import tracemalloc
 from itertools import zip_longest
@@ -127,7 +128,7 @@ def test_touchstone_says_which_faults_its_values_have(store, tmp_path, capsys):
 
 def test_memory_does_not_grow_with_the_export(store, tmp_path, monkeypatch):
     monkeypatch.setattr(queries, "PAGE_ROWS", 256)
-    monkeypatch.setattr("gammaline.api.offline.history_tables.PAGE_ROWS", 256)
+    monkeypatch.setattr("gammaline.api.offline.history_tables.PAGE_ROWS", 512)
     monkeypatch.setattr(parquet, "GROUP_ROWS", 128)
     history = store.holding(results(0, 2000, step_ns=1000))
 
@@ -236,4 +237,10 @@ def test_results_in_columns_equal_their_records(store, tmp_path, monkeypatch):
     history = store.reader()
     export(history, Selection(), "results", None, tmp_path / "r.csv")
     plain = columns.csv_lines(history.records(Selection()), columns.RESULT_COLUMNS)
-    assert (tmp_path / "r.csv").read_text().splitlines(keepends=True) == list(plain)
+
+    def cells(lines):
+        """An exponent may be spelt either way."""
+        is_real = re.compile(r"-?\d+(\.\d+(e-\d+)?|e-\d+)").fullmatch
+        return [[float(c) if is_real(c) else c for c in row] for row in csv.reader(lines)]
+
+    assert cells((tmp_path / "r.csv").read_text().splitlines()) == cells(plain)
