@@ -11,12 +11,14 @@ from ..core.config.plant import Plant
 from ..core.errors import InputError
 from ..core.files import write_atomically
 from ..core.formats.encoding import read_text
-from ..core.model.setup import Setup
+from ..core.model.setup import Setup, setup_id
 from .lost_calibration import (
     default_path,
     former_calibration,
+    named_path,
     note_calibrated,
     unclaimed_calibrations,
+    unclaimed_of_product,
 )
 
 MAX_BYTES = 64_000_000
@@ -29,19 +31,41 @@ Validator = Callable[[Setup], None]
 
 
 class CalibrationFile:
-    """An instrument's calibration: the file that the plant names, or `calibrations/NAME.json`."""
+    """An instrument's calibration: the file that the plant names, or `calibrations/NAME.json`.
 
-    def __init__(self, plant: Plant, instrument: str, validate_setup: Validator) -> None:
-        named = plant.instrument(instrument).calibration
-        self._path = named or default_path(plant, instrument)
-        self._plant, self._instrument = plant, instrument
+    A product's is the file that it names, or `calibrations/NAME/PRODUCT.json`. Until it has one
+    of its own it borrows the instrument's.
+    """
+
+    def __init__(
+        self, plant: Plant, instrument: str, validate_setup: Validator, product: str | None = None
+    ) -> None:
+        self._plant, self._instrument, self._product = plant, instrument, product
         self._validate_setup = validate_setup
+        self._path = self._path_of(product)
         self.loss: str | None = None
         """Why the instrument ought to have a calibration that it lacks, and the remedy."""
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
-        if named or self._path.exists():
-            self._content = _read(self._path)
+        has_own = named_path(plant, instrument, product) or self._path.exists()
+        self._owner = product if has_own or former_calibration(plant, instrument, product) else None
+        """The product whose file is read. None is the instrument."""
+        path = self._path_of(self._owner)
+        if named_path(plant, instrument, self._owner) or path.exists():
+            self._content = _read(path)
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether a product has no calibration of its own yet."""
+        return self._owner != self._product
+
+    @property
+    def summary(self) -> dict[str, Any] | None:
+        """What tells it from other calibrations. None if there is none in use."""
+        if self._content is None or self.loss:
+            return None
+        key = setup_id(json.dumps(self._content, sort_keys=True))
+        return {"time": str(self._content.get("time"))[:40], "id": key}
 
     def apply(self, setup: Setup) -> Setup:
         """The setup with this calibration in it."""
@@ -54,12 +78,26 @@ class CalibrationFile:
     def check(self, setup: Setup) -> None:
         """Raise InputError if the setup, calibrated, cannot be solved or sent.
 
-        An instrument that seems to have lost its calibration gets `loss`, and yields no Γ.
+        An instrument that seems to have lost its calibration gets `loss`, and yields no Γ. So does
+        a product that the borrowed one does not fit, since it must run to get its own.
         """
-        self._check(self.apply(setup))
+        try:
+            self._check(self.apply(setup))
+        except InputError as error:
+            if not (self.is_borrowed and self._content):
+                raise
+            self._check(setup)
+            self.lose(
+                f"has no calibration for {self._product}, and its own does not fit ({error}): "
+                "calibrate it while it runs that product"
+            )
         if self._content is None and (loss := self._find_loss(setup)):
-            # No release can read this as a calibration, so every result is invalid.
-            self.loss, self._content = loss, {"lost": True}
+            self.lose(loss)
+
+    def lose(self, loss: str) -> None:
+        """Make every result invalid, for this reason, until a calibration is installed."""
+        # No release can read this as a calibration.
+        self.loss, self._content, self._applied = loss, {"lost": True}, None
 
     def install(self, text: str, setup: Setup) -> None:
         """Check, save and use a new calibration. The old file stays, as `.previous`."""
@@ -70,22 +108,38 @@ class CalibrationFile:
             previous = self._path.with_name(f"{self._path.name}.previous")
             write_atomically(previous, read_text(self._path, max_bytes=MAX_BYTES))
         write_atomically(self._path, text)
-        self._content, self._applied, self.loss = content, None, None
-        note_calibrated(self._plant, self._instrument)
+        self._content, self._applied, self.loss, self._owner = content, None, None, self._product
+        self.note_use()
+
+    def note_use(self) -> None:
+        """Leave the note by which the file is missed if it vanishes."""
+        note_calibrated(self._plant, self._instrument, self._owner)
+
+    def _path_of(self, product: str | None) -> Path:
+        whose = (self._plant, self._instrument, product)
+        return named_path(*whose) or default_path(*whose)
 
     def _find_loss(self, setup: Setup) -> str | None:
-        if former := former_calibration(self._plant, self._instrument):
+        place = self._path_of(self._owner)
+        if former := former_calibration(self._plant, self._instrument, self._owner):
             note, path = former
             return (
-                f"has lost its calibration, which was in {path}: put it at {self._path}, "
+                f"has lost its calibration, which was in {path}: put it at {place}, "
                 f"or delete {note} to measure without one"
             )
         for unclaimed in unclaimed_calibrations(self._plant):
             if self._fits(unclaimed, setup):
                 return (
                     f"has no calibration, and {unclaimed} fits it and belongs to no instrument: "
-                    f"if the instrument was renamed, rename that file to {self._path.name}; "
+                    f"if the instrument was renamed, rename that file to {place.name}; "
                     "if not, move the file out of its folder"
+                )
+        for unclaimed in unclaimed_of_product(self._plant, self._instrument, self._product):
+            if self._fits(unclaimed, setup):
+                return (
+                    f"has no calibration, and {unclaimed} fits it and is not in use: if the "
+                    f"instrument or the product was renamed, move that file to {self._path}; "
+                    "if not, move it out of the calibrations folder"
                 )
         return None
 

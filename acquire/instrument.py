@@ -13,39 +13,24 @@ from ..core.bus.heartbeat import Ticker
 from ..core.bus.wire import Message
 from ..core.config.plant import Plant
 from ..core.delivery.outbox import Outbox
-from ..core.errors import GammalineError, InputError
+from ..core.errors import GammalineError
 from ..core.model.setup import Setup
-from .announcer import Announcer
 from .attempts import Attempts
-from .calibration_file import CalibrationFile, Validator
-from .held_sense import HeldSense, SenseFinder
-from .source import Source
-from .source_checks import RawSweeps, cause_of, plain_status
+from .calibration_file import Validator
+from .changes import ChangeLog
+from .configuration import Configuration
+from .configuration import prepare as prepare
+from .controls import Controls
+from .feed import Feed
+from .held_sense import SenseFinder
+from .source_checks import RawSweeps, plain_status
 from .source_thread import SourceThread
 from .staleness import StaleTimeout
-from .tagging import Marked, SweepTagger
+from .tagging import Marked
 
 BLOCK_AGE_S = 0.01
 _ASK_AGAIN_S = 0.1
 _MAX_PENDING_BYTES = 8 * TARGET_BYTES
-
-
-def prepare(plant: Plant, name: str, validate_setup: Validator) -> tuple[Source, CalibrationFile]:
-    """An instrument's source and calibration, checked, with no device touched."""
-    source_class, options = plant.source(name)
-    with plant.file.at("instruments", name, "source"):
-        setup = plant.instrument(name).setup()
-        try:
-            source: Source = source_class(options, setup)
-        except (GammalineError, OSError, KeyboardInterrupt):
-            raise
-        except BaseException as error:
-            raise InputError(f"the source cannot be made: {cause_of(error)}") from None
-    with plant.file.at("instruments", name, "calibration"):
-        calibration = CalibrationFile(plant, name, validate_setup)
-    with plant.file.at("instruments", name):
-        calibration.check(source.setup)
-    return source, calibration
 
 
 class RunningInstrument:
@@ -63,37 +48,24 @@ class RunningInstrument:
         wake: Callable[[], None],
         find_sense: SenseFinder | None = None,
     ) -> None:
-        section = plant.instrument(name)
-        self._source, self._calibration = prepare(plant, name, validate_setup)
-        holder = f"an acquire for instrument {name!r}"
-        self.outbox = Outbox(bus, plant, name, section.journal_size, holder)
-        self.source_thread = SourceThread(
-            name, self._source, wake, alone=len(plant.instruments) == 1
-        )
-        self._name, self._bus, self._paced = name, bus, bool(self._source.paced)
-        # A file is replayed the same way each time, so only hardware keeps its sense.
-        sense_file = plant.data_dir / "senses" / f"{name}.json" if self._paced else None
-        self._sense = HeldSense(name, find_sense, sense_file, section)
-        self._announcer = Announcer(name, self._source)
-        self._tagger = SweepTagger(self._source, section.part_sweeps, self._announcer)
+        def configure(file: Plant, product: str | None) -> Configuration:
+            return Configuration(file, name, product, validate_setup, find_sense)
+
+        changes = ChangeLog(plant, name)
+        first = configure(plant, changes.product)
         self._attempts = Attempts(plant.data_dir / "attempts" / f"{name}.txt", bus.troubles)
+        holder = f"an acquire for instrument {name!r}"
+        self.outbox = Outbox(bus, plant, name, first.section.journal_size, holder)
+        self._name, self._bus, alone = name, bus, len(plant.instruments) == 1
+        self.feed = Feed(first, lambda source: SourceThread(name, source, wake, alone=alone))
+        self.controls = Controls(self.feed, changes, configure)
+        self._tagger = self.controls.tagger
         self._asked_of: str | None = None
         self._ask_again = Ticker(_ASK_AGAIN_S)
-        self._stale_timeout = StaleTimeout(section.stale_after)
-        handlers = {
-            "trigger": self._trigger,
-            "trigger_with": self._trigger,
-            "standard": self._mark_standard,
-            "renew": self._tagger.renew,
-            "calibrate": self._calibrate,
-        }
-        follow_ups = {
-            "keep": self._tagger.keep,
-            "confirm": self._tagger.confirm,
-            "withdraw": self._tagger.withdraw,
-        }
-        self._commands = CommandServer(bus, name, handlers | follow_ups, timeless=follow_ups)
-        self._setup = self._source.setup
+        self._stale_timeout = StaleTimeout(first.section.stale_after)
+        follow_ups = self.controls.follow_ups()
+        handlers = {"standard": self._mark_standard, **self.controls.handlers(), **follow_ups}
+        self._commands = CommandServer(bus, name, handlers, timeless=follow_ups)
         self._setups: dict[str, Setup] = {}
         self._pending: deque[Block] = deque()
         self._pending_bytes = 0
@@ -103,7 +75,7 @@ class RunningInstrument:
     @property
     def finished(self) -> bool:
         """Whether every sweep that it will ever take has been journalled."""
-        return self.source_thread.finished and not self._pending and not self._tagger.measuring_part
+        return self.feed.finished and not self._pending and not self._tagger.measuring_part
 
     def handle(self, message: Message) -> None:
         """Answer a message addressed to this instrument. Raises WireError."""
@@ -128,7 +100,7 @@ class RunningInstrument:
     def _take(self) -> RawSweeps | None:
         """Behind an unconfirmed part, captures wait in the source's queue, which is bounded."""
         has_room = self._pending_bytes < _MAX_PENDING_BYTES and self._tagger.unconfirmed is None
-        return self.source_thread.take() if has_room else None
+        return self.feed.take() if has_room else None
 
     def _send(self, hurry: bool) -> float:
         self._queue(self._tagger.expire(ending=False, hurry=hurry))
@@ -137,7 +109,7 @@ class RunningInstrument:
             self._queue(self._tagger.apply(sweeps))
             if not (self._paced or hurry) and self._is_big():
                 break
-        self._queue(self._tagger.expire(ending=self.source_thread.finished, hurry=hurry))
+        self._queue(self._tagger.expire(ending=self.feed.finished, hurry=hurry))
         if not self._pending:
             return math.inf
         # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
@@ -156,24 +128,25 @@ class RunningInstrument:
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
         self._setups.clear()
-        return 0.0 if self.source_thread.has_more else math.inf
+        return 0.0 if self.feed.has_more else math.inf
 
     def status(self) -> dict[str, Any]:
         """The instrument's share of its `status` message. Call once a heartbeat."""
-        self.source_thread.start_times.watch()
+        self.feed.watch_clock()
+        now = self.feed.configuration
+        self._stale_timeout.stated_s = now.section.stale_after
         return {
             **self.outbox.status(),
             **self._stale_timeout.status(),
-            "fault": self.source_thread.fault or self._announcer.fault or self.outbox.fault,
+            **self.controls.status(),
+            "fault": self.feed.fault or self.controls.fault or self.outbox.fault,
             "finished": self.finished,
-            "setup": self._completed(self._setup).id,
-            "standard": self._tagger.standard,
-            "source": plain_status(self._source),
+            "source": plain_status(now.source),
         }
 
-    def _completed(self, setup: Setup) -> Setup:
-        """A source's setup with the held sense and the calibration in it."""
-        return self._calibration.apply(self._sense.apply(setup))
+    @property
+    def _paced(self) -> bool:
+        return bool(self.feed.configuration.source.paced)
 
     def _is_big(self) -> bool:
         sweeps = self._numbered - self.outbox.head
@@ -181,9 +154,13 @@ class RunningInstrument:
 
     def _queue(self, marked: Iterable[Marked]) -> None:
         for sweeps, meta in marked:
-            self._setup = sweeps.setup
-            self._sense.learn(self._calibration.apply(sweeps.setup), sweeps.arrays)
-            setup = self._completed(sweeps.setup)
+            configuration = self.feed.configuration_of(sweeps)
+            if configuration.source is self.feed.configuration.source:
+                self.controls.setup = sweeps.setup
+            configuration.learn(sweeps)
+            # A part counts whenever it is triggered, and a standard is no load to be tuned.
+            is_tuning = not meta and self.controls.tuning.covers(sweeps)
+            setup = configuration.completed(sweeps.setup, tuning=is_tuning)
             self._setups[setup.id] = setup
             if part := meta.get("part"):
                 meta = {"part": part | {"attempt": self._attempts.count(part["serial"])}}
@@ -194,16 +171,12 @@ class RunningInstrument:
                 self._pending.append(block)
                 self._pending_bytes += block.nbytes
 
-    def _trigger(self, command: Message) -> dict[str, Any]:
-        if product := command.header.get("product"):
-            raise GammalineError(f"has no product {product!r}")
-        return self._tagger.trigger(command)
-
     def _mark_standard(self, command: Message) -> dict[str, Any]:
+        now = self.feed.configuration
+        if not now.is_offered:
+            raise GammalineError(str(now.fault))
         self._tagger.mark_standard(command)
-        setup = self._completed(self._setup)
+        setup = now.completed(self.controls.setup)
+        if now.fault:
+            setup = setup.replace(calibration=None)
         return {"run": self.outbox.run, "sweep": self._numbered, "setup": setup.text}
-
-    def _calibrate(self, command: Message) -> dict[str, Any]:
-        self._calibration.install(command.get("calibration", str), self._setup)
-        return {"setup": self._completed(self._setup).id}

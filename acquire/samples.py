@@ -50,6 +50,7 @@ class SamplesSource(DigitiserSource):
 
     Options = SamplesOptions
     options: SamplesOptions
+    cannot_retune = "it replays a file"
     sample_bytes = 8
 
     def __init__(self, options: SamplesOptions, setup: Setup) -> None:

@@ -52,6 +52,9 @@ class Source(ABC):
     paced: bool = True
     """True: sweeps come at their own pace, and never wait for a sink. False: they can wait."""
 
+    cannot_retune: str | None = None
+    """Why it cannot change over to another frequency. Any other source is made afresh for that."""
+
     def __init__(self, options: Any, setup: Setup) -> None:
         """Check the options against the instrument, raising InputError. Touch no device yet."""
         self.options = options

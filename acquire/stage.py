@@ -21,9 +21,8 @@ from ..core.logs import log
 from ..core.model.status import InstrumentStatus
 from .calibration_file import Validator
 from .held_sense import SenseFinder
-from .instrument import RunningInstrument, prepare
+from .instrument import RunningInstrument
 from .isolation import FaultBarrier
-from .lost_calibration import former_calibration, note_calibrated, unclaimed_calibrations
 from .scheduler import Scheduler
 
 _CONNECT_S = 1.0
@@ -52,11 +51,9 @@ def run_acquire(
                 plant, name, bus, validate_setup, partial(scheduler.wake, name), find_sense
             )
             stack.callback(instruments[name].outbox.close)
-            note_calibrated(plant, name)
         host = _Host(plant, bus, instruments, scheduler)
         stack.callback(host.close)
         host.adopt_retired()
-        host.show_lost_calibrations(validate_setup)
         journals = host.journals()
         for journal, sink in product(journals, gone_sinks):
             journal.recipients.forget(sink)
@@ -105,6 +102,8 @@ class _Host:
         self._barriers = {name: FaultBarrier(name, bus.troubles) for name in instruments}
         self.refusals: dict[str, str] = {}
         """For each instrument whose source will never work: the place in the file, and why."""
+        for name, instrument in instruments.items():
+            instrument.controls.on_change = partial(self._publish_status, name)
 
     def adopt_retired(self) -> None:
         """Take the journals of renamed and removed instruments, unless another process has."""
@@ -115,15 +114,6 @@ class _Host:
                 event = "the plant file lacks an instrument; its journal goes to the sinks"
                 log.warning(event, instrument=name, sweeps=self._retired[name].backlog)
 
-    def show_lost_calibrations(self, validate_setup: Validator) -> None:
-        """Such an instrument runs with invalid results, so that it stops none of the others."""
-        any_unclaimed = bool(unclaimed_calibrations(self._plant))
-        for name in self._instruments:
-            is_suspect = any_unclaimed or former_calibration(self._plant, name)
-            if is_suspect and (loss := prepare(self._plant, name, validate_setup)[1].loss):
-                self._barriers[name].standing = loss
-                log.error("every result is invalid", instrument=name, cause=loss)
-
     def journals(self) -> list[JournalServer]:
         return [*(each.outbox for each in self._instruments.values()), *self._retired.values()]
 
@@ -133,7 +123,7 @@ class _Host:
 
     def serve(self, stop: Event) -> None:
         for name, instrument in self._instruments.items():
-            instrument.source_thread.start()
+            instrument.feed.start()
             log.info("acquiring", instrument=name, run=instrument.outbox.run)
         while not stop.is_set() and not (self._finished() and not self._backlog()):
             self._turn()
@@ -144,7 +134,7 @@ class _Host:
     def end_sources(self) -> None:
         """Let each source shut its device down, and journal all that it took."""
         for instrument in self._instruments.values():
-            instrument.source_thread.stop()
+            instrument.feed.stop()
         deadline = time.monotonic() + _SOURCES_STOP_S
         while not self._finished() and time.monotonic() < deadline:
             for name, instrument in self._instruments.items():
@@ -195,7 +185,7 @@ class _Host:
             self._scheduler.plan(name, 0.0)
 
     def _step(self, name: str, instrument: RunningInstrument) -> None:
-        if (refusal := instrument.source_thread.refusal) and name not in self.refusals:
+        if (refusal := instrument.feed.refusal) and name not in self.refusals:
             self._refused(name, refusal)
         before, after_s = instrument.outbox.head, math.inf
         with self._barriers[name]:
@@ -214,10 +204,11 @@ class _Host:
             raise InputError("; ".join(self.refusals.values()))
         log.error("the source refuses; the others go on", cause=self.refusals[name])
 
-    def _publish_status(self) -> None:
+    def _publish_status(self, *only: str) -> None:
         uptime_s = self._heartbeat.uptime_s
         common = {"host": socket.gethostname(), "time_ns": time.time_ns(), "uptime_s": uptime_s}
-        for name, instrument in self._instruments.items():
+        for name in only or self._instruments:
+            instrument = self._instruments[name]
             # The sinks answer a status, so the journal's share goes out even if the rest cannot.
             for status in (instrument.status, instrument.outbox.status, dict):
                 with self._barriers[name]:
@@ -226,7 +217,7 @@ class _Host:
 
     def _send_status(self, name: str, header: dict[str, Any]) -> None:
         header["fault"] = self._barriers[name].fault or header.get("fault")
-        if self._instruments[name].source_thread.refusal:
+        if self._instruments[name].feed.refusal:
             header["finished"] = False  # The monitor takes a finished source for a sound one.
         frames = encode(Message("status", name, header))
         decode(frames)  # A source's own status may hold what every reader would refuse.

@@ -18,7 +18,7 @@ class StaleTimeout:
     """
 
     def __init__(self, stale_after_s: float | None) -> None:
-        self._stated_s = stale_after_s
+        self.stated_s = stale_after_s
         self._rate = Rate()
         self._last = time.monotonic()
         self._intervals: deque[float] = deque(maxlen=9)
@@ -38,5 +38,5 @@ class StaleTimeout:
         return {
             "rate": self._rate.read(),
             "age_s": time.monotonic() - self._last,
-            "stale_after_s": self._stated_s or learnt_s,
+            "stale_after_s": self.stated_s or learnt_s,
         }

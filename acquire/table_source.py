@@ -54,6 +54,7 @@ class TableSource(Source):
 
     Options = TableOptions
     options: TableOptions
+    cannot_retune = "it replays a file"
 
     def __init__(self, options: TableOptions, setup: Setup) -> None:
         super().__init__(options, setup)

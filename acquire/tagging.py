@@ -82,6 +82,10 @@ class SweepTagger:
         self._standard_set_ns = 0
         self._standard_deadline_ns = 0.0
 
+    def adopt(self, source: Source, part_sweeps: int, announcer: Announcer) -> None:
+        """Go on with these. Call only between parts."""
+        self._source, self._part_sweeps, self._announcer = source, part_sweeps, announcer
+
     @property
     def measuring_part(self) -> bool:
         """Whether a trigger is still collecting its sweeps, or waits to be confirmed."""

@@ -154,6 +154,13 @@ def overview_table(rows: Sequence[Row]) -> str:
     return table(columns, left=["", "host", "state"])
 
 
+def tuning_text(left_s: float | None) -> str:
+    """That an instrument is being tuned, and for how much longer."""
+    left_s = left_s or 0.0
+    left = f"{left_s / 60:.0f} min" if left_s >= 120 else f"{left_s:.0f} s"
+    return f"tuning for another {left}"
+
+
 def _facts(values: Mapping[str, object]) -> list[str]:
     return [f"{key}: {value}" for key, value in values.items() if value]
 
@@ -194,6 +201,9 @@ def _instrument_row(name: str, status: InstrumentStatus, lag_s: float | None) ->
         problem = f"no sweep for {age_s:.0f} s"
     elif lag_s is None and age_s < HEARTBEAT_S / 2 and rate >= 2:
         problem = "its sweeps yield no results"
-    facts = {key: getattr(status, key) for key in ("finished", "standard", "replayed", "lost")}
-    note = "; ".join(_facts(facts) + _facts(status.source)) or None
+    keys = ("product", "finished", "standard", "replayed", "lost")
+    facts = _facts({key: getattr(status, key) for key in keys})
+    if status.tuning:
+        facts.append(tuning_text(status.tuning_left_s))
+    note = "; ".join(facts + _facts(status.source)) or None
     return Row("instrument", name, status.host, rate, lag_s, status.backlog, age_s, problem, note)

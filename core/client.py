@@ -19,8 +19,16 @@ from .records import ResultBlock, check_results
 
 MAX_SERIAL_CHARACTERS = 128
 MAX_TIMEOUT_S = 86400.0
+MAX_TUNING_S = 8 * 3600.0
 _KEEP_S = 0.25
-_LABELS = {"product": "a product's name", "lot": "a lot", "operator": "an operator's name"}
+_ANSWER_S = 5.0
+_BUSY_S = 0.05
+_LABELS = {
+    "product": "a product's name",
+    "lot": "a lot",
+    "operator": "an operator's name",
+    "by": "a name",
+}
 
 
 class WithdrawnError(GammalineError):
@@ -48,7 +56,7 @@ def check_label(text: str, what: str) -> str:
 
 
 def checked_labels(stated: Mapping[str, Any], keys: Iterable[str] = _LABELS) -> dict[str, str]:
-    """The product, lot and operator that are stated. An empty one is not."""
+    """Those of `product`, `lot`, `operator` and `by` that are stated. An empty one is not."""
     texts = {key: stated.get(key) for key in keys}
     return {
         key: check_label(text, _LABELS[key])
@@ -57,13 +65,41 @@ def checked_labels(stated: Mapping[str, Any], keys: Iterable[str] = _LABELS) -> 
     }
 
 
+def check_timeout(timeout_s: float, whose: str) -> float:
+    """How long a caller may wait. `whose` begins the message."""
+    if not 0 < timeout_s <= MAX_TIMEOUT_S:
+        raise InputError(f"{whose} timeout is above 0 and at most {MAX_TIMEOUT_S:g} s")
+    return timeout_s
+
+
+def ask_between_parts(
+    bus: Bus, instrument: str, action: str, arguments: Mapping[str, Any], deadline: float
+) -> Message:
+    """Ask again for as long as the instrument is `busy` with parts, up to a monotonic deadline."""
+    while True:
+        reply = ask_instrument(bus, instrument, action, arguments)
+        if not _waited_for_parts(bus, reply, deadline):
+            return reply
+
+
+def _waited_for_parts(bus: Bus, reply: Message, deadline: float) -> bool:
+    """Whether the command was not carried out, and is worth sending afresh."""
+    if not reply.header.get("busy"):
+        return False
+    if (again_at := time.monotonic() + _BUSY_S) >= deadline:
+        raise GammalineError(f"{reply.name}: is still measuring parts, so nothing was changed")
+    while (left_s := again_at - time.monotonic()) > 0:
+        bus.receive(left_s)
+    return True
+
+
 def ask_instrument(
     bus: Bus,
     instrument: str,
     action: str,
     arguments: Mapping[str, Any],
     *,
-    timeout_s: float = 5.0,
+    timeout_s: float = _ANSWER_S,
     key: str | None = None,
     other: Callable[[Message], object] = lambda _: None,
 ) -> Message:
@@ -123,8 +159,7 @@ def trigger(
 
     The trigger is withdrawn however this ends without a part, and once `is_wanted` says no.
     """
-    if not 0 < timeout_s <= MAX_TIMEOUT_S:
-        raise InputError(f"a trigger's timeout is above 0 and at most {MAX_TIMEOUT_S:g} s")
+    check_timeout(timeout_s, "a trigger's")
     arguments = {"serial": check_serial(serial), "sweeps": sweeps, "timeout_s": float(timeout_s)}
     labels = checked_labels({"product": product, "lot": lot, "operator": operator})
     # An older instrument would ignore the keys, and judge the part by another product's limits.
@@ -135,7 +170,7 @@ def trigger(
     bus.subscribe(statuses)
     try:
         status = InstrumentStatus()
-        messages = lease.take(action, arguments | labels, min(timeout_s, 5.0))
+        messages = lease.take(action, arguments | labels, min(timeout_s, _ANSWER_S), deadline)
         while True:
             for block in reader.read(messages, replays=True):
                 if (part := block.part()) and part["id"] == lease.key:
@@ -171,21 +206,26 @@ class _Lease:
         """Whether it is past withdrawing: confirmed, or with an instrument that knows no lease."""
         return self._is_confirmed or not self._is_granted
 
-    def take(self, action: str, arguments: Mapping[str, object], timeout_s: float) -> list[Message]:
-        """Send the trigger. Returns what else arrived meanwhile."""
-        self._check_wanted()
-        messages: list[Message] = []
-        reply = ask_instrument(
-            self._bus,
-            self._instrument,
-            action,
-            {**arguments, "lease": True},
-            timeout_s=timeout_s,
-            key=self.key,
-            other=messages.append,
-        )
-        self._is_granted = "lease_s" in reply.header
-        return messages
+    def take(
+        self, action: str, arguments: Mapping[str, object], answer_s: float, deadline: float
+    ) -> list[Message]:
+        """Send the trigger, after the parts of another product. Returns what else arrived."""
+        while True:
+            self._check_wanted()
+            messages: list[Message] = []
+            reply = ask_instrument(
+                self._bus,
+                self._instrument,
+                action,
+                {**arguments, "lease": True},
+                timeout_s=answer_s,
+                key=self.key,
+                other=messages.append,
+            )
+            if not _waited_for_parts(self._bus, reply, deadline):
+                self._is_granted = "lease_s" in reply.header
+                return messages
+            self.key = secrets.token_hex(8)
 
     def follow(self, messages: list[Message]) -> str | None:
         """Answer the instrument. Returns its words if it has dropped the trigger."""

@@ -21,7 +21,7 @@ LAYERS = {
         "config",
         "bus",
         "delivery",
-        "records client formatting",
+        "records client products formatting",
     ],
     "solve": [
         "maths kits band",

@@ -34,6 +34,7 @@ class RecordingSource(Source):
 
     Options = RecordingOptions
     options: RecordingOptions
+    cannot_retune = "it replays a file"
 
     def __init__(self, options: RecordingOptions, setup: Setup) -> None:
         super().__init__(options, setup)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Generator, Iterable
 from os import PathLike
 
-from ...core import client
+from ...core import client, products
 from ...core.bus.connection import Bus
 from ...core.config.plant import Plant
 from ...core.model.record_types import PartRecord, ResultRecord
@@ -52,3 +52,35 @@ def trigger(
         return client.trigger(
             bus, instrument, serial, sweeps, timeout_s, product=product, lot=lot, operator=operator
         )
+
+
+def product(
+    plant: str | PathLike[str],
+    instrument: str,
+    name: str | None = None,
+    *,
+    none: bool = False,
+    by: str | None = None,
+    timeout_s: float = 30.0,
+) -> products.ProductRecord:
+    """The instrument's `product` and `products`, after changing over to `name` if one is given.
+
+    A changeover waits for the parts that are under way. `none` goes back to the instrument's own
+    keys. `by` is stored with the change, and is by default the user's login.
+    """
+    with Bus(Plant.load(plant).bus) as bus:
+        if name is None and not none:
+            return products.current_product(bus, instrument)
+        return products.change_over(bus, instrument, name, by or products.login_name(), timeout_s)
+
+
+def tune(
+    plant: str | PathLike[str],
+    instrument: str,
+    duration_s: float = products.USUAL_TUNING_S,
+    *,
+    by: str | None = None,
+) -> products.TuningRecord:
+    """Mark the instrument as being tuned for so long from now. 0 ends it."""
+    with Bus(Plant.load(plant).bus) as bus:
+        return products.tune(bus, instrument, duration_s, by or products.login_name())

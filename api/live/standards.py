@@ -16,11 +16,13 @@ from ...core.bus.commands import request
 from ...core.bus.connection import Bus
 from ...core.bus.heartbeat import SILENT_AFTER_S
 from ...core.bus.wire import Message, WireError, topic
+from ...core.client import checked_labels
 from ...core.config.plant import Plant, check_name
 from ...core.errors import GammalineError
 from ...core.model.distributions import Distributions
 from ...core.model.setup import Setup
 from ...core.model.status import InstrumentStatus
+from ...core.products import login_name
 from ...process.distributions import distributions
 from ...solve.maths.batched import join
 
@@ -61,11 +63,16 @@ class StandardSession:
                 with suppress(GammalineError):
                     self._mark(bus, CHANGING)
 
-    def install(self, calibration: Mapping[str, Any] | str) -> str:
-        """Have the instrument save a calibration and switch to it. Returns the new setup's id."""
+    def install(self, calibration: Mapping[str, Any] | str, by: str | None = None) -> str:
+        """Have the instrument save a calibration and switch to it. Returns the new setup's id.
+
+        The change is put down to `by`, the calibration's operator, or else the user's login.
+        """
         text = calibration if isinstance(calibration, str) else json.dumps(calibration, indent=1)
+        arguments = {"calibration": text, "product": self.setup.product}
+        arguments |= checked_labels({"by": by or _operator(text) or login_name()})
         with Bus(self._settings) as bus:
-            reply = request(bus, self._instrument, "calibrate", {"calibration": text}, timeout_s=30)
+            reply = request(bus, self._instrument, "calibrate", arguments, timeout_s=30)
         return reply.get("setup", str)
 
     def _collect(
@@ -118,3 +125,10 @@ class StandardSession:
         while not self._closed.wait(STANDARD_LEASE_S / 4):
             with suppress(GammalineError), Bus(self._settings) as bus:
                 request(bus, self._instrument, "renew", {})
+
+
+def _operator(calibration: str) -> str | None:
+    """The instrument is the judge of whether this is a calibration at all."""
+    with suppress(ValueError, AttributeError, GammalineError):
+        return checked_labels(json.loads(calibration), ["operator"]).get("operator")
+    return None

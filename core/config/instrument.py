@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, StrictInt, model_validator
 
 from ..errors import InputError
 from ..model.limits import Limits, Monitoring
@@ -45,13 +45,27 @@ def _frequencies(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+Frequencies = Annotated[
+    tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_frequencies)
+]
+
+
+class Product(Settings):
+    """What is made. Each key that it states replaces the instrument's."""
+
+    frequency: Frequencies = ()
+    limits: Limits | None = None
+    part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
+    calibration: FilePath | None = None
+    number: Annotated[StrictInt, Field(ge=1, le=65535)] | None = None
+    """By which a PLC chooses it."""
+
+
 class Instrument(Line):
     """A line, its probes, and what is done with their readings."""
 
     source: dict[str, Any]
-    frequency: Annotated[
-        tuple[Frequency, ...], Field(max_length=MAX_FREQUENCIES), BeforeValidator(_frequencies)
-    ] = ()
+    frequency: Frequencies = ()
     probes: tuple[Length, ...] = Field((), max_length=MAX_POSITIONS)
     carriage: CarriageStops | None = None
     coupler: bool = False
@@ -76,10 +90,20 @@ class Instrument(Line):
     allow_repeats: bool = False
     stale_after: Annotated[Duration, Field(gt=0)] | None = None
     journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
+    product: str | None = None
+    """The one at the first start."""
+    products: tuple[str, ...] | None = None
+    """Those that it may run. By default all."""
+    retuned_outside: bool = False
+    """Whether something else sets the drive to each product's frequency."""
     _file_version: int = PrivateAttr(1)
+    _making: str | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        return self._checked()
+
+    def _checked(self) -> Self:
         if self.probes and self.carriage:
             raise InputError("has both probes and a carriage: keep one")
         if self.coupler and (self.probes or self.carriage):
@@ -100,10 +124,17 @@ class Instrument(Line):
         section._file_version = file_version
         return section
 
+    def making(self, name: str, product: Product) -> Self:
+        """The section with a product's keys in place of its own, but for the calibration."""
+        keys = product.model_fields_set - {"calibration", "number"}
+        section = self.model_copy(update={key: getattr(product, key) for key in keys})
+        section._making = name
+        return section._checked()
+
     def setup(self) -> Setup:
         """The setup, less the calibration. Its `model_fields_set` is what this section states."""
         keys = self.model_fields_set
-        fields = {_IN_SETUP.get(key, key): key for key in keys - {"calibration"}}
+        fields = {_IN_SETUP.get(key, key): key for key in keys - {"calibration", "product"}}
         stated = {f: getattr(self, key) for f, key in fields.items() if f in Setup.model_fields}
         if line := {key: getattr(self, key) for key in Line.model_fields if key in keys}:
             stated["line"] = Line(**line)
@@ -116,4 +147,6 @@ class Instrument(Line):
             stated |= COUPLER
         if self._file_version >= 2:
             stated["strict"] = True
+        if self._making:
+            stated["product"] = self._making
         return Setup(**stated)

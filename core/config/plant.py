@@ -1,7 +1,8 @@
 """The plant file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import time
 from os import PathLike
@@ -14,12 +15,13 @@ from ..errors import InputError
 from ..formats.toml_file import TomlFile
 from ..settings import FilePath, SettingError, Settings, nearest
 from . import plugins
-from .instrument import Instrument
+from .instrument import Instrument, Product
 from .network import BusSettings
 from .shifts import USUAL_SHIFTS, ShiftStarts
 
 VERSION = 2
 """The newest. A file that states none is of version 1."""
+MAX_PRODUCTS = 1000
 
 Section = TypeVar("Section")
 
@@ -42,8 +44,9 @@ class _Sections(Settings):
     instruments: dict[str, Instrument] = Field(default_factory=dict)
     sinks: dict[str, dict[str, Any]] = Field(default_factory=dict)
     shifts: ShiftStarts = Field(default_factory=lambda: dict(USUAL_SHIFTS))
+    products: dict[str, Product] = Field(default_factory=dict, max_length=MAX_PRODUCTS)
 
-    @field_validator("instruments", "sinks")
+    @field_validator("instruments", "sinks", "products")
     @classmethod
     def _names(cls, sections: dict[str, Section]) -> dict[str, Section]:
         return {check_name(name): section for name, section in sections.items()}
@@ -61,6 +64,7 @@ class Plant:
     sinks: Mapping[str, Mapping[str, Any]]
     version: int = 1
     shifts: Mapping[str, time] = field(default_factory=lambda: USUAL_SHIFTS)
+    products: Mapping[str, Product] = field(default_factory=dict)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plant":
@@ -69,7 +73,7 @@ class Plant:
         file.check_version(VERSION, "plant")
         read = file.validate(_Sections, file.data)
         instruments = {name: i.in_version(read.version) for name, i in read.instruments.items()}
-        return cls(
+        plant = cls(
             file,
             read.data_dir,
             read.workers,
@@ -78,11 +82,53 @@ class Plant:
             read.sinks,
             read.version,
             shifts=read.shifts,
+            products=read.products,
         )
+        for name in instruments:
+            plant._check_choice(name)
+        return plant
 
     def instrument(self, name: str) -> Instrument:
         """The named instrument."""
         return self._named("instrument", self.instruments, name)
+
+    def products_of(self, instrument: str) -> list[str]:
+        """The names of the products that an instrument may run."""
+        named = self.instrument(instrument).products
+        return list(self.products if named is None else dict.fromkeys(named))
+
+    def section_for(self, instrument: str, product: str | None) -> Instrument:
+        """An instrument's section while it runs a product, or none. Raises InputError."""
+        section = self.instrument(instrument)
+        if product is None:
+            return section
+        stated = self._named("product", self.products, product)
+        with self.blaming(instrument, product):
+            made = section.making(product, stated)
+            first = self.products[section.product].frequency if section.product else ()
+            if section.wavelength and made.frequency != (first or section.frequency):
+                cause = "one wavelength cannot serve several frequencies: give the velocity"
+                raise SettingError(("frequency",), cause)
+        return made
+
+    @contextmanager
+    def blaming(self, instrument: str, product: str | None, *keys: str) -> Iterator[None]:
+        """Blame an InputError raised inside on an instrument's keys, or on its product's."""
+        if product is None:
+            with self.file.at("instruments", instrument, *keys):
+                yield
+            return
+        try:
+            yield
+        except InputError as error:
+            found = error if isinstance(error, SettingError) else SettingError((), str(error))
+            inner = (*keys, *found.keys)
+            if not inner or inner[0] in self.products[product].model_fields_set:
+                place, cause = ("products", product), f"on {instrument}: {found.cause}"
+            else:
+                place, cause = ("instruments", instrument), f"with {product}: {found.cause}"
+            with self.file.at(*place):
+                raise SettingError(inner, cause) from None
 
     def only_instrument(self) -> str:
         """The name that a command may leave out."""
@@ -109,6 +155,21 @@ class Plant:
                 if plugins.load(plugins.SINKS, section.get("type")).durable:
                     durable.add(name)
         return frozenset(durable)
+
+    def _check_choice(self, instrument: str) -> None:
+        section, offered = self.instruments[instrument], self.products_of(instrument)
+        with self.file.at("instruments", instrument):
+            for key, name, known in [
+                *(("products", name, list(self.products)) for name in section.products or ()),
+                ("product", section.product, offered),
+            ]:
+                if name is not None and name not in known:
+                    raise SettingError((key,), f"no product {name!r} here; {nearest(name, known)}")
+        numbered: dict[int, str] = {}
+        for name in offered:
+            if (number := self.products[name].number) and numbered.setdefault(number, name) != name:
+                with self.file.at("products", name, "number"):
+                    raise InputError(f"{numbered[number]} has the same")
 
     def _named(self, what: str, sections: Mapping[str, Section], name: str) -> Section:
         if name not in sections:

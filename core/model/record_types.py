@@ -112,3 +112,7 @@ class EventRecord(TypedDict):
     # A baseline has the first when it is dropped, and the second when it is set.
     reason: NotRequired[str]
     baselines: NotRequired[list[dict[str, Any]]]
+    # A change has `id`, `message`, `by` and these.
+    product: NotRequired[str | None]
+    before: NotRequired[Any]
+    after: NotRequired[Any]

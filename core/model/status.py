@@ -12,6 +12,9 @@ from typing import Annotated, Any, Self, cast
 
 from .results import Record
 
+SHOWN_CHANGES = 16
+"""The most `changes` in an instrument's heartbeat."""
+
 
 def _only(kind: type) -> Callable[[object], object]:
     return lambda value: value if isinstance(value, kind) else None
@@ -98,6 +101,16 @@ class InstrumentStatus(SenderStatus):
     standard: _Warning = None
     """The calibration standard that is connected in place of the product."""
     source: _Table = field(default_factory=dict)
+    product: _Text = None
+    products: _Names = ()
+    """Those that it may run."""
+    product_numbers: _Table = field(default_factory=dict)
+    """By name, of those that a PLC can choose."""
+    tuning: _Switch = False
+    tuning_left_s: _Number = None
+    tuning_by: _Text = None
+    changes: Annotated[Sequence[Record], _objects] = ()
+    """The oldest events of its changes that the monitor has yet to record."""
 
 
 @dataclass(frozen=True)

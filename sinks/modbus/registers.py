@@ -14,8 +14,11 @@ from ...core.model.record_types import AnyRecord
 VERSION = 1
 
 REQUEST, SWEEPS, SERIAL = 0, 1, 2
-WRITABLE = 34
+PRODUCT = 34
+WRITABLE = 35
 """The registers below this one are the PLC's."""
+RUNNING = 36
+"""The number of the product that runs, and then the state of the PLC's changeover."""
 PART, LIVE, VERSION_AT = 40, 70, 99
 COUNT = 100
 
@@ -25,7 +28,7 @@ _FLOATS = ("re", "im", "magnitude", "phase_deg", "vswr", "return_loss_db", "freq
 
 
 class State(IntEnum):
-    """The state of the newest request."""
+    """The state of the newest request for a part, or for a changeover."""
 
     IDLE = 0
     MEASURING = 1
@@ -42,6 +45,7 @@ class Cause(IntEnum):
     SERIAL = 3
     NO_RESULT = 4
     RESTARTED = 5
+    PRODUCT = 6
 
 
 def verdict_code(record: AnyRecord) -> int:

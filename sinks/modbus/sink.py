@@ -20,7 +20,7 @@ from ..sink import Sink, SinkContext
 from ..state.instrument import PlantState
 from .registers import ByteOrder, WordOrder
 from .triggering import Triggerer
-from .unit import TriggerRequest, Unit
+from .unit import ChangeRequest, TriggerRequest, Unit
 
 
 class ModbusOptions(Settings):
@@ -63,7 +63,8 @@ class ModbusSink(Sink):
         options, bus = self.options, self.context.plant.bus
         check_free(options.listen)
         for name in self._unit_ids:
-            triggerer = Triggerer(bus, name, options.timeout, partial(self._finish, name))
+            finish, changed = partial(self._finish, name), partial(self._changed, name)
+            triggerer = Triggerer(bus, name, options.timeout, finish, changed)
             self._opened.callback(triggerer.close)
             self._units[name] = Unit(
                 name,
@@ -72,6 +73,7 @@ class ModbusSink(Sink):
                 cyclic=options.cyclic,
                 word_order=options.word_order,
                 byte_order=options.byte_order,
+                change_over=triggerer.change_over,
             )
         server = Server({self._unit_ids[name]: s for name, s in self._units.items()}, self._lock)
         self._opened.callback(server.close)
@@ -103,6 +105,10 @@ class ModbusSink(Sink):
     def _finish(self, instrument: str, order: TriggerRequest, part: PartRecord | None) -> None:
         with self._lock:
             self._units[instrument].finish(order, part)
+
+    def _changed(self, instrument: str, order: ChangeRequest, is_done: bool) -> None:
+        with self._lock:
+            self._units[instrument].changed(order, is_done)
 
 
 def _units(stated: dict[str, int], instruments: list[str]) -> dict[str, int]:

@@ -20,8 +20,16 @@ class TriggerRequest:
 
     serial: str
     sweeps: int | None
+    product: str | None = None
     withdrawn: threading.Event = field(default_factory=threading.Event)
     """Set once the PLC no longer waits for it."""
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeRequest:
+    """One changeover."""
+
+    product: str
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class Unit:
         cyclic: bool,
         word_order: WordOrder,
         byte_order: ByteOrder = "big",
+        change_over: Callable[[ChangeRequest], None] = lambda _: None,
     ) -> None:
         self.sweeps = 0
         self._instrument, self._plant_state, self._start = instrument, plant_state, start
@@ -56,13 +65,19 @@ class Unit:
         self._cyclic, self._word_order, self._byte_order = cyclic, word_order, byte_order
         self._written = [0] * registers.WRITABLE
         self._answer = _Answer()
+        self._change_over = change_over
+        self._change: ChangeRequest | None = None
+        self._change_state = State.IDLE
         self._has_request = False
         self._parts = self._heartbeat = 0
 
     def write(self, address: int, words: Sequence[int]) -> None:
         """The write that asks for a part also erases the previous answer, before it returns."""
-        before = self._written[registers.REQUEST]
+        before, chosen = self._written[registers.REQUEST], self._written[registers.PRODUCT]
         self._written[address : address + len(words)] = words
+        is_repeat = self._cyclic and self._written[registers.PRODUCT] == chosen
+        if address + len(words) > registers.PRODUCT and not is_repeat:
+            self._choose()
         if address != registers.REQUEST:
             return
         first, self._has_request = not self._has_request, True
@@ -86,6 +101,11 @@ class Unit:
             failed = _Answer(State.FAILED, Cause.NO_RESULT)
             self._answer = _Answer(State.DONE, part=part) if part else failed
 
+    def changed(self, order: ChangeRequest, is_done: bool) -> None:
+        """The outcome of a changeover. It is shown only if no other has been asked for since."""
+        if self._change is order:
+            self._change_state = State.DONE if is_done else State.FAILED
+
     def beat(self) -> None:
         """Call once a second."""
         self._heartbeat = (self._heartbeat + 1) % 65536
@@ -102,6 +122,7 @@ class Unit:
         alarm_count = 65535 if alarms is None else min(len(alarms), 65534)
         blocks = {
             0: self._written,
+            registers.RUNNING: [self._running_number(), int(self._change_state)],
             registers.PART: [
                 *(answered, int(answer.state), registers.verdict_code(part)),
                 *(int(answer.cause), *registers.values(part, self._parts, self._word_order)),
@@ -121,10 +142,29 @@ class Unit:
     def _measuring(self) -> bool:
         return self._answer.awaits is not None
 
+    def _running_number(self) -> int:
+        status = self._state.heartbeat.current
+        number = status.product_numbers.get(status.product or "")
+        return number if isinstance(number, int) and 0 < number < 65536 else 0
+
+    def _chosen(self) -> str | None:
+        """The product whose number the PLC has written, as the instrument numbers them."""
+        numbers = self._state.heartbeat.current.product_numbers
+        wanted = self._written[registers.PRODUCT]
+        return next((name for name, number in numbers.items() if number == wanted), None)
+
+    def _choose(self) -> None:
+        self._change = ChangeRequest(product) if (product := self._chosen()) else None
+        if self._change:
+            self._change_state = State.MEASURING
+            self._change_over(self._change)
+        else:
+            self._change_state = State.FAILED if self._written[registers.PRODUCT] else State.IDLE
+
     def _begin(self, number: int) -> _Answer:
-        text = self._written[registers.SERIAL :]
+        text = self._written[registers.SERIAL : registers.PRODUCT]
         # A serial number serves one part, so that the next cannot be filed under it.
-        self._written[registers.SERIAL :] = [0] * len(text)
+        self._written[registers.SERIAL : registers.PRODUCT] = [0] * len(text)
         try:
             serial = registers.serial_from(text, self._byte_order)
         except InputError as error:
@@ -132,12 +172,14 @@ class Unit:
             return _Answer(State.FAILED, Cause.SERIAL)
         if self._state.heartbeat.silent or self._measuring:
             return _Answer(State.FAILED, Cause.BUSY if self._measuring else Cause.OFFLINE)
+        if (product := self._chosen()) is None and self._written[registers.PRODUCT]:
+            return _Answer(State.FAILED, Cause.PRODUCT)
         made_up = f"plc-{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{self._parts + 1}-{number}"
-        order = TriggerRequest(serial or made_up, self._written[registers.SWEEPS] or None)
+        order = TriggerRequest(serial or made_up, self._written[registers.SWEEPS] or None, product)
         self._start(order)
         return _Answer(State.MEASURING, awaits=order)
 
     def _expire(self) -> None:
         """An answer that has once been stale stays so, also when the instrument is back."""
-        if self._answer.part and self._state.stale:
-            self._answer = replace(self._answer, part=verdicts.stale(self._answer.part))
+        if (part := self._answer.part) and (self._state.stale or self._state.has_left(part)):
+            self._answer = replace(self._answer, part=verdicts.stale(part))

@@ -84,6 +84,8 @@ class InstrumentState:
             self.resumption = resumption if block.first else None
         if last and (last.run, last.setup.id) != (block.run, block.setup.id):
             self.steps = NewestSteps()
+        if last and last.setup.product != block.setup.product:
+            self._part = None
         self.newest = block
         if self._ahead and (block.run, block.stop) >= _end(self._ahead):
             self._ahead = None
@@ -112,16 +114,31 @@ class InstrumentState:
         It is ignored if a part has come since it was asked for, or more sweeps were missed.
         """
         if resumption == self.resumption:
-            self._part, self.resumption = part, None
+            is_other = part and self.newest and part.get("product") != self.newest.setup.product
+            self._part, self.resumption = None if is_other else part, None
 
     @property
     def stale(self) -> bool:
-        """Whether its values are out of date."""
-        return self.freshness.stale
+        """Whether its values are out of date, or of the product before a changeover."""
+        if self.freshness.stale:
+            return True
+        if self._ahead:
+            return self.has_left(self._ahead)
+        return bool(self.newest and self._runs_another(self.newest.setup.product))
+
+    def has_left(self, part: PartRecord) -> bool:
+        """Whether it has changed over since this part. A heartbeat from before it cannot tell."""
+        is_later = (self.heartbeat.last.sweeps or 0) >= _end(part)[1]
+        return is_later and self._runs_another(part.get("product"))
+
+    def _runs_another(self, product: str | None) -> bool:
+        """An instrument with no products may replay a recording that names one."""
+        status = self.heartbeat.last
+        return bool(status.product or status.products) and status.product != product
 
     @property
     def state(self) -> str:
-        """One word: offline, fault, finished, calibrating, stale or running."""
+        """One word: offline, fault, finished, calibrating, stale, tuning or running."""
         if self.heartbeat.silent:
             return "offline"
         status = self.heartbeat.last
@@ -132,7 +149,9 @@ class InstrumentState:
         if status.standard:
             return "calibrating"
         # A durable sink that is catching up gets results from an instrument that takes none.
-        return "stale" if self.stale or is_idle(status) else "running"
+        if self.stale or is_idle(status):
+            return "stale"
+        return "tuning" if status.tuning else "running"
 
     def result(self) -> ResultRecord | None:
         """The newest sweep's result. It is invalid if it is stale."""

@@ -1,0 +1,165 @@
+"""What an instrument does on command: parts, standards, changeovers and tuning."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..core.bus.commands import Handler
+from ..core.bus.wire import Message
+from ..core.client import check_serial, checked_labels
+from ..core.config.plant import Plant
+from ..core.errors import GammalineError, describe
+from ..core.logs import log
+from ..core.settings import nearest
+from .announcer import Announcer
+from .changes import ChangeLog
+from .configuration import Configuration
+from .feed import Feed
+from .tagging import SweepTagger
+from .tuning import Tuning
+
+BUSY = {"busy": True}
+"""The reply while parts are measured. Nothing was done, and the caller asks afresh."""
+
+Configure = Callable[[Plant, str | None], Configuration]
+"""From a plant file and a product."""
+
+
+class Controls:
+    """An instrument's side of every command that says how its next sweeps are taken and judged.
+
+    Belongs to the thread of the bus.
+    """
+
+    def __init__(self, feed: Feed, changes: ChangeLog, configure: Configure) -> None:
+        first = feed.configuration
+        self._feed, self._changes, self._configure = feed, changes, configure
+        self._announcer = Announcer(first.name, first.source)
+        self.tagger = SweepTagger(first.source, first.section.part_sweeps, self._announcer)
+        self.tuning = Tuning(changes)
+        self.setup = first.source.setup
+        """The newest that the present source has given."""
+        self.on_change: Callable[[], None] = lambda: None
+        """Called before a change is confirmed, so that a heartbeat can tell of it first."""
+        changes.started(first)
+        _begin(first)
+
+    def handlers(self) -> dict[str, Handler]:
+        """By action, for the commands that have a deadline."""
+        return {
+            "trigger": self._trigger,
+            "trigger_with": self._trigger,
+            "renew": self.tagger.renew,
+            "calibrate": self._calibrate,
+            "product": self._product,
+            "tune": self._tune,
+        }
+
+    def follow_ups(self) -> dict[str, Handler]:
+        """For those that do no harm when they come late or twice."""
+        return {
+            "keep": self.tagger.keep,
+            "confirm": self.tagger.confirm,
+            "withdraw": self.tagger.withdraw,
+            "recorded": self._recorded,
+        }
+
+    def apply(self, plant: Plant, product: str | None, by: str | None) -> bool:
+        """Go on with this plant file and product from the next sweep, or leave all as it was.
+
+        Returns False while a part is measured or waits. Raises GammalineError.
+        The source is opened afresh only if it has to take its sweeps in another way.
+        """
+        if self.tagger.standard:
+            raise GammalineError("is being calibrated")
+        if self._feed.has_ended:
+            raise GammalineError("its source has ended")
+        if self.tagger.measuring_part:
+            return False
+        old, new = self._feed.configuration, self._configure(plant, product)
+        new.follow(old, reopen=self._feed.is_refused)
+        try:
+            self._changes.applying(new, by, edited=plant is not old.plant)
+        except OSError as error:
+            raise GammalineError(f"the change cannot be stored: {describe(error)}") from None
+        self._feed.switch(new)
+        if new.source is not old.source:
+            self.setup, self._announcer = new.source.setup, Announcer(new.name, new.source)
+        self.tagger.adopt(new.source, new.section.part_sweeps, self._announcer)
+        log.info("changed over", instrument=new.name, product=new.product, by=by)
+        _begin(new)
+        self.on_change()
+        return True
+
+    @property
+    def fault(self) -> str | None:
+        """A calibration that is lacking must not stop the taking of a new one."""
+        lacking = None if self.tagger.standard else self._feed.configuration.fault
+        return self._announcer.fault or lacking
+
+    def status(self) -> dict[str, Any]:
+        """Its share of the heartbeat."""
+        now, tuning = self._feed.configuration, self.tuning.status()
+        numbers = {name: now.plant.products[name].number for name in now.products}
+        return {
+            "setup": now.completed(self.setup, tuning=tuning["tuning"]).id,
+            "standard": self.tagger.standard,
+            "product": now.product,
+            "products": now.products,
+            "product_numbers": {name: number for name, number in numbers.items() if number},
+            **tuning,
+            **self._changes.status(),
+        }
+
+    def _change_over(self, product: str | None, by: str | None) -> bool:
+        """Whether it now runs this product."""
+        now = self._feed.configuration
+        if product is not None and product not in now.products:
+            raise GammalineError(f"has no product {product!r}; {nearest(product, now.products)}")
+        if product is None and now.plant.instrument(now.name).product:
+            raise GammalineError("has `product` in its section, so it always runs one")
+        is_running = product == now.product and not self._feed.is_refused
+        return is_running or self.apply(now.plant, product, by)
+
+    def _trigger(self, command: Message) -> dict[str, Any]:
+        check_serial(command.get("serial", str))
+        labels = checked_labels(command.header)
+        product = labels.get("product")
+        if product and not self._change_over(product, labels.get("operator", "trigger")):
+            return BUSY
+        if not (now := self._feed.configuration).is_offered:
+            raise GammalineError(str(now.fault))
+        return self.tagger.trigger(command)
+
+    def _product(self, command: Message) -> dict[str, Any]:
+        labels = checked_labels(command.header, ("product", "by"))
+        is_change = "product" in command.header
+        if is_change and not self._change_over(labels.get("product"), labels.get("by")):
+            return BUSY
+        now = self._feed.configuration
+        return {"product": now.product, "products": now.products, "fault": now.fault}
+
+    def _calibrate(self, command: Message) -> dict[str, Any]:
+        now, by = self._feed.configuration, checked_labels(command.header, ["by"]).get("by")
+        if now.products and command.header.get("product", now.product) != now.product:
+            raise GammalineError("has changed over since the standards were measured")
+        now.calibrate(command.get("calibration", str), self.setup)
+        self._changes.calibrated(now, by)
+        self.on_change()
+        return {"setup": now.completed(self.setup).id}
+
+    def _tune(self, command: Message) -> dict[str, Any]:
+        by = checked_labels(command.header, ["by"]).get("by")
+        self.tuning.set(command.get("duration_s", float), by)
+        self.on_change()
+        return self.tuning.status()
+
+    def _recorded(self, command: Message) -> dict[str, Any]:
+        self._changes.recorded(command.get("changes", list))
+        return {}
+
+
+def _begin(configuration: Configuration) -> None:
+    configuration.calibration.note_use()
+    if configuration.fault:
+        name, cause = configuration.name, configuration.fault
+        log.error("every result is invalid", instrument=name, cause=cause)
