@@ -45,6 +45,8 @@ class CalibrationFile:
         self._path = self._path_of(product)
         self.loss: str | None = None
         """Why the instrument ought to have a calibration that it lacks, and the remedy."""
+        self.awaits_own = False
+        """Whether `check` found that a product cannot use the calibration that it borrows."""
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
         has_own = named_path(plant, instrument, product) or self._path.exists()
@@ -53,11 +55,6 @@ class CalibrationFile:
         path = self._path_of(self._owner)
         if named_path(plant, instrument, self._owner) or path.exists():
             self._content = _read(path)
-
-    @property
-    def is_borrowed(self) -> bool:
-        """Whether a product has no calibration of its own yet."""
-        return self._owner != self._product
 
     @property
     def summary(self) -> dict[str, Any] | None:
@@ -84,9 +81,10 @@ class CalibrationFile:
         try:
             self._check(self.apply(setup))
         except InputError as error:
-            if not (self.is_borrowed and self._content):
+            if self._owner == self._product or self._content is None:
                 raise
             self._check(setup)
+            self.awaits_own = True
             self.lose(
                 f"has no calibration for {self._product}, and its own does not fit ({error}): "
                 "calibrate it while it runs that product"

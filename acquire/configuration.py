@@ -77,6 +77,11 @@ class Configuration:
         """Why every result is invalid."""
         return self.calibration.loss
 
+    @property
+    def setup(self) -> Setup:
+        """All that is known before the first sweep, less a calibration that it lacks."""
+        return self._stated if self.fault else self.calibration.apply(self._stated)
+
     def follow(self, former: "Configuration", *, reopen: bool = False) -> None:
         """Take over the former's source, unless it has to be opened afresh.
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from threading import Event
 
-from ..acquire.instrument import prepare as prepare_instrument
+from ..acquire.configuration import Configuration
 from ..core.bus import keys
 from ..core.bus.broker import check_free
 from ..core.config.plant import Plant
@@ -17,6 +18,7 @@ from ..solve.correction.allowance import Allowance
 from ..solve.correction.compatibility import calibration_of
 from ..solve.solver import prepare as validate_setup
 from ..solve.verdicts.decide import allowance_of
+from .product_check import configurations, product_warnings
 from .supervisor import Supervisor
 
 
@@ -25,22 +27,40 @@ class CheckedPlant:
     """A sound plant, and each instrument's setup as its source and its calibration complete it."""
 
     plant: Plant
-    setups: dict[str, Setup]
+    configurations: dict[str, list[Configuration]]
+    """For each instrument: that of its first start, and then that of each other product."""
+
+    @cached_property
+    def setups(self) -> dict[str, Setup]:
+        """Each instrument's, at its first start."""
+        return {name: own[0].setup for name, own in self.configurations.items()}
 
     def allowance(self, instrument: str) -> Allowance:
         """What a pass of this instrument should clear its limits by."""
-        setup = self.setups[instrument]
-        return allowance_of(setup, calibration_of(setup))
+        return _allowance(self.setups[instrument])
 
     def warnings(self) -> list[str]:
         """What does not stop the plant, and should be looked at."""
-        return [*self._foreign_calibrations(), *self._version_warnings()]
+        return [
+            *product_warnings(self.plant, self.configurations),
+            *self._foreign_calibrations(),
+            *self._version_warnings(),
+        ]
+
+    def _every_setup(self) -> dict[str, Setup]:
+        """By instrument, with the product if there is one."""
+        return {
+            f"{name} with {each.product}" if each.product else name: each.setup
+            for name, own in self.configurations.items()
+            for each in own
+        }
 
     def _foreign_calibrations(self) -> list[str]:
         """`calibrate` has shown the warnings of Gammaline's own calibrations."""
         return [
             f"{self.plant.file.path}: instruments.{name}.calibration: {warning}"
-            for name, setup in self.setups.items()
+            for name, own in self.configurations.items()
+            for setup in {str(each.calibration.summary): each.setup for each in own}.values()
             if (calibration := calibration_of(setup)) and calibration.is_foreign
             for warning in calibration.header.warnings
         ]
@@ -50,16 +70,21 @@ class CheckedPlant:
         if self.plant.version > 1:
             return []
         path, found = self.plant.file.path, []
-        limited = {name: setup.limits for name, setup in self.setups.items() if setup.limits}
+        setups = self._every_setup()
+        limited = {name: setup.limits for name, setup in setups.items() if setup.limits}
         for name, limits in limited.items():
-            idle = limits.idle_segments(self.setups[name].frequencies_hz)
+            idle = limits.idle_segments(setups[name].frequencies_hz)
             found += [f"{path}: instruments.{name}: {sentence}" for sentence in idle]
-        if doubtful := [name for name in limited if self.allowance(name)]:
+        if doubtful := [name for name in limited if _allowance(setups[name])]:
             found.append(
                 f"{path}: is of version 1, so {', '.join(doubtful)} can pass a part that is "
                 "outside its limits by less than the allowance: write version = 2 at the top"
             )
         return found
+
+
+def _allowance(setup: Setup) -> Allowance:
+    return allowance_of(setup, calibration_of(setup))
 
 
 def checked_plant(path: Path) -> Plant:
@@ -72,19 +97,13 @@ def check(path: Path) -> CheckedPlant:
     plant = Plant.load(path)
     if not plant.file.data:
         raise InputError(f"{path}: is empty; gammaline init writes a plant file to start from")
-    setups = {}
-    for name in plant.instruments:
-        source, calibration = prepare_instrument(plant, name, validate_setup)
-        if calibration.loss:
-            with plant.file.at("instruments", name):
-                raise InputError(calibration.loss)
-        setups[name] = calibration.apply(source.setup)
+    found = {name: configurations(plant, name, validate_setup) for name in plant.instruments}
     for name in plant.sinks:
         prepare_sink(plant, name)
     if plant.bus.keys:
         with plant.file.at("bus", "keys"):
             keys.client_options(plant.bus.keys, plant.bus.key)
-    return CheckedPlant(plant, setups)
+    return CheckedPlant(plant, found)
 
 
 def run_plant(

@@ -7,10 +7,16 @@ PANEL = "Run a plant"
 
 def command(plant: PlantFile) -> None:
     """Validate a plant file, with its calibrations and keys, and say what it describes."""
+    from ...acquire.configuration import Configuration
     from ...core.delivery.retired import retired_instruments
     from ...core.units import format_frequency
     from ..output import warn
     from ..plant_check import check
+
+    def judged(configuration: Configuration) -> list[str]:
+        band = sorted(configuration.setup.frequencies_hz)
+        ends = " to ".join(dict.fromkeys(map(format_frequency, band[:1] + band[-1:])))
+        return [ends] * bool(ends) + ["with limits" if configuration.section.limits else "no limits"]
 
     found = check(plant)
     checked = found.plant
@@ -24,13 +30,14 @@ def command(plant: PlantFile) -> None:
         elif setup.positions_m:
             what = "probes" if setup.fixed_probes else "carriage stops"
             facts.append(f"{len(setup.positions_m)} {what}")
-        if frequencies := sorted(setup.frequencies_hz):
-            ends = dict.fromkeys(map(format_frequency, (frequencies[0], frequencies[-1])))
-            facts.append(" to ".join(ends))
-        facts.append("with limits" if instrument.limits else "no limits")
-        print(f"instrument {name}: {', '.join(facts)}")
-        if instrument.limits and (allowance := found.allowance(name)):
+        first = found.configurations[name][0]
+        print(f"instrument {name}: {', '.join(facts + judged(first))}")
+        if first.section.limits and (allowance := found.allowance(name)):
             print(f"  allowance {allowance.advice(max(setup.frequencies_hz, default=0))}")
+        for each in found.configurations[name]:
+            if each.product:
+                start = ["at the first start"] * (each is first)
+                print(f"  product {each.product}: {', '.join(judged(each) + start)}")
     for name in retired_instruments(checked):
         print(f"journal {name}: its instrument is gone; the sinks get its sweeps under that name")
     durable = checked.durable_sinks()

@@ -22,6 +22,7 @@ from .alarms import AlarmList
 from .clocks import EARLIEST_NS, ClockCheck, judge_clocks, span_text
 from .fail_rate import FailRate
 from .liveness import UNSTORED_S, Liveness
+from .shelf import Shelf
 from .undecided import Undecided
 
 BAD_PARTS = 3
@@ -44,8 +45,10 @@ class InstrumentMonitor:
     `changed` says that its state is no longer what was stored.
     """
 
-    def __init__(self, name: str, alarms: AlarmList, state: Record | None = None) -> None:
-        self.name, self._alarms = name, alarms
+    def __init__(self, name: str, alarms: AlarmList, state: Record | None = None, shelf: Shelf | None = None) -> None:
+        self.name, self._alarms, self._shelf = name, alarms, shelf or Shelf(name)
+        self.product: str | None = state.get("product") if state else None
+        """The one that `control` is of."""
         self.liveness = Liveness()
         self.control: ControlCharts | None = None
         self.changed = False
@@ -66,6 +69,7 @@ class InstrumentMonitor:
         """What is stored."""
         return {
             "presence": self.liveness.state(),
+            "product": self.product,
             "control": self.control and self.control.state(),
             "undecided": [self._undecided.parts, self._undecided.part_reason],
         }
@@ -83,6 +87,8 @@ class InstrumentMonitor:
         self.liveness.delivered(block.run, block.stop)
         if "standard" in block.meta:
             self._undecided.standard()
+            return
+        if block.setup.tuning:
             return
         if block.setup.id != self._setup_id:
             self._adopt(block.setup)
@@ -190,12 +196,24 @@ class InstrumentMonitor:
         self._sweeps()
         self._undecided.adopt(setup)
         self._setup_id, key = setup.id, conditions(setup)
+        if setup.product != self.product:
+            self._change_over(setup.product)
         if self.control and self.control.conditions == key:
             self.control.adopt(setup)
             return
         if self.control and not self.control.learning:
             self.relearn("the calibration, geometry or subgroup has changed")
         self._begin(ControlCharts(setup, key))
+
+    def _change_over(self, product: str | None) -> None:
+        """Each product has its own baseline and yield, and a drift is from that baseline."""
+        if self.control:
+            self._chart(self._subgroups.close())
+            self._shelf.put(self.product, self.control)
+        self._alarms.clear((self.name, "drift"))
+        self.product, self.control, self.changed = product, None, True
+        if control := self._shelf.take(product):
+            self._begin(control)
 
     def _begin(self, control: ControlCharts) -> None:
         self.control = control

@@ -4,24 +4,27 @@ import time
 from collections.abc import Collection
 from functools import partial
 
+from ...core.bus.wire import expect
 from ...core.config.plant import check_name
 from ...core.delivery.outbox import Outbox
 from ...core.errors import GammalineError
 from ...core.logs import log
 from ...core.model.alarms import Alarm
 from ...core.model.results import Record
-from ...core.model.status import InstrumentStatus
+from ...core.model.status import SHOWN_CHANGES, InstrumentStatus
 from ...core.settings import nearest
 from .alarms import DAY_NS, AlarmList
 from .clocks import EARLIEST_NS
 from .instrument import InstrumentMonitor
 from .roster import Roster
+from .shelf import Shelf
 from .store import Store
 
 MAX_INSTRUMENTS = 1024
 STORE_EVERY_S = 10
 FORGET_AFTER_S = 3600
 """For the last heartbeat of a process. An instrument is remembered until it is retired."""
+_CHANGE_KEYS = {"id": str, "type": str, "state": str, "time": str, "time_ns": int}
 
 
 class Monitor:
@@ -35,6 +38,8 @@ class Monitor:
         self._instruments: dict[str, InstrumentMonitor] = {}
         self._stored_at: dict[str, int] = {}
         self._seconds = 0
+        self._recorded: dict[str, list[str]] = {}
+        """For each instrument, the ids of its newest changes that have become events."""
         self.alarms = store.load("alarms", self._reopen)
         self._alarms_stored = True
         self.roster = Roster(store)
@@ -49,7 +54,7 @@ class Monitor:
         if name not in self._instruments:
             if len(self._instruments) >= MAX_INSTRUMENTS:
                 raise GammalineError(f"more than {MAX_INSTRUMENTS} instruments")
-            build = partial(InstrumentMonitor, check_name(name), self.alarms)
+            build = partial(InstrumentMonitor, check_name(name), self.alarms, shelf=Shelf(name, self._store))
             self._instruments[name] = self._store.load(f"instruments/{name}", build)
             self._stored_at[name] = self._seconds
             self.roster.note(name, expected=not self._instruments[name].liveness.finished)
@@ -62,6 +67,21 @@ class Monitor:
         instrument.observe(status)
         if status.finished != finished:
             self.save(instrument)
+
+    def record_changes(self, name: str, status: InstrumentStatus) -> list[str]:
+        """Make an event of each change in a heartbeat, once. Returns their ids. Raises WireError.
+
+        The instrument repeats them until it is told that they are recorded: do that after `send`.
+        """
+        shown = []
+        for change in status.changes[:SHOWN_CHANGES]:
+            for key, kind in _CHANGE_KEYS.items():
+                expect(change, key, kind)
+            shown.append(change["id"])
+            if change["id"] not in (known := self._recorded.setdefault(name, [])):
+                self.alarms.events.append(change | {"instrument": name})
+                known[:] = [*known[-2 * SHOWN_CHANGES :], change["id"]]
+        return shown
 
     def retire(self, name: str) -> None:
         """Stop expecting an instrument, and clear its alarms. Its baseline stays on the disk."""
@@ -119,10 +139,13 @@ class Monitor:
 
     def status(self) -> Record:
         """Its share of the monitor's status."""
-        controls = {name: instrument.control for name, instrument in self._instruments.items()}
         return {
             "alarms": [alarm.record() for alarm in self.alarms.open.values()],
-            "instruments": {name: c.summary() for name, c in controls.items() if c},
+            "instruments": {
+                name: each.control.summary() | ({"product": each.product} if each.product else {})
+                for name, each in self._instruments.items()
+                if each.control
+            },
         }
 
     def save(self, instrument: InstrumentMonitor) -> None:
@@ -156,6 +179,7 @@ class Monitor:
         # A time far beyond a clock that is set came from a wrong clock, and must not live on.
         is_future = now_ns >= EARLIEST_NS and newest_ns > now_ns + DAY_NS
         alarms = AlarmList(reopened, 0 if is_future else newest_ns)
+        self._recorded = {name: list(ids) for name, ids in stored.get("recorded", {}).items()}
         sent = self._outbox.status()["runs"].get(stored["run"], 0) - stored["number"]
         alarms.events = stored["sending"][max(0, sent) :]
         return alarms
@@ -168,6 +192,7 @@ class Monitor:
             "alarms": [alarm for alarm in alarms if alarm["instrument"][0] != "_"],
             "plant_alarms": [pair for pair in enumerate(alarms) if pair[1]["instrument"][0] == "_"],
             "sending": sending,
+            "recorded": self._recorded,
             "newest_ns": self.alarms.newest_ns,
             **place,
         }

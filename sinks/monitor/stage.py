@@ -132,6 +132,10 @@ class _Service:
             self._monitor.observe(message.name, status)
             self._outage.observe(status)
             self._heartbeat.observe(message)
+            if ids := self._monitor.record_changes(message.name, status):
+                self._send_before_replying()
+                header = {"id": f"{ids[-1]}-recorded", "action": "recorded", "changes": ids}
+                self._bus.publish(Message("command", message.name, header))
         # A sink that the plant file does not name is owed nothing from before it joined.
         elif (gap := Block.read(message)).meta.get("sink") in self._durable:
             instrument = self._monitor.instrument(message.name)
