@@ -61,8 +61,9 @@ class CalibrationFile:
         """What tells it from other calibrations. None if there is none in use."""
         if self._content is None or self.loss:
             return None
-        key = setup_id(json.dumps(self._content, sort_keys=True))
-        return {"time": str(self._content.get("time"))[:40], "id": key}
+        key = setup_id(json.dumps(self._content | {"saved_s": None}, sort_keys=True))
+        time = self._content.get("time")
+        return {"time": time[:40] if isinstance(time, str) else None, "id": key}
 
     def apply(self, setup: Setup) -> Setup:
         """The setup with this calibration in it."""

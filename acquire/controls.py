@@ -13,7 +13,7 @@ from ..core.settings import nearest
 from .announcer import Announcer
 from .changes import ChangeLog
 from .configuration import Configuration
-from .feed import Feed
+from .source_runner import SourceRunner
 from .tagging import SweepTagger
 from .tuning import Tuning
 
@@ -30,9 +30,9 @@ class Controls:
     Belongs to the thread of the bus.
     """
 
-    def __init__(self, feed: Feed, changes: ChangeLog, configure: Configure) -> None:
-        first = feed.configuration
-        self._feed, self._changes, self._configure = feed, changes, configure
+    def __init__(self, runner: SourceRunner, changes: ChangeLog, configure: Configure) -> None:
+        first = runner.configuration
+        self._runner, self._changes, self._configure = runner, changes, configure
         self._announcer = Announcer(first.name, first.source)
         self.tagger = SweepTagger(first.source, first.section.part_sweeps, self._announcer)
         self.tuning = Tuning(changes)
@@ -71,17 +71,17 @@ class Controls:
         """
         if self.tagger.standard:
             raise GammalineError("is being calibrated")
-        if self._feed.has_ended:
+        if self._runner.has_ended:
             raise GammalineError("its source has ended")
         if self.tagger.measuring_part:
             return False
-        old, new = self._feed.configuration, self._configure(plant, product)
-        new.follow(old, reopen=self._feed.is_refused)
+        old, new = self._runner.configuration, self._configure(plant, product)
+        new.follow(old, reopen=self._runner.is_refused)
         try:
             self._changes.applying(new, by, edited=plant is not old.plant)
         except OSError as error:
             raise GammalineError(f"the change cannot be stored: {describe(error)}") from None
-        self._feed.switch(new)
+        self._runner.switch(new)
         if new.source is not old.source:
             self.setup, self._announcer = new.source.setup, Announcer(new.name, new.source)
         self.tagger.adopt(new.source, new.section.part_sweeps, self._announcer)
@@ -93,12 +93,12 @@ class Controls:
     @property
     def fault(self) -> str | None:
         """A calibration that is lacking must not stop the taking of a new one."""
-        lacking = None if self.tagger.standard else self._feed.configuration.fault
+        lacking = None if self.tagger.standard else self._runner.configuration.fault
         return self._announcer.fault or lacking
 
     def status(self) -> dict[str, Any]:
         """Its share of the heartbeat."""
-        now, tuning = self._feed.configuration, self.tuning.status()
+        now, tuning = self._runner.configuration, self.tuning.status()
         numbers = {name: now.plant.products[name].number for name in now.products}
         return {
             "setup": now.completed(self.setup, tuning=tuning["tuning"]).id,
@@ -112,12 +112,12 @@ class Controls:
 
     def _change_over(self, product: str | None, by: str | None) -> bool:
         """Whether it now runs this product."""
-        now = self._feed.configuration
+        now = self._runner.configuration
         if product is not None and product not in now.products:
             raise GammalineError(f"has no product {product!r}; {nearest(product, now.products)}")
         if product is None and now.plant.instrument(now.name).product:
             raise GammalineError("has `product` in its section, so it always runs one")
-        is_running = product == now.product and not self._feed.is_refused
+        is_running = product == now.product and not self._runner.is_refused
         return is_running or self.apply(now.plant, product, by)
 
     def _trigger(self, command: Message) -> dict[str, Any]:
@@ -126,7 +126,7 @@ class Controls:
         product = labels.get("product")
         if product and not self._change_over(product, labels.get("operator", "trigger")):
             return BUSY
-        if not (now := self._feed.configuration).is_offered:
+        if not (now := self._runner.configuration).is_offered:
             raise GammalineError(str(now.fault))
         return self.tagger.trigger(command)
 
@@ -135,11 +135,11 @@ class Controls:
         is_change = "product" in command.header
         if is_change and not self._change_over(labels.get("product"), labels.get("by")):
             return BUSY
-        now = self._feed.configuration
+        now = self._runner.configuration
         return {"product": now.product, "products": now.products, "fault": now.fault}
 
     def _calibrate(self, command: Message) -> dict[str, Any]:
-        now, by = self._feed.configuration, checked_labels(command.header, ["by"]).get("by")
+        now, by = self._runner.configuration, checked_labels(command.header, ["by"]).get("by")
         if now.products and command.header.get("product", now.product) != now.product:
             raise GammalineError("has changed over since the standards were measured")
         now.calibrate(command.get("calibration", str), self.setup)

@@ -21,9 +21,9 @@ from .changes import ChangeLog
 from .configuration import Configuration
 from .configuration import prepare as prepare
 from .controls import Controls
-from .feed import Feed
 from .held_sense import SenseFinder
 from .source_checks import RawSweeps, plain_status
+from .source_runner import SourceRunner
 from .source_thread import SourceThread
 from .staleness import StaleTimeout
 from .tagging import Marked
@@ -57,8 +57,10 @@ class RunningInstrument:
         holder = f"an acquire for instrument {name!r}"
         self.outbox = Outbox(bus, plant, name, first.section.journal_size, holder)
         self._name, self._bus, alone = name, bus, len(plant.instruments) == 1
-        self.feed = Feed(first, lambda source: SourceThread(name, source, wake, alone=alone))
-        self.controls = Controls(self.feed, changes, configure)
+        self.runner = SourceRunner(
+            first, lambda source: SourceThread(name, source, wake, alone=alone)
+        )
+        self.controls = Controls(self.runner, changes, configure)
         self._tagger = self.controls.tagger
         self._asked_of: str | None = None
         self._ask_again = Ticker(_ASK_AGAIN_S)
@@ -75,7 +77,7 @@ class RunningInstrument:
     @property
     def finished(self) -> bool:
         """Whether every sweep that it will ever take has been journalled."""
-        return self.feed.finished and not self._pending and not self._tagger.measuring_part
+        return self.runner.finished and not self._pending and not self._tagger.measuring_part
 
     def handle(self, message: Message) -> None:
         """Answer a message addressed to this instrument. Raises WireError."""
@@ -100,7 +102,7 @@ class RunningInstrument:
     def _take(self) -> RawSweeps | None:
         """Behind an unconfirmed part, captures wait in the source's queue, which is bounded."""
         has_room = self._pending_bytes < _MAX_PENDING_BYTES and self._tagger.unconfirmed is None
-        return self.feed.take() if has_room else None
+        return self.runner.take() if has_room else None
 
     def _send(self, hurry: bool) -> float:
         self._queue(self._tagger.expire(ending=False, hurry=hurry))
@@ -109,7 +111,7 @@ class RunningInstrument:
             self._queue(self._tagger.apply(sweeps))
             if not (self._paced or hurry) and self._is_big():
                 break
-        self._queue(self._tagger.expire(ending=self.feed.finished, hurry=hurry))
+        self._queue(self._tagger.expire(ending=self.runner.finished, hurry=hurry))
         if not self._pending:
             return math.inf
         # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
@@ -128,25 +130,25 @@ class RunningInstrument:
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
         self._setups.clear()
-        return 0.0 if self.feed.has_more else math.inf
+        return 0.0 if self.runner.has_more else math.inf
 
     def status(self) -> dict[str, Any]:
         """The instrument's share of its `status` message. Call once a heartbeat."""
-        self.feed.watch_clock()
-        now = self.feed.configuration
+        self.runner.watch_clock()
+        now = self.runner.configuration
         self._stale_timeout.stated_s = now.section.stale_after
         return {
             **self.outbox.status(),
             **self._stale_timeout.status(),
             **self.controls.status(),
-            "fault": self.feed.fault or self.controls.fault or self.outbox.fault,
+            "fault": self.runner.fault or self.controls.fault or self.outbox.fault,
             "finished": self.finished,
             "source": plain_status(now.source),
         }
 
     @property
     def _paced(self) -> bool:
-        return bool(self.feed.configuration.source.paced)
+        return bool(self.runner.configuration.source.paced)
 
     def _is_big(self) -> bool:
         sweeps = self._numbered - self.outbox.head
@@ -154,8 +156,8 @@ class RunningInstrument:
 
     def _queue(self, marked: Iterable[Marked]) -> None:
         for sweeps, meta in marked:
-            configuration = self.feed.configuration_of(sweeps)
-            if configuration.source is self.feed.configuration.source:
+            configuration = self.runner.configuration_of(sweeps)
+            if configuration.source is self.runner.configuration.source:
                 self.controls.setup = sweeps.setup
             configuration.learn(sweeps)
             # A part counts whenever it is triggered, and a standard is no load to be tuned.
@@ -172,7 +174,7 @@ class RunningInstrument:
                 self._pending_bytes += block.nbytes
 
     def _mark_standard(self, command: Message) -> dict[str, Any]:
-        now = self.feed.configuration
+        now = self.runner.configuration
         if not now.is_offered:
             raise GammalineError(str(now.fault))
         self._tagger.mark_standard(command)

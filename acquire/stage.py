@@ -123,7 +123,7 @@ class _Host:
 
     def serve(self, stop: Event) -> None:
         for name, instrument in self._instruments.items():
-            instrument.feed.start()
+            instrument.runner.start()
             log.info("acquiring", instrument=name, run=instrument.outbox.run)
         while not stop.is_set() and not (self._finished() and not self._backlog()):
             self._turn()
@@ -134,7 +134,7 @@ class _Host:
     def end_sources(self) -> None:
         """Let each source shut its device down, and journal all that it took."""
         for instrument in self._instruments.values():
-            instrument.feed.stop()
+            instrument.runner.stop()
         deadline = time.monotonic() + _SOURCES_STOP_S
         while not self._finished() and time.monotonic() < deadline:
             for name, instrument in self._instruments.items():
@@ -185,7 +185,7 @@ class _Host:
             self._scheduler.plan(name, 0.0)
 
     def _step(self, name: str, instrument: RunningInstrument) -> None:
-        if (refusal := instrument.feed.refusal) and name not in self.refusals:
+        if (refusal := instrument.runner.refusal) and name not in self.refusals:
             self._refused(name, refusal)
         before, after_s = instrument.outbox.head, math.inf
         with self._barriers[name]:
@@ -217,7 +217,7 @@ class _Host:
 
     def _send_status(self, name: str, header: dict[str, Any]) -> None:
         header["fault"] = self._barriers[name].fault or header.get("fault")
-        if self._instruments[name].feed.refusal:
+        if self._instruments[name].runner.refusal:
             header["finished"] = False  # The monitor takes a finished source for a sound one.
         frames = encode(Message("status", name, header))
         decode(frames)  # A source's own status may hold what every reader would refuse.

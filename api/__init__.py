@@ -8,7 +8,7 @@ from ..core.errors import GammalineError, InputError
 if TYPE_CHECKING:
     from ..solve.correction.file import Calibration
     from ..solve.probe_design import Design
-    from .live.client import subscribe, trigger
+    from .live.client import product, subscribe, trigger, tune
     from .offline.calibrate import calibrate
     from .offline.design import design
     from .offline.history import history
@@ -29,8 +29,10 @@ __all__ = [
     "design",
     "history",
     "measure",
+    "product",
     "subscribe",
     "trigger",
+    "tune",
     "verify",
 ]
 
@@ -46,6 +48,8 @@ _MODULES = {
     "measure": ".offline.measure",
     "subscribe": ".live.client",
     "trigger": ".live.client",
+    "product": ".live.client",
+    "tune": ".live.client",
     "verify": ".offline.verify",
 }
 

@@ -72,6 +72,8 @@ def _judged(
     meta = dict(block.meta)
     if "standard" in meta:
         results = replace(results, flags=results.flags | np.uint32(Flag.STANDARD))
+    if setup.tuning:
+        results = replace(results, flags=results.flags | np.uint32(Flag.TUNING))
     assess(results, setup, allowance)
     if "part" in meta:
         meta["part"] = {**meta["part"], "result": part_result(setup, results, noise)}

@@ -16,7 +16,9 @@ def command(plant: PlantFile) -> None:
     def judged(configuration: Configuration) -> list[str]:
         band = sorted(configuration.setup.frequencies_hz)
         ends = " to ".join(dict.fromkeys(map(format_frequency, band[:1] + band[-1:])))
-        return [ends] * bool(ends) + ["with limits" if configuration.section.limits else "no limits"]
+        return [ends] * bool(ends) + [
+            "with limits" if configuration.section.limits else "no limits"
+        ]
 
     found = check(plant)
     checked = found.plant

@@ -41,6 +41,7 @@ class Flag(IntFlag):
     UNSTEADY = _fault(14)
     FROZEN = _fault(15)
     WITHIN_ALLOWANCE = _note(16)
+    TUNING = _note(17)
     # These are of a part or a band, never of one sweep.
     NO_RESONANCE = _fault(29)
     SWEEPS_DISAGREE = _fault(30)

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from aiohttp import web
 from pydantic import Field, StrictInt
 
-from ...core import client
+from ...core import client, products
 from ...core.bus import commands
 from ...core.bus.connection import Bus
 from ...core.config.instrument import MAX_PART_SWEEPS
@@ -25,6 +25,8 @@ from .responses import RefusalError, body, named_view, query, reply
 from .trigger_log import TriggerLog
 
 MAX_COMMANDS = 64
+_BY = "display"
+"""Who made a change that names nobody."""
 _CHART_HOLDS_S = 1.0
 
 
@@ -44,6 +46,21 @@ class _Trigger(_Named):
     product: str | None = None
     lot: str | None = None
     operator: str | None = None
+
+
+class _Changeover(_Named):
+    """A request to run a product, or with null none."""
+
+    product: str | None = Field(min_length=1)
+    by: str | None = None
+    timeout_s: float = Field(30.0, gt=0, le=3600)
+
+
+class _Tune(_Named):
+    """A request to start, prolong or end tuning."""
+
+    duration_s: float = Field(products.USUAL_TUNING_S, ge=0, le=client.MAX_TUNING_S)
+    by: str | None = None
 
 
 class _Chart(_Named):
@@ -99,6 +116,29 @@ class CommandRoutes:
         arguments = asked.model_dump(exclude={"timeout_s"})
         part = await self._triggers.answer(asked.id, arguments, is_connected, measure, find)
         return web.json_response(text=part)
+
+    async def product(self, request: web.Request) -> web.Response:
+        """The product that an instrument runs, and those that it may."""
+        name = named_view(self._plant_view, query(request, _Named).instrument).name
+        return reply(await self._on_bus(lambda bus: products.current_product(bus, name)))
+
+    async def change_over(self, request: web.Request) -> web.Response:
+        """Change over between two parts, and answer as `product` does."""
+        asked = await body(request, _Changeover)
+        name = named_view(self._plant_view, asked.instrument).name
+        by = client.checked_labels(dict(asked)).get("by", _BY)
+        return reply(
+            await self._on_bus(
+                lambda bus: products.change_over(bus, name, asked.product, by, asked.timeout_s)
+            )
+        )
+
+    async def tune(self, request: web.Request) -> web.Response:
+        """Mark an instrument as being tuned, and answer with the time left."""
+        asked = await body(request, _Tune)
+        name = named_view(self._plant_view, asked.instrument).name
+        by = client.checked_labels(dict(asked)).get("by", _BY)
+        return reply(await self._on_bus(lambda bus: products.tune(bus, name, asked.duration_s, by)))
 
     async def acknowledge(self, request: web.Request) -> web.Response:
         """Acknowledge an alarm, and answer with its record."""

@@ -45,7 +45,9 @@ class InstrumentMonitor:
     `changed` says that its state is no longer what was stored.
     """
 
-    def __init__(self, name: str, alarms: AlarmList, state: Record | None = None, shelf: Shelf | None = None) -> None:
+    def __init__(
+        self, name: str, alarms: AlarmList, state: Record | None = None, shelf: Shelf | None = None
+    ) -> None:
         self.name, self._alarms, self._shelf = name, alarms, shelf or Shelf(name)
         self.product: str | None = state.get("product") if state else None
         """The one that `control` is of."""

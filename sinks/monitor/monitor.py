@@ -54,7 +54,9 @@ class Monitor:
         if name not in self._instruments:
             if len(self._instruments) >= MAX_INSTRUMENTS:
                 raise GammalineError(f"more than {MAX_INSTRUMENTS} instruments")
-            build = partial(InstrumentMonitor, check_name(name), self.alarms, shelf=Shelf(name, self._store))
+            build = partial(
+                InstrumentMonitor, check_name(name), self.alarms, shelf=Shelf(name, self._store)
+            )
             self._instruments[name] = self._store.load(f"instruments/{name}", build)
             self._stored_at[name] = self._seconds
             self.roster.note(name, expected=not self._instruments[name].liveness.finished)

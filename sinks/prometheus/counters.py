@@ -16,7 +16,7 @@ from ..monitor.clocks import ClockWatch
 from ..state.freshness import Clock
 
 VERDICTS = tuple(verdict.name.lower() for verdict in Verdict)
-SWEEP_KINDS = (*VERDICTS, "standard", "rf_off")
+SWEEP_KINDS = (*VERDICTS, "standard", "rf_off", "tuning")
 LATENCY_EDGES_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 OVERDUE_S = 5.0
 """A sweep that was taken this long ago, and has not come, is missed."""
@@ -57,6 +57,8 @@ class Tally:
         is_off = results.flags & Flag.RF_OFF.value != 0
         kinds = np.where(is_off, SWEEP_KINDS.index("rf_off"), kinds)
         kinds = np.where(results.flags & Flag.STANDARD, len(VERDICTS), kinds)
+        if block.setup.tuning:
+            kinds[:] = SWEEP_KINDS.index("tuning")
         self.sweeps += np.bincount(kinds, minlength=len(SWEEP_KINDS))
         self._untimed.append(time.monotonic() - results.time_ns / NS)
         if self._states_no_time:

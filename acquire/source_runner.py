@@ -14,7 +14,7 @@ _MAX_PERIODS = 16
 _SLOW_STOP_S = 30.0
 
 
-class Feed:
+class SourceRunner:
     """One source's thread at a time. The next source opens once the last has shut its device.
 
     Belongs to the thread of the bus.
