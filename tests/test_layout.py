@@ -17,14 +17,14 @@ LAYERS = {
     "core": [
         "moved old_imports errors units settings secrets arrays clock local_time logs files retry",
         "model",
-        "formats",
+        "formats band",
         "config",
         "bus",
         "delivery",
         "records client products formatting",
     ],
     "solve": [
-        "maths kits band",
+        "maths kits",
         "correction",
         "estimators",
         "plan flagging line_estimate sweeps profile tracking solver probe_design",

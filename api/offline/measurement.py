@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.arrays import Array, Complexes, Floats, Ints
+from ...core.band.fault_distance import FaultProfile, fault_profile
+from ...core.band.resonance import resonance_of
 from ...core.errors import InputError
 from ...core.files import write_atomically
 from ...core.formats.touchstone import write_touchstone
@@ -19,8 +21,6 @@ from ...core.model.line import NEPER_PER_DB
 from ...core.model.resonance import Resonance
 from ...core.model.results import Record, Results
 from ...core.model.verdicts import severity
-from ...solve.band.fault_distance import FaultProfile, fault_profile
-from ...solve.band.resonance import resonance_of
 from ...solve.sweeps import BUDGET_TERMS
 from .band import common_variance
 from .tables import budget_table, results_table, row_names

@@ -55,15 +55,18 @@ def _tile(plant_view: PlantView, view: InstrumentView, result: AnyRecord | None)
         age_s = view.age_of(result)
     judged_hz = nominal_hz(view.setup) or (result or {}).get("frequency_hz")
     region = limits.at(judged_hz) if limits else Region()
-    summary = plant_view.figures(view.name)
+    summary, status = plant_view.figures(view.name), view.state.heartbeat.current
     return {
         "name": view.name,
         "stale": view.state.stale,
         "age_s": age_s and round(age_s, 1),
         "mode": view.setup.mode,
         "frequencies": len(view.setup.frequencies_hz),
-        "fault": view.state.heartbeat.current.fault,
+        "fault": status.fault,
         "finished": plant_view.has_finished(view),
+        "tuning": {"left_s": status.tuning_left_s, "by": status.tuning_by}
+        if status.tuning
+        else None,
         "yield": summary.get("yield"),
         "ppk": summary.get("ppk"),
         "product": view.setup.product,

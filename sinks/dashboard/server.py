@@ -18,6 +18,7 @@ from .plant_view import PlantView
 from .routes_commands import CommandRoutes
 from .routes_history import HistoryRoutes
 from .routes_live import LiveRoutes
+from .routes_spectrum import SpectrumRoutes
 from .websocket import WebSocketStream
 
 MAX_BODY_BYTES = 16_384
@@ -38,6 +39,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
     backfill = Backfill(plant_view, history_reader)
     live = LiveRoutes(plant_view, backfill, has_history=history_reader.exists)
     commands = CommandRoutes(plant_view, history_reader)
+    band = SpectrumRoutes(plant_view)
     stream = WebSocketStream(
         plant_view, {"history": history_reader.exists, "read_only": guard.is_read_only}
     )
@@ -51,6 +53,8 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
             web.get(
                 "/api/history", HistoryRoutes(plant_view, history_reader).serve, allow_head=False
             ),
+            web.get("/api/spectrum", band.spectrum),
+            web.get("/api/touchstone", band.touchstone),
             web.get("/api/chart", commands.chart),
             web.post("/api/trigger", commands.trigger),
             web.get("/api/product", commands.product),

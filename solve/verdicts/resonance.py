@@ -7,12 +7,12 @@ The guard band is `guard_band` times the quantity's 95 % interval. The allowance
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.band.resonance import Fit, resonance_of
 from ...core.model.flags import Cause, Flag, Verdict
 from ...core.model.resonance import NoResonanceError
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
 from ...core.model.verdicts import severity
-from ..band.resonance import Fit, resonance_of
 
 
 def decide_band(results: Results, common: Floats, setup: Setup) -> Record:

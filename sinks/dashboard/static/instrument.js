@@ -2,7 +2,7 @@
 
 import { openControl } from "./control.js";
 import { drawDistributions } from "./distributions.js";
-import { $, element, setText } from "./dom.js";
+import { $, element, pageOf, setText } from "./dom.js";
 import { openParts, showEvents } from "./lists.js";
 import { loadPlotly } from "./plots.js";
 import { showEstimates, showReadout } from "./readout.js";
@@ -17,6 +17,7 @@ export async function open(main, name) {
   Object.assign(main, { className: "instrument", hidden: true });
   main.append($("#instrument").content);
   setText($("#where"), name);
+  $(".top nav").prepend(Object.assign(element("a", "button", "Tuning"), { href: `${pageOf(name)}&page=tuning` }), " ");
   const unknown = element("p", "notice", "This plant has no instrument of that name.");
   main.before(Object.assign(unknown, { hidden: true }));
   const showParts = openParts($("#parts"), name);

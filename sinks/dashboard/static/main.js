@@ -22,7 +22,8 @@ $("#theme").addEventListener("click", () => {
 });
 applyTheme();
 
-const module = isQuality ? "./quality.js" : instrument === null ? "./overview.js" : "./instrument.js";
+const ofInstrument = parameters.get("page") === "tuning" ? "./tuning.js" : "./instrument.js";
+const module = isQuality ? "./quality.js" : instrument === null ? "./overview.js" : ofInstrument;
 const page = await import(module);
 const showPage = await page.open($("main"), instrument);
 

@@ -5,7 +5,7 @@ import { $, changes } from "./dom.js";
 const COLOURS = ["card", "grid", "rule", "text", "muted", "accent", "second"];
 const INKS = ["pass", "fail", "marginal", "invalid"];
 const SYMBOLS = { fail: "x", marginal: "diamond", invalid: "square" };
-const CONFIG = { displayModeBar: false, showTips: false, scrollZoom: false };
+const CONFIG = { displayModeBar: false, showTips: false, scrollZoom: false, doubleClick: false, showAxisRangeEntryBoxes: false };
 
 export function loadPlotly() {
   return new Promise((resolve) => {

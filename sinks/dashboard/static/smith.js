@@ -15,7 +15,19 @@ const LABELS = [
 
 const hasGamma = (result) => Number.isFinite(result?.re);
 
-function limitTraces(region, colours) {
+/** The grid and the axes of a Smith chart of this size, with room for a |Γ| of `largest`. */
+export function smithFrame(colours, { width, height }, largest) {
+  const half = Math.max(1.14, 1.05 * largest);
+  const side = Math.min(width, height);
+  const range = (length) => ({ visible: false, fixedrange: true, range: [(-half * length) / side, (half * length) / side] });
+  const [x, y, text] = [0, 1, 2].map((column) => LABELS.map((label) => label[column]));
+  return {
+    traces: [line(...GRID, colours.rule, { width: 1 }), line(...RIM, colours.muted), { x, y, text, mode: "text", hoverinfo: "skip", textfont: { size: 10 } }],
+    layout: { xaxis: range(width), yaxis: range(height), margin: { l: 0, r: 0, t: 0, b: 0 } },
+  };
+}
+
+export function limitTraces(region, colours) {
   return [
     line(...columns(passing(region)), colours.pass, { width: 0 }, { fill: "toself", fillcolor: faded(colours.pass, 0.13) }),
     line(...columns(limitEdges(region)), colours.pass, {}, { name: "limit" }),
@@ -37,24 +49,19 @@ const trailTrace = ({ re, im }, colours, size) =>
 export function drawSmith(card, instrument, state) {
   const { region, result, trail, spectrum } = instrument;
   setText($(".hint", card), limitEdges(region).length ? `green passes${spectrum ? " at the worst step" : ""}` : instrument.reflected_w_max ? "limited in watts" : "no limits");
-  plot(card, [region, result, state], (colours, { width, height }) => {
-    const half = Math.max(1.14, 1.05 * (result?.magnitude ?? 0));
-    const side = Math.min(width, height);
-    const range = (length) => ({ visible: false, fixedrange: true, range: [(-half * length) / side, (half * length) / side] });
-    const [x, y, text] = [0, 1, 2].map((column) => LABELS.map((label) => label[column]));
+  plot(card, [region, result, state], (colours, size) => {
+    const { traces, layout } = smithFrame(colours, size, result?.magnitude ?? 0);
     const path = spectrum
       ? [line(spectrum.re, spectrum.im, colours.accent, { width: 2 }), ...verdictMarks(spectrum.re, spectrum.im, (n, verdict) => spectrum.verdict[n] === verdict, colours, 6)]
       : [trailTrace(trail, colours, 5)];
     return {
       traces: [
-        line(...GRID, colours.rule, { width: 1 }),
-        line(...RIM, colours.muted),
-        { x, y, text, mode: "text", hoverinfo: "skip", textfont: { size: 10 } },
+        ...traces,
         ...limitTraces(region, colours),
         ...path,
         ...resultTraces(instrument, colours[state] ?? colours.text, colours, 11),
       ],
-      layout: { xaxis: range(width), yaxis: range(height), margin: { l: 0, r: 0, t: 0, b: 0 } },
+      layout,
     };
   });
 }

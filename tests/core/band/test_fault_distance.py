@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gammaline.core.band.fault_distance import fault_profile
 from gammaline.core.errors import InputError
 from gammaline.core.model.flags import Flag
 from gammaline.core.model.results import Results
-from gammaline.solve.band.fault_distance import fault_profile
 from support.resonators import noisy
 from support.results import results_of, solved
 

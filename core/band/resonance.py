@@ -15,11 +15,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Bools, Complexes, Floats
-from ...core.model.flags import FAULTS, Flag
-from ...core.model.resonance import MIN_FREQUENCIES, QUANTITIES, NoResonanceError, Resonance
-from ...core.model.results import Results
-from ...core.units import format_frequency
+from ..arrays import Bools, Complexes, Floats
+from ..model.flags import FAULTS, Flag
+from ..model.resonance import MIN_FREQUENCIES, QUANTITIES, NoResonanceError, Resonance
+from ..model.results import Results
+from ..units import format_frequency
 from .dip import Dip, only_dip
 from .q_circle import UNKNOWNS, QCircle, fit_circle, stacked
 

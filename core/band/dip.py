@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.model.resonance import NoResonanceError
-from ...core.units import format_frequency
+from ..arrays import Floats
+from ..model.resonance import NoResonanceError
+from ..units import format_frequency
 
 SECOND_DIP = 0.1
 """Another dip counts as a resonance if it has this share of the deepest one's depth."""

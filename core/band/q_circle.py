@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ..arrays import Complexes, Floats
 from .dip import Dip
 
 UNKNOWNS = 7

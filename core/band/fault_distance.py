@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.errors import InputError
-from ...core.model.flags import FAULTS
-from ...core.model.results import Results
-from ...core.units import SPEED_OF_LIGHT, format_frequency
+from ..arrays import Floats
+from ..errors import InputError
+from ..model.flags import FAULTS
+from ..model.results import Results
+from ..units import SPEED_OF_LIGHT, format_frequency
 
 MIN_FREQUENCIES = 16
 MAX_FAULTS = 10

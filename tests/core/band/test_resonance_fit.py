@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import stdtrit
 
+from gammaline.core.band.resonance import fit_resonance
 from gammaline.core.model.resonance import QUANTITIES, NoResonanceError
-from gammaline.solve.band.resonance import fit_resonance
 from support import reference
 from support.resonators import BAND, F0, Q0, noisy, series_circuit
 
