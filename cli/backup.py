@@ -24,11 +24,10 @@ from ..sinks.history.queries import History
 from ..sinks.history.sink import history_names
 from ..sinks.history.sqlite import SqliteDatabase, SqliteSink
 from ..sinks.sink import SinkContext
-from .backup_files import OUTSIDE, Place, PlantFiles
+from .backup_files import MANIFEST, OUTSIDE, Place, PlantFiles
 from .export import destination
 
 VERSION = 1
-MANIFEST = "backup.json"
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _SQLITE_ENDS = ("", "-wal", "-shm", "-journal", ".damaged")
 

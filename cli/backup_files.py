@@ -12,8 +12,10 @@ from pydantic import BaseModel
 
 from ..core.config.plant import Plant
 from ..core.delivery.journal_server import JOURNALS
+from ..core.errors import InputError
 from ..core.secrets import Secret
 
+MANIFEST = "backup.json"
 OUTSIDE = "outside"
 """The folder for what the plant file names by an absolute path, each under that path."""
 _NO_STATE = re.compile(r"\..+\.([0-9a-f]{8}|reserve)|.*\.lock|lost\+found")
@@ -63,7 +65,7 @@ class PlantFiles:
             member = Path(os.path.normpath(self._home_member / relative))
             if ".." not in member.parts:
                 return Place(path, member)
-        return Place(path, Path(OUTSIDE + os.path.abspath(path)))  # noqa: PTH100
+        return Place(path, _outside(path))
 
     def listed(self) -> list[Place]:
         """Every file, secrets included: the checkpoints first, then the journals, then the rest."""
@@ -105,6 +107,26 @@ class PlantFiles:
             for name in names:
                 if not (_NO_STATE.fullmatch(name) or (is_home and name[0] == ".")):
                     yield from self._walk(place / name, [*above, real])
+
+
+def check_restored(plant: Plant) -> None:
+    """Refuse a restored plant whose data folder is not in its place yet.
+
+    It would start without its chosen product and all else that it had kept, and give verdicts.
+    """
+    data = plant.data_dir.resolve()
+    for folder in plant.file.path.absolute().parents:
+        waiting = folder / _outside(plant.data_dir)
+        is_restore = (folder / MANIFEST).is_file() and waiting.resolve() != data
+        if is_restore and any(path.is_file() for path in waiting.rglob("*")):
+            raise InputError(
+                f"{plant.file.path}: data_dir: the restored files are still in {waiting}: "
+                f"move them to {plant.data_dir}, or delete them to go on without"
+            )
+
+
+def _outside(path: Path) -> Path:
+    return Path(OUTSIDE + os.path.normpath(path.absolute()))
 
 
 def _with_companions(path: Path) -> list[Path]:

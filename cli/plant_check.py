@@ -18,6 +18,7 @@ from ..solve.correction.allowance import Allowance
 from ..solve.correction.compatibility import calibration_of
 from ..solve.solver import prepare as validate_setup
 from ..solve.verdicts.decide import allowance_of
+from .backup_files import check_restored
 from .product_check import configurations, product_warnings
 from .supervisor import Supervisor
 
@@ -97,6 +98,7 @@ def check(path: Path) -> CheckedPlant:
     plant = Plant.load(path)
     if not plant.file.data:
         raise InputError(f"{path}: is empty; gammaline init writes a plant file to start from")
+    check_restored(plant)
     found = {name: configurations(plant, name, validate_setup) for name in plant.instruments}
     for name in plant.sinks:
         prepare_sink(plant, name)

@@ -26,10 +26,12 @@ def command(
     from ...core.errors import InputError
     from ...solve.solver import prepare
     from .. import lifecycle
+    from ..backup_files import check_restored
     from ..sense_finder import find_sense
 
     stop = lifecycle.start("acquire")
     loaded = Plant.load(plant)
+    check_restored(loaded)
     names = list(dict.fromkeys(instruments or loaded.instruments))
     if not (names or retired_instruments(loaded)):
         raise InputError(f"{plant}: has no [instruments.NAME]")

@@ -8,6 +8,7 @@ import pytest
 
 from gammaline.acquire.instrument import prepare as prepared
 from gammaline.cli.backup import back_up, restore
+from gammaline.cli.backup_files import check_restored
 from gammaline.cli.plant_check import checked_plant
 from gammaline.core.config.plant import Plant
 from gammaline.core.delivery.outbox import Outbox
@@ -47,7 +48,7 @@ def test_a_backup_holds_the_named_files_and_no_secret(plants, tmp_path):
 
 
 NOTE = ".plant.toml.line1.calibrated"
-STATE = ["calibrations/line1.json", "products/line1.json", "plug-in/.hidden", "linked/kept"]
+STATE = ["calibrations/line1.json", "changes/line1.json", "plug-in/.hidden", "linked/kept"]
 
 
 def with_state(folder, data_dir, note_in="."):
@@ -103,7 +104,10 @@ def test_a_data_folder_with_an_absolute_path_is_in_its_place_or_missed(tmp_path,
     path, notes = restore(archive, tmp_path / "new")
     assert any(note.endswith(f" to {site}/data/calibrations/line1.json") for note in notes)
     assert "lost its calibration" in prepared(Plant.load(path), "line1", lambda _: None)[1].loss
+    with pytest.raises(InputError, match="restored files are still in"):
+        checked_plant(path)
     assert len(restore(archive, site)[1]) == 1
+    check_restored(Plant.load(site / "plant.toml"))
     assert [(site / "data" / name).read_text() for name in STATE] == STATE
 
 
