@@ -124,7 +124,9 @@ class InstrumentMonitor:
         self._sweeps()
         self.controlled().restart()
         self._begin(self.controlled())
-        self._alarms.note("baseline", self.name, state="learning", reason=reason)
+        self._alarms.note(
+            "baseline", self.name, state="learning", reason=reason, product=self.product
+        )
         self._alarms.clear((self.name, "drift"))
 
     def tick(self) -> None:
@@ -272,7 +274,9 @@ class InstrumentMonitor:
         for point in points:
             self.changed = True
             if learnt := control.add(point):
-                self._alarms.note("baseline", self.name, state="set", baselines=learnt)
+                self._alarms.note(
+                    "baseline", self.name, state="set", baselines=learnt, product=self.product
+                )
             problem, good = control.drift()
             self._observe("drift", problem, good=good, raise_after=DRIFT_POINTS)
 

@@ -93,8 +93,9 @@ def event_tables(quality: Record) -> list[Table]:
     ]
     change_titles = ("Time", "Instrument", "Of", "Change", "By")
     alarm_titles = ("Raised", "Instrument", "Kind", "Message", "Acknowledged", "By", "Cleared")
+    changed = sum(quality["changes"]["counts"].values())
     return [
-        _listing("Changes", change_titles, changes, quality["changes"]["counts"]),
+        _listing("Changes", change_titles, changes, {"in all": changed} if changed else {}),
         _listing("Alarms", alarm_titles, alarms, quality["alarms"]["counts"]),
     ]
 

@@ -55,11 +55,12 @@ class Histogram:
             return None
         start, width = float(self._start[step]), float(self._width[step])
         before = np.cumsum(counts)  # before[k] values lie below fine bin k.
-        stray = int(total * _STRAY_SHARE)
-        bulk = np.clip(before.searchsorted([stray + 1, total - stray]) - 1, 0, _FINE - 1).tolist()
         limits = [x for x in (self._low[step], self._high[step]) if np.isfinite(x)]
         at_limits = [round((limit - start) / width) + _REACH for limit in limits]
-        first, stop = min(bulk[0], *at_limits), max(bulk[1] + 1, *at_limits)
+        first, stop = _reach(before, 0, at_limits)
+        bulk = _reach(before, int(total * _STRAY_SHARE), at_limits)
+        if stop - first > 2 * (bulk[1] - bulk[0]):
+            first, stop = bulk
         joined, wanted = 1, min(_MOST_BINS, 16 + total // 4)
         while stop - first > wanted * joined:
             joined *= 2
@@ -72,3 +73,10 @@ class Histogram:
             "below": int(before[cuts[0]]),
             "above": total - int(before[cuts[-1]]),
         }
+
+
+def _reach(before: Ints, stray: int, at_limits: list[int]) -> tuple[int, int]:
+    """The span of fine bins that holds the limits, and all but `stray` values at each end."""
+    ends = before.searchsorted([stray + 1, before[-1] - stray]) - 1
+    lowest, highest = np.clip(ends, 0, _FINE - 1).tolist()
+    return min(lowest, *at_limits), max(highest + 1, *at_limits)

@@ -186,3 +186,18 @@ def test_the_command_writes_what_the_name_promises(plants):
             "report", plant.path, "-o", plant.folder / "a.pdf"
         )
         assert not list(plant.folder.glob("*a.pdf*"))
+
+
+def test_each_product_is_charted_against_its_own_baseline(plants):
+    station, rng = Station(), np.random.default_rng(0)
+    for product, level, count in (("A", 0.05, 32), ("B", 0.15, 32), ("A", 0.05, 3)):
+        station.change(product=product)
+        for gamma in level + rng.normal(0, 0.001, (count, 2)) @ [1, 1j]:
+            station.measure(str(station.sweeps), gamma)
+            station.instrument.take(station.blocks[-1])
+    learnt = [event for event in station.alarms.events if event["state"] == "set"]
+    events = [e | {"time_ns": EPOCH_NS + s * NS} for e, s in zip(learnt, (29, 61), strict=True)]
+    with filled(plants(HISTORY), station.blocks, events) as history:
+        summaries = Quality(history, Request()).gathered[0].summaries
+    centres = [np.nanmax(summary.traces["centre"]) for summary in summaries]
+    assert centres == pytest.approx([0.05, 0.15], abs=0.002)
