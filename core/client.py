@@ -169,7 +169,7 @@ def trigger(
     lease = _Lease(bus, instrument, is_wanted)
     bus.subscribe(statuses)
     try:
-        status = InstrumentStatus()
+        status, refusal = InstrumentStatus(), None
         messages = lease.take(action, arguments | labels, min(timeout_s, _ANSWER_S), deadline)
         while True:
             for block in reader.read(messages, replays=True):
@@ -182,7 +182,8 @@ def trigger(
                 raise lease.overdue(
                     f"{instrument}: no result for the part in {timeout_s:g} s{_cause(status)}"
                 )
-            if refusal := lease.follow(messages):
+            # The instrument's next heartbeat says why it has dropped the trigger.
+            if (refusal := refusal or lease.follow(messages)) and status.run:
                 raise GammalineError(f"{instrument}: {refusal}{_cause(status)}")
             messages = bus.receive(min(left, _KEEP_S))
     finally:

@@ -50,8 +50,11 @@ def test_each_trigger_gets_its_own_part(plants, tmp_path):
     assert [part["verdict"] for part in pressed] == ["pass", "fail"] * 3
     assert {(part["verdict"], part["sweeps"]) for part in parts[1::2]} == {("fail", 8)}
 
-    silent = gammaline("trigger", plant.path, "ended", "A", "--timeout", "4", code=1)
-    assert "ended: no result for the part in 4 s" in silent.stderr and not silent.stdout
+    silent = gammaline("trigger", plant.path, "ended", "A", code=1)
+    assert (
+        "ended: has dropped the trigger: its source has ended" in silent.stderr
+        and not silent.stdout
+    )
     with pytest.raises(GammalineError, match="absent does not answer"):
         trigger(plant.path, "absent", "A", timeout_s=3)
     plant.stop(run)
