@@ -214,6 +214,7 @@ NAMES = {
     "sinks.state.instrument.Heard": "sinks.state.freshness.LastHeartbeat",
     "sinks.state.instrument.Watch": "sinks.state.instrument.InstrumentState",
     "sinks.state.instrument.Watches": "sinks.state.instrument.PlantState",
+    "solve.calibration.assemble.join_levels": "solve.calibration.levels.join_levels",
     "solve.calibration.assemble.record": "solve.calibration.assemble.assemble",
     "solve.calibration.least_squares.Freedom": "solve.calibration.least_squares.Parametrisation",
     "solve.calibration.points.Point": "solve.calibration.points.CalibrationPoint",

@@ -155,7 +155,7 @@ def _readings(source: ScanInput, standard: Definition, given: Options) -> dict[s
     path = Path(str(source))
     text = read_text(path, max_bytes=MAX_BYTES)
     try:
-        if (foreign := read_foreign(text, path)) is None:
+        if (foreign := read_foreign(text, path, given.bench.port)) is None:
             raise InputError("is not a calibration of NanoVNA-Saver or LibreVNA")
         kind = standard.model.describe()["type"]
         name = standard.name.casefold().replace("match", "load")

@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import Complexes
 from ...core.formatting import printable
 from ...core.model.flags import Flag
+from ...solve.correction.compatibility import band_warnings
 from ...solve.correction.file import Calibration
 from ...solve.sweeps import Solution
 from .inputs import Options
@@ -12,16 +13,23 @@ from .inputs import Options
 _EXPLAINED = {
     Flag.POOR_FIT: "the line's model fits {} poorly: trust neither Γ nor its uncertainty",
     Flag.CALIBRATION_DRIFT: "the calibration does not fit {}: the front end has changed since",
-    Flag.OUT_OF_BAND: "the frequency of {} lies outside the calibration",
     Flag.CALIBRATION_OLD: "the calibration is past its stated age",
 }
 
 
 def finish(
-    solution: Solution, propagation: Complexes, given: Options, warnings: list[str]
+    solution: Solution,
+    propagation: Complexes,
+    given: Options,
+    warnings: list[str],
+    calibration: Calibration | None,
 ) -> tuple[Solution, list[str]]:
     """Apply the port extension, and put the flags that matter most into words."""
     results = solution.results
+    if calibration:
+        if calibration.is_foreign:
+            warnings += [f"the calibration: {text}" for text in calibration.header.warnings]
+        warnings += band_warnings(calibration, results)
     for flag, text in _EXPLAINED.items():
         if count := np.count_nonzero(results.flags & flag):
             warnings.append(

@@ -16,7 +16,7 @@ from ...core.settings import validate
 from ...solve.calibration.assemble import Request
 from ...solve.calibration.from_scans import calibrate_scans
 from ...solve.calibration.standards import Standard
-from ...solve.correction.file import Calibration
+from ...solve.correction.file import Calibration, calibration_from
 from ...solve.correction.report import describe_band, describe_line
 from ...solve.kits import definition
 from ...solve.maths.geometry import DENSE
@@ -62,11 +62,13 @@ def measure(
         raise InputError("a calibration serves whole scans: give the extremes a short's minima")
     if cal is not None and short is not None:
         raise InputError("give a calibration or a short, not both")
-    calibration = cal if cal is None or isinstance(cal, Calibration) else Calibration.load(cal)
+    calibration = calibration_from(cal, given.bench.port)
     holds_gamma = is_reflection(source, given)
     if short is not None and is_reflection(short, given) != holds_gamma:
         raise InputError("the short and the load must both be scans, or both Touchstone files")
     if not holds_gamma:
+        if calibration and given.table.coupler:
+            calibration = calibration.for_coupler()
         if calibration and calibration.header.coupler:
             given = replace(given, table=given.table.model_copy(update={"coupler": True}))
         return _measure_scans(source, calibration, short, method, given, rules, track_frequency)
@@ -131,7 +133,11 @@ def _measure_scans(
         ("maxima and minima" + ", referred to a short" * bool(own_short)) * given.table.extremes,
     ]
     solution, warnings = finish(
-        file_solver.solution, file_solver.propagation, given, warnings + file_solver.warnings
+        file_solver.solution,
+        file_solver.propagation,
+        given,
+        warnings + file_solver.warnings,
+        calibration,
     )
     # A table does not say what took it. So few positions are most likely as many probes.
     fewest = min((group.positions_m for group in scans.groups), key=len)

@@ -59,7 +59,9 @@ def measure_trace(
     line = (
         calibration.header.line if calibration and not given.line.model_fields_set else given.line
     )
-    solution, warnings = finish(solution, propagations(line, data.frequency_hz), given, warnings)
+    solution, warnings = finish(
+        solution, propagations(line, data.frequency_hz), given, warnings, calibration
+    )
     facts = [
         f"S{given.bench.port}{given.bench.port}" if given.bench.port else "",
         describe_band(data.frequency_hz),

@@ -13,7 +13,7 @@ from ...core.model.line import NEPER_PER_DB, Line
 from ...core.model.results import Record
 from ...core.units import format_frequency
 from ...solve.calibration.standards import frequency_rows
-from ...solve.correction.file import Calibration
+from ...solve.correction.file import Calibration, calibration_from
 from ...solve.correction.report import describe_band
 from ...solve.kits import Definition, Kit, unused_kit
 from ...solve.kits.definition import Stated
@@ -27,6 +27,7 @@ from .measurement import Measurement
 
 FALSE_ALARM = 0.01
 """The chance that a sound bench misses, however many results there are."""
+_OF_MEASURE = ("short", "method", "limits", "allowance", "guard_band")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -107,15 +108,12 @@ def verify(
     """
     if not 0 <= tolerance < np.inf:
         raise InputError("a tolerance is a distance in Γ, zero or more")
+    given = Options.parse({k: v for k, v in options.items() if k not in _OF_MEASURE})
     standards = Kit.load(kit) if kit is not None else None
     known = define(expect, standards)
-    calibration = cal if cal is None or isinstance(cal, Calibration) else Calibration.load(cal)
+    calibration = calibration_from(cal, given.bench.port)
     measurement = measure(source, cal=calibration, track_frequency=track_frequency, **options)
-    line = (
-        calibration.header.line
-        if calibration
-        else Options.parse({k: v for k, v in options.items() if k not in ("short", "method")}).line
-    )
+    line = calibration.header.line if calibration else given.line
     if measurement._port_ohm is not None and not (
         line.waveguide or isinstance(known.model, Stated)
     ):

@@ -18,7 +18,6 @@ from ..correction.file import Calibration
 from ..correction.header import MAX_TEXT, Header
 from ..correction.multiport import Multiport
 from ..kits import Definition
-from ..maths.batched import join
 from ..maths.port_extension import Extension
 from .connections import Repeatability
 from .levels import Level
@@ -50,15 +49,6 @@ class Request:
             raise InputError("homing: give a small length of zero or more, such as 30um")
         if self.homing_m is not None and self.setup.fixed_probes:
             raise InputError("homing is for a carriage, not for fixed probes")
-
-
-def join_levels(levels: Sequence[Level]) -> Level:
-    """The levels of ascending frequencies as one. It corrects what all of them do."""
-    return replace(
-        join(levels),
-        terms=join([level.terms for level in levels]),
-        corrects=frozenset.intersection(*(level.corrects for level in levels)),
-    )
 
 
 def assemble(

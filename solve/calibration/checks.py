@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import Complexes, Floats, Ints
 from ...core.errors import InputError
 from ...core.units import format_frequency
 from ..kits import Definition
@@ -19,6 +19,12 @@ CONTRADICTION = 0.1
 """A standard that misses its definition by this much, at most frequencies, is not that standard."""
 DOUBT = 0.005
 LARGE_IMBALANCE = 0.03
+_SAMPLE = 101
+
+
+def sample(count: int) -> Ints:
+    """Rows spread over a band, enough for a mean or a median of all of them."""
+    return np.linspace(0, count - 1, min(count, _SAMPLE)).round().astype(int)
 
 
 def at(frequency_hz: Floats, row: int = 0) -> str:
@@ -28,7 +34,7 @@ def at(frequency_hz: Floats, row: int = 0) -> str:
 
 def check_distinct(readings: Readings, names: Sequence[str], frequency_hz: Floats) -> None:
     """Refuse standards that are defined alike, or that read alike though they are not."""
-    defined, directions = readings.defined, readings.directions()
+    defined, directions = readings.defined, readings.directions
     apart = np.abs(defined[:, :, None] - defined[:, None])
     repeats = np.tril(apart < APART, -1)
     if (few := (~repeats.any(axis=2)).sum(axis=1) < 3).any():
@@ -60,6 +66,8 @@ def check_consistent(
 
     `passive`: the channels are two waves, whose source match must be below one.
     """
+    some = sample(len(defined))
+    directions, defined = directions[some], defined[some]
 
     def faults(
         order: Sequence[int], keep: Sequence[int] | slice = slice(None)

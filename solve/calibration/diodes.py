@@ -16,7 +16,6 @@ from ..flagging import DRIFT
 from ..maths.batched import join
 from ..maths.geometry import Geometry
 from ..maths.noise import LARGER
-from .assemble import join_levels
 from .checks import APART, at
 from .diode_adjustment import Bends, DiodeReadings
 from .diode_checks import advice, check_fits, is_plausible, shortfall
@@ -29,7 +28,7 @@ from .diode_choice import (
     standards_needed,
     weigh,
 )
-from .levels import Level
+from .levels import Level, join_levels
 from .points import CalibrationPoint
 from .scatter import noise_scale
 

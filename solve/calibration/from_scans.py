@@ -7,31 +7,30 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
-from ..correction.compatibility import describe_positions, same_positions
 from ..correction.file import Calibration
 from ..estimators.linear_model import Model
 from ..flagging import DRIFT, POOR_FIT
 from ..line_estimate import contradiction
 from ..maths.batched import take
 from ..maths.geometry import Geometry, sense_of
-from . import probes, waves
-from .assemble import Request, assemble, join_levels
+from . import waves
+from .assemble import Request, assemble
 from .checks import at, check_consistent, check_distinct, doubts
 from .connections import Repeatability
 from .diodes import Diodes, calibrate_diodes
-from .levels import Level, solve_level
+from .levels import Level, join_levels, solve_level
 from .points import CalibrationPoint, points_of
+from .probe_band import ProbeBand
 from .readings import Readings
 from .reconnections import measure_reconnections
-from .rotation import Detectors, fit_rotation
-from .scatter import homing_covariance, noise_scale
+from .rotation import Rotation
+from .scatter import homing_covariance, misfit, scatter_warnings
 from .standards import (
     Reconnections,
     ScanSet,
     Standard,
     check_count,
     check_reflects,
-    circles,
     common_positions,
 )
 from .stops import Stops, find_stops
@@ -40,7 +39,6 @@ _CLEAR_SENSE = 0.1
 _WEAK = 0.7
 _ROUNDS = 2
 """Of finding a carriage's gains and compression again, once its imbalance is known."""
-_LARGE_NOISE_SCALE = 100.0
 
 
 def calibrate_scans(
@@ -76,24 +74,31 @@ def _calibrate(
         raise InputError("a rotation capture is for an I/Q detector")
     for capture in rotation:
         capture.check_sound()
+    turned, diodes = Rotation(rotation, geometry) if rotation else None, Diodes([])
     with np.errstate(all="ignore"):
         try:
-            points = points_of(request, geometry, standards, per_probe or bool(geometry.coupler))
-            if measured:
-                points = [
-                    replace(point, repeatability=take(measured, slice(row, row + 1)))
-                    for row, point in enumerate(points)
-                ]
-            job = _Job(request, geometry, names, points, rotation)
-            diodes = Diodes([])
-            if geometry.fixed_probes and not geometry.has_phase:
-                diodes = calibrate_diodes(geometry, names, points)
-            levels = job.probe_levels() if per_probe else job.line_or_diode_levels(diodes)
+            if per_probe:
+                band = ProbeBand(request, geometry, standards)
+                levels = band.solve(turned, measured)
+                defined, warnings = band.defined[0], band.warnings
+            else:
+                points = points_of(request, geometry, standards)
+                if measured:
+                    points = [
+                        replace(point, repeatability=take(measured, slice(row, row + 1)))
+                        for row, point in enumerate(points)
+                    ]
+                job = _Job(request, geometry, names, points, turned)
+                if geometry.fixed_probes and not geometry.has_phase:
+                    diodes = calibrate_diodes(geometry, names, points)
+                levels = job.line_or_diode_levels(diodes)
+                defined, warnings = points[0].defined, job.warnings
+                request = replace(request, homing_m=job.homing_m)
         except np.linalg.LinAlgError:
             raise InputError("the standards' readings determine no calibration") from None
     definitions = [standard.definition for standard in standards]
     for level in levels.values():
-        job.warnings += doubts(level, definitions, detector_from_standards=not rotation)
+        warnings += doubts(level, definitions, detector_from_standards=not rotation)
     described = [
         (
             each.definition,
@@ -104,15 +109,14 @@ def _calibrate(
     ]
     multiport = diodes.solved[1] if diodes.solved else None
     model = "multiport" if multiport else "probes" if per_probe else "line"
-    request = replace(request, homing_m=job.homing_m)
     return assemble(
         request,
         model,
         positions_m.tolist(),
         levels,
         described,
-        points[0].defined,
-        job.warnings,
+        defined,
+        warnings,
         measured,
         multiport,
         diodes.uncorrected,
@@ -128,41 +132,12 @@ class _Job:
         geometry: Geometry,
         names: list[str],
         points: list[CalibrationPoint],
-        rotation: Sequence[ScanSet],
+        rotation: Rotation | None,
     ) -> None:
         self.sense, self.geometry, self.names = sense_of(request.setup), geometry, names
         self.points, self.rotation = points, rotation
         self.homing_m = request.homing_m
         self.warnings: list[str] = []
-
-    def probe_levels(self) -> dict[str, Level]:
-        """For fixed probes, each a channel of its own."""
-        points, sense = self.points, str(self.sense)
-
-        def read(sense: str) -> list[Readings]:
-            return [probes.probe_readings(p.scans, sense, p.defined, p.uncertainty) for p in points]
-
-        if len(self.geometry.distance_m) < 2:
-            raise InputError("too few positions: fixed probes need 2")
-        directions, defined = self._distinct(read("phasor"))
-        round_trip = np.exp(2 * np.outer([p.propagation for p in points], self.geometry.distance_m))
-        probes.check_order(directions, defined, round_trip, self.names)
-        if sense == "auto":
-            sense = probes.find_sense(directions, defined, round_trip)
-        directions = directions.conj() if sense == "paper" else directions
-        check_consistent(directions, defined, self.names, passive=False)
-        matched = np.abs(defined).argmin(axis=1)
-        unit = int(np.abs(directions[np.arange(len(points)), matched]).min(axis=0).argmax())
-        levels = []
-        for point, readings in zip(points, read(sense), strict=True):
-            level = solve_level(readings, unit, self._detectors(point, sense), point.repeatability)
-            probes.check_separate(level, self.geometry, point.propagation, self._at(point))
-            levels.append(
-                self._placed(
-                    level, point, level.residual[0], noise_scale(self.geometry, point.scans)
-                )
-            )
-        return {sense: join_levels(levels)}
 
     def line_or_diode_levels(self, diodes: Diodes) -> dict[str, Level]:
         """The multiport if there is one. Fixed diodes that are none count as a carriage's stops."""
@@ -238,7 +213,8 @@ class _Job:
         )
 
     def _solved(self, point: CalibrationPoint, sense: str, fitted: waves.Waves) -> Level:
-        stops, detectors = fitted.stops, self._detectors(point, sense)
+        stops = fitted.stops
+        detectors = self.rotation.detectors(point.frequency_hz, sense) if self.rotation else None
         if detectors and stops.imbalance:
             detectors = replace(detectors, values=detectors.values - [stops.imbalance, 0])
         level = solve_level(fitted.readings, 0, detectors, point.repeatability)
@@ -266,7 +242,7 @@ class _Job:
         """Every point's directions and definitions, once no two standards coincide."""
         for point, each in zip(self.points, readings, strict=True):
             check_distinct(each, self.names, np.array([point.frequency_hz]))
-        directions = np.concatenate([each.directions() for each in readings])
+        directions = np.concatenate([each.directions for each in readings])
         return directions, np.stack([point.defined for point in self.points])
 
     def _check_level(self, point: CalibrationPoint, raw: Complexes) -> None:
@@ -298,43 +274,20 @@ class _Job:
             raise InputError(text)
         self.warnings += [text] if len(self.warnings) < 3 else []
 
-    def _detectors(self, point: CalibrationPoint, sense: str) -> Detectors | None:
-        if not self.rotation:
-            return None
-        try:
-            found = circles(self.rotation, point.frequency_hz)
-            ours, theirs = np.array(list(found)), self.geometry.distance_m
-            theirs = theirs if theirs[0] <= theirs[-1] else -theirs
-            if self.geometry.fixed_probes and not same_positions(ours, theirs):
-                raise InputError(
-                    f"it has {describe_positions(ours)}, not {describe_positions(theirs)}"
-                )
-            named = {
-                f"{m * 1e3:g} mm": z.conj() if sense == "paper" else z for m, z in found.items()
-            }
-            return fit_rotation(named, shared=not self.geometry.fixed_probes)
-        except InputError as error:
-            raise InputError(f"{self.rotation[0].source}: {error}") from None
-
     def _placed(
         self, level: Level, point: CalibrationPoint, residual: Floats, scale: Floats
     ) -> Level:
         """At its frequency, with the part of its residual that its noise does not explain."""
         scans = point.scans
         noise = np.array([np.sqrt(np.mean(s.noise**2) / np.mean(s.amplitude**2)) for s in scans])
-        if scale[:2].max() > _LARGE_NOISE_SCALE and len(self.warnings) < 3:
-            self.warnings.append(
-                f"the standards' sweeps scatter {np.sqrt(scale[:2].max()):.0f} times as much as "
-                f"their samples explain{self._at(point)}: look for hum, or a source that wanders"
-            )
-        # Misfit and noise add in quadrature, and I and Q each bring the noise once.
-        beyond = np.sqrt(np.maximum(residual**2 - 2 * np.nan_to_num(noise) ** 2, 0)).max()
+        if len(self.warnings) < 3:
+            self.warnings += scatter_warnings(scale, self._at(point))
         terms = replace(
             level.terms,
             frequency_hz=np.array([point.frequency_hz]),
             propagation=np.array([point.propagation]),
             line_variance=np.array([point.line_variance]),
-            misfit=np.array([beyond]),
+            misfit=misfit(residual, noise)[None],
             noise_scale=scale[None],
         )
         return replace(level, terms=terms)

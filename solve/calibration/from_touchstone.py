@@ -14,6 +14,7 @@ from ..correction.compatibility import check_band
 from ..correction.error_terms import correct
 from ..correction.file import Calibration
 from ..correction.interpolate import interpolate
+from ..correction.three_terms import three_terms
 from ..flagging import bits, value_flags
 from ..kits import Definition
 from ..maths.batched import squared
@@ -24,7 +25,7 @@ from ..sweeps import BUDGET_TERMS, Solution
 from .assemble import Request, assemble
 from .checks import check_consistent, check_distinct, doubts
 from .connections import Repeatability, repeatability
-from .levels import solve_level
+from .levels import exact_level, solve_level
 from .readings import Readings
 from .standards import check_count, check_reflects, common_frequencies
 
@@ -86,8 +87,12 @@ def _calibrate(
             check_reflects(names[0], defined[0], raw, least=1e-9)
         else:
             check_distinct(readings, names, frequency_hz)
-            check_consistent(readings.directions(), readings.defined, names, passive=True)
-        level = solve_level(readings, 0, None, measured)
+            check_consistent(readings.directions, readings.defined, names, passive=True)
+        if len(files) == len(names) == 3 and measured is None:
+            known = readings.defined, readings.uncertainty
+            level = exact_level(three_terms(frequency_hz, propagation, raw, *known))
+        else:
+            level = solve_level(readings, 0, None, measured)
     terms = replace(level.terms, frequency_hz=frequency_hz, propagation=propagation)
     return assemble(
         request,

@@ -21,13 +21,14 @@ M·J⁺ is the effect of one independent error on u, up to its sign. The covaria
 of those columns' outer products, and splits by cause: readings, rotation capture and standards.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ..maths.noise import LARGER, z_score
 from .readings import Readings
+from .triangular import Factored
 
 _FINEST = 1e-9
 """No reading is weighted as better than this, relative to the signal."""
@@ -91,30 +92,33 @@ def linearise(unknowns: Complexes, readings: Readings) -> tuple[Complexes, Compl
     but for a term of the residual's own size, which is dropped. The first two results have shape
     (frequencies, scans, channels), and the Jacobian has the unknowns as a further axis.
     """
-    p, q, imbalance, offset, gamma = split(unknowns, readings)
-    y, gamma = readings.channels, gamma[:, readings.standard, None]
-    by_detector = np.zeros((*y.shape, 2), complex)
+    y, response, drive = _fitted(unknowns, readings)
+    _, q, imbalance, _, gamma = split(unknowns, readings)
+    channels, detectors = y.shape[2], imbalance.shape[1]
+    slopes = np.zeros((*y.shape, unknowns.shape[1]), complex)
+    each, scans = np.arange(channels), np.arange(y.shape[1])
+    slopes[:, :, each, each] = drive
+    slopes[:, :, each, channels + each] = drive * gamma[:, readings.standard, None]
+    first, last = 2 * channels, 2 * (channels + detectors)
     if readings.detector_model and readings.image is not None:
-        leak = np.broadcast_to(readings.detector_model.leak, readings.image.shape)
-        by_detector = np.concatenate([readings.image, leak], axis=-1)
-        y = (
-            y
-            - (by_detector @ np.concatenate([imbalance, offset], axis=1)[:, None, :, None])[..., 0]
-        )
-    response = p[:, None] + gamma * q[:, None]
-    response_inverse = response.conj() / np.vecdot(response, response)[..., None]
-    drive = (response_inverse * y).sum(axis=-1)[..., None, None]
-    by_p = drive * np.eye(response.shape[2])
-    by_standard = np.eye(readings.defined.shape[1])[readings.standard, None]
-    slopes = np.concatenate(
-        [by_p, by_p * gamma[..., None], by_detector, drive * q[:, None, :, None] * by_standard],
-        axis=-1,
-    )
-    return (
-        y,
-        y - drive[..., 0] * response,
-        response[..., None] * (response_inverse[..., None, :] @ slopes) - slopes,
-    )
+        slopes[..., first : first + detectors] = readings.image
+        slopes[..., first + detectors : last] = readings.detector_model.leak
+    slopes[:, scans, :, last + readings.standard] = (drive * q[:, None]).swapaxes(0, 1)
+    response_inverse = response.conj() / np.vecdot(response, response).real[..., None]
+    across = response[..., None] * response_inverse[..., None, :] - np.eye(channels)
+    return y, y - drive * response, across @ slopes
+
+
+def _fitted(unknowns: Complexes, readings: Readings) -> tuple[Complexes, Complexes, Complexes]:
+    """y and m of `linearise`, and d with a last axis of one."""
+    p, q, imbalance, offset, gamma = split(unknowns, readings)
+    y = readings.channels
+    if readings.detector_model and readings.image is not None:
+        y = y - np.einsum("fscd,fd->fsc", readings.image, imbalance)
+        y = y - (offset @ readings.detector_model.leak.T)[:, None]
+    response = p[:, None] + gamma[:, readings.standard, None] * q[:, None]
+    drive = np.vecdot(response, y) / np.vecdot(response, response).real
+    return y, response, drive[..., None]
 
 
 def adjust(readings: Readings, parametrisation: Parametrisation) -> Adjustment:
@@ -130,46 +134,46 @@ def adjust(readings: Readings, parametrisation: Parametrisation) -> Adjustment:
     # An unknown noise starts from a guess, which the residuals replace.
     noise = 1e-3 * signal if readings.noise is None else readings.noise
     sigma = np.maximum(noise * readings.gain, _FINEST * signal)
+    free, measured = parametrisation.free.shape[-1], parametrisation.measured.shape[-1]
+    # A standard without an uncertainty cannot move, and needs no columns.
+    is_stated = parametrisation.stated.any(axis=(0, 1))
     moves = np.concatenate(
-        [parametrisation.free, parametrisation.measured, parametrisation.stated], axis=-1
+        [parametrisation.free, parametrisation.measured, parametrisation.stated[..., is_stated]],
+        axis=-1,
     )
-    free, stated = parametrisation.free.shape[-1], parametrisation.stated.shape[-1]
-    x: Floats = np.zeros((len(signal), moves.shape[-1]))
     # Each complex channel gives two real equations, and each scan spends one channel on its drive.
     equations = 2 * readings.channels.shape[1] * (readings.channels.shape[2] - 1)
-    scale, dof = np.ones(len(x)), np.full(len(x), readings.dof)
-    misfit_z = np.full(len(x), np.nan)
+    pooled = _with_neighbours if readings.pools_noise else np.asarray
+    scale, dof = np.ones(len(signal)), np.full(len(signal), readings.dof)
+    misfit_z = np.full(len(signal), np.nan)
+    weight, x = 1 / sigma, np.zeros((len(signal), moves.shape[-1]))
+    found = _descend(readings, parametrisation.start, moves, free, x, weight)
     # The weights against what is known beforehand depend on the noise, so they settle together.
-    for attempt in range(4):
-        weight = 1 / np.maximum(sigma * scale[:, None], _FINEST * signal)
-        x, residuals, jacobian, inverse = _descend(
-            readings, parametrisation.start, moves, free, x, weight
-        )
-        data_rows = residuals.shape[1] - (x.shape[1] - free)
-        redundancy = equations - np.einsum(
-            "frc,fcr->f", jacobian[:, :data_rows], inverse[..., :data_rows]
-        )
-        pooled_dof = _with_neighbours(redundancy)
-        variance = (
-            _with_neighbours((residuals[:, :data_rows] ** 2).sum(axis=1) * scale**2) / pooled_dof
-        )
+    for attempt in range(3):
+        redundancy = equations - found.leverage
+        variance = pooled(found.squares * scale**2) / pooled(redundancy)
         if known and not attempt and equations > free:
             residual_dof = np.full(len(x), equations - free)
-            misfit_z = z_score((residuals**2).sum(axis=1) / residual_dof, residual_dof, dof)
+            chi2 = found.squares + (found.x[:, free:] ** 2).sum(axis=1)
+            misfit_z = z_score(chi2 / residual_dof, residual_dof, dof)
         # A noise cannot be estimated from less than about one spare equation.
         rescale = (redundancy > 0.9) & (not known or misfit_z > LARGER)
-        if attempt == 3 or not rescale.any():
+        if not rescale.any():
             break
         scale = np.where(rescale, np.maximum(np.sqrt(variance), 1e-12), scale)
-        dof = np.where(rescale, pooled_dof, dof)
-    unknowns = parametrisation.start + (moves @ x[..., None])[..., 0]
-    channels, residual, _ = linearise(unknowns, readings)
-    # The columns of J⁺ follow the residuals: the readings, then the two kinds of prior.
-    by_data, by_rotation, by_standards = np.split(
-        inverse, [data_rows, inverse.shape[-1] - stated], -1
-    )
-    # The triangular factor has the same covariance, from far fewer causes.
-    by_data = np.asarray(np.linalg.qr(by_data.mT, mode="r")).mT * (dof > 0)[:, None, None]
+        dof = np.where(rescale, pooled(redundancy), dof)
+        former, weight = weight, 1 / np.maximum(sigma * scale[:, None], _FINEST * signal)
+        ratio = weight / former
+        if moves.shape[-1] == free and np.allclose(ratio, ratio[:, :1], rtol=1e-12, atol=0):
+            found = found.reweighted(ratio[:, 0])
+        else:
+            found = _descend(readings, parametrisation.start, moves, free, found.x, weight)
+    unknowns = parametrisation.start + (moves @ found.x[..., None])[..., 0]
+    channels, response, drive = _fitted(unknowns, readings)
+    residual = channels - drive * response
+    by_standards = np.zeros((*found.x.shape, len(is_stated)))
+    by_rotation, by_standards[..., is_stated] = np.split(found.by_priors, [measured], axis=-1)
+    by_data = found.by_readings() * (dof > 0)[:, None, None]
     reading_noise = np.sqrt(np.mean((weight * readings.gain) ** -2, axis=1))
     return Adjustment(
         unknowns=unknowns,
@@ -190,14 +194,56 @@ def _with_neighbours(values: Floats) -> Floats:
 
 def as_real(values: Complexes) -> Floats:
     """(frequencies, scans, channels, n) -> (frequencies, real equations, n)."""
-    parts = np.concatenate([values.real, values.imag], axis=2)
-    return parts.reshape(len(values), -1, values.shape[-1])
+    rows = values.reshape(len(values), -1, values.shape[-1])
+    return np.concatenate([rows.real, rows.imag], axis=1)
+
+
+def along(slopes: Complexes, moves: Complexes) -> Floats:
+    """The Jacobian of `linearise` for the real x, in the rows of `as_real`."""
+    return as_real(slopes.reshape(len(slopes), -1, slopes.shape[-1]) @ moves)
+
+
+@dataclass(frozen=True)
+class _Minimum:
+    """Where Gauss–Newton ended, for one set of weights."""
+
+    x: Floats
+    squares: Floats
+    """The sum of the readings' squared weighted residuals."""
+    jacobian: Floats
+    """Of the readings' weighted residuals, without the priors' rows. Only priors need it."""
+    root: Floats
+    """R⁻¹ of the whole Jacobian J, so that J⁺ = R⁻¹·(J·R⁻¹)ᵀ."""
+    free: int
+
+    @property
+    def leverage(self) -> Floats:
+        """The readings' share of the trace of the hat matrix: all that the priors leave."""
+        taken: Floats = (self.root[:, self.free :] ** 2).sum(axis=(1, 2))
+        return self.x.shape[1] - taken
+
+    @property
+    def by_priors(self) -> Floats:
+        """The columns of J⁺ for the priors' rows, which in J are those of the identity."""
+        return self.root @ self.root[:, self.free :].mT
+
+    def by_readings(self) -> Floats:
+        """Causes with the covariance of the readings' columns of J⁺, but far fewer of them."""
+        if self.x.shape[1] == self.free:
+            return self.root
+        return self.root @ np.asarray(np.linalg.qr(self.jacobian @ self.root, mode="r")).mT
+
+    def reweighted(self, factor: Floats) -> "_Minimum":
+        """Without priors, one factor on all of a frequency's weights leaves x where it is."""
+        return replace(
+            self, squares=self.squares * factor**2, root=self.root / factor[:, None, None]
+        )
 
 
 def _descend(
     readings: Readings, start: Complexes, moves: Complexes, free: int, x: Floats, weight: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Gauss–Newton: x, the weighted residuals, their Jacobian and its pseudo-inverse.
+) -> _Minimum:
+    """Gauss–Newton from `x`.
 
     Each step is x ← x − J⁺·r. Below the readings' rows, r has x_prior itself and J the matching
     rows of the identity. The search ends when a step changes r by less than 1e-4 of the noise, or
@@ -207,15 +253,18 @@ def _descend(
     weight = weight[..., None, None]
     for _ in range(30):
         _, residual, slopes = linearise(start + (moves @ x[..., None])[..., 0], readings)
-        residuals = np.concatenate(
-            [as_real(residual[..., None] * weight)[..., 0], x[:, free:]], axis=1
+        slopes *= weight
+        residuals, jacobian = as_real(residual[..., None] * weight), along(slopes, moves)
+        factored = Factored.of(
+            np.concatenate([jacobian, prior_rows], axis=1) if prior_rows.size else jacobian,
+            np.concatenate([residuals[..., 0], x[:, free:]], axis=1),
         )
-        jacobian = np.concatenate([as_real(slopes @ moves[:, None] * weight), prior_rows], axis=1)
-        # Columns of one size keep the cut-off of small singular values independent of units.
-        column_norm = np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
-        inverse = np.linalg.pinv(jacobian / column_norm, rcond=1e-13) / column_norm.mT
-        step = inverse @ residuals[..., None]
-        x = x - step[..., 0]
-        if np.abs(jacobian @ step).max() < 1e-4 * max(1, np.abs(residuals).max()):
+        step = factored.solution()
+        x, change = x - step, jacobian @ step[..., None]
+        moved = np.abs(np.concatenate([change[..., 0], step[:, free:]], axis=1)).max(axis=1)
+        if (moved < 1e-4 * np.maximum(1, np.abs(residuals).max(axis=(1, 2)))).all():
             break
-    return x, residuals - (jacobian @ step)[..., 0], jacobian, inverse
+    if not np.isfinite(x).all():
+        raise np.linalg.LinAlgError
+    squares = ((residuals - change) ** 2).sum(axis=(1, 2))
+    return _Minimum(x, squares, jacobian, factored.root(), free)

@@ -1,15 +1,18 @@
 """The most that a set of readings can correct, and the terms that correct it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import COMPLEX_NAN, Complexes, Floats
-from ..correction.error_terms import ErrorTerms, real_covariance, weights
+from ...core.arrays import COMPLEX_NAN, Bools, Complexes, Floats, Ints
+from ..correction.error_terms import ErrorTerms, plane_inverse, real_covariance, weights
+from ..maths.batched import join, squared, take
 from .connections import Repeatability
-from .least_squares import Adjustment, Parametrisation, adjust, as_real, linearise, split
+from .least_squares import Adjustment, Parametrisation, adjust, along, as_real, linearise, split
 from .readings import Readings, corrected, first_solution
 from .rotation import Detectors
+from .triangular import Factored
 
 MAX_DETECTOR_GAIN = 60.0
 """The readings must show a detector's fault at least this well, against a direct look at it."""
@@ -56,32 +59,65 @@ def solve_level(
     corrects: frozenset[str] = frozenset()
     if rotation:
         base.start[:, faults] = rotation.values
-        measured = np.zeros((1, width, 4 * detectors), complex)
+        measured = np.zeros((len(base.start), width, 4 * detectors), complex)
         measured[:, faults] = rotation.effects
         base, corrects = replace(base, measured=measured), frozenset({"imbalance", "offset"})
-    best = adjust(readings, base)
+    first = adjust(readings, base)
+    rest = np.arange(len(base.start))
+    solved: list[tuple[Ints, Adjustment, frozenset[str]]] = []
     if readings.detector_model and not rotation and readings.defined.shape[1] > 1:
-        imbalance, offset = np.split(np.eye(width)[:, faults], 2, axis=1)
-        shared = imbalance.sum(axis=1, keepdims=True), offset.sum(axis=1, keepdims=True)
-        options = [
-            ({"imbalance", "offset"}, [imbalance, offset]),
-            ({"imbalance"}, [imbalance]),
-            ({"imbalance"}, [shared[0]]),
-            ({"offset"}, [offset]),
-        ]
-        for names, columns in options:
-            free = np.concatenate([base.free, _both_parts(np.hstack(columns))[None]], axis=-1)
-            if _shows(readings, best, free, base.free.shape[-1]):
-                best = adjust(
-                    readings, replace(base, start=_restart(base, best, faults), free=free)
+        _, residual, slopes = linearise(first.unknowns, readings)
+        for names, columns in _detector_faults(np.eye(width)[:, faults]):
+            free = np.concatenate([base.free[0], _both_parts(columns)], axis=-1)
+            own = readings.at(rest), residual[rest], slopes[rest]
+            shown = _shows(*own, free, base.free.shape[-1])
+            rows, rest = rest[shown], rest[~shown]
+            if len(rows):
+                fuller = replace(
+                    take(base, rows),
+                    start=_restart(base, first, faults)[rows],
+                    free=np.broadcast_to(free, (len(rows), *free.shape)),
                 )
-                corrects = frozenset(names)
+                solved.append((rows, adjust(readings.at(rows), fuller), frozenset(names)))
+            if not len(rest):
                 break
-    level = _level(readings, best, corrects)
-    if repeatability:
-        terms = _with_connections(level.terms, readings, best, stated, repeatability)
-        level = replace(level, terms=terms)
-    return level
+    if len(rest):
+        solved.append((rest, take(first, rest), corrects))
+    levels = []
+    for rows, best, corrects in solved:
+        level = _level(readings.at(rows), best, corrects)
+        if repeatability:
+            connection = take(repeatability, rows)
+            terms = _with_connections(
+                level.terms, readings.at(rows), best, stated[rows], connection
+            )
+            level = replace(level, terms=terms)
+        levels.append(level)
+    return join_levels(levels, np.concatenate([rows for rows, _, _ in solved]))
+
+
+def join_levels(levels: Sequence[Level], rows: Ints | None = None) -> Level:
+    """Several levels as one, which corrects what all of them do.
+
+    `rows` are the places of their frequencies in it, unless they ascend already.
+    """
+    order = slice(None) if rows is None else np.argsort(rows)
+    return replace(
+        take(join(levels), order),
+        terms=take(join([level.terms for level in levels]), order),
+        corrects=frozenset.intersection(*(level.corrects for level in levels)),
+    )
+
+
+def _detector_faults(columns: Floats) -> list[tuple[set[str], Floats]]:
+    """The sets of faults that may be freed, the fullest first, each with its moves."""
+    imbalance, offset = np.split(columns, 2, axis=1)
+    return [
+        ({"imbalance", "offset"}, columns),
+        ({"imbalance"}, imbalance),
+        ({"imbalance"}, imbalance.sum(axis=1, keepdims=True)),
+        ({"offset"}, offset),
+    ]
 
 
 def _with_connections(
@@ -107,7 +143,7 @@ def _parametrisation(readings: Readings, unit: int) -> Parametrisation:
     count, _, channels = readings.channels.shape
     standards = readings.defined.shape[1]
     detectors = readings.detector_model.wiring.shape[1] if readings.detector_model else 1
-    directions, width = readings.directions(), 2 * (channels + detectors) + standards
+    directions, width = readings.directions, 2 * (channels + detectors) + standards
     start = np.zeros((count, width), complex)
     start[:, -standards:] = readings.defined
     if standards == 1:
@@ -132,40 +168,43 @@ def _restart(base: Parametrisation, solved: Adjustment, faults: slice) -> Comple
     return np.hstack([solved.unknowns[:, : faults.start], base.start[:, faults.start :]])
 
 
-def _shows(readings: Readings, solved: Adjustment, free: Complexes, first: int) -> bool:
-    """Whether the readings determine the moves from `first` on, and not just through noise.
+def _shows(
+    readings: Readings, residual: Complexes, slopes: Complexes, free: Complexes, first: int
+) -> Bools:
+    """Where the readings determine the moves from `first` on, and not just through noise.
 
-    Let J = U·S·Vᵀ be the Jacobian of the fuller model, scaled to the signal and to one scan. A unit
-    noise gives move i the standard deviation √(Σₖ (Vᵢₖ/Sₖ)²), its noise gain. The largest gain must
+    Let J = Q·R be the Jacobian of the fuller model, scaled to the signal and to one scan. A unit
+    noise gives move i the standard deviation ‖row i of R⁻¹‖, its noise gain. The largest gain must
     be below MAX_DETECTOR_GAIN, and the error that it causes below `_USUAL_FAULT`.
     """
-    scans, channels = readings.channels.shape[1:]
+    count, scans, channels = readings.channels.shape
     residual_dof = 2 * scans * (channels - 1) - free.shape[-1]
     if residual_dof < 0:
-        return False
-    signal = np.sqrt(np.mean(np.abs(readings.channels) ** 2))
-    jacobian = as_real(linearise(solved.unknowns, readings)[2] @ free[:, None])[0]
+        return np.zeros(count, bool)
+    signal = np.sqrt(squared(readings.channels).mean(axis=(1, 2)))
     # An offset counts relative to the signal, as an imbalance does.
-    is_offset = np.abs(split(free, readings)[3]).any(axis=(0, 1))
-    jacobian /= np.where(is_offset, 1, signal) * np.sqrt(scans)
-    _, singular_values, axes = np.linalg.svd(jacobian, full_matrices=False)
-    noise_gain = np.linalg.norm(
-        axes[:, first:] / np.maximum(singular_values, 1e-30)[:, None], axis=0
-    ).max()
-    noise = 0.0 if readings.noise is None else float(np.mean(readings.noise * readings.gain))
+    is_offset = split(free[None], readings)[3].any(axis=(0, 1))
+    size = np.where(is_offset, 1, signal[:, None, None]) * np.sqrt(scans)
+    factored = Factored.of(along(slopes, free) / size, as_real(residual[..., None])[..., 0])
+    noise_gain = np.full(count, np.inf)
+    if (regular := ~factored.singular).any():
+        root = take(factored, regular).root()
+        noise_gain[regular] = np.linalg.norm(root[:, first:], axis=-1).max(axis=1)
+    noise = 0 * signal if readings.noise is None else np.mean(readings.noise * readings.gain, 1)
     reading_error = _KNOWN_NOISE_WEIGHT * noise
     if residual_dof:
         # What the fuller model would leave: a fault that it lacks would mislead it.
-        residuals = as_real(linearise(solved.unknowns, readings)[1][..., None])[0, :, 0]
-        residuals -= jacobian @ np.linalg.lstsq(jacobian, residuals)[0]
-        reading_error = max(
-            reading_error,
-            float(np.sqrt(max(residuals @ residuals / residual_dof - 4 * noise**2, 0))),
-        )
-    return bool(
-        noise_gain < MAX_DETECTOR_GAIN
-        and noise_gain * reading_error / signal / np.sqrt(scans) < _USUAL_FAULT
-    )
+        left = np.sqrt(np.maximum(factored.unexplained / residual_dof - 4 * noise**2, 0))
+        reading_error = np.maximum(reading_error, left)
+    error = noise_gain * reading_error / signal / np.sqrt(scans)
+    shown: Bools = (noise_gain < MAX_DETECTOR_GAIN) & (error < _USUAL_FAULT)
+    return shown
+
+
+def exact_level(terms: ErrorTerms) -> Level:
+    """Of three standards that were each read once, and so fit with nothing left over."""
+    nothing = np.zeros((len(terms.p), 3))
+    return Level(terms, frozenset(), nothing + 0j, nothing, np.full(len(nothing), np.nan))
 
 
 def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> Level:
@@ -174,7 +213,9 @@ def _level(readings: Readings, solved: Adjustment, corrects: frozenset[str]) -> 
     member = np.eye(readings.defined.shape[1])[readings.standard]
     power, energy = np.abs(drive) ** 2, (np.abs(solved.channels) ** 2).sum(axis=-1)
     by_noise, scatter = _effects(readings, p, q, solved.noise_effects)
-    by_standards, _ = _effects(readings, p, q, solved.standards_effects)
+    by_standards = by_noise[..., :0]
+    if solved.standards_effects.any():
+        by_standards, _ = _effects(readings, p, q, solved.standards_effects)
     shares = [real_covariance(by_noise), real_covariance(by_standards)]
     count = len(p)
     terms = ErrorTerms(
@@ -223,7 +264,7 @@ def _effects(
     parts = [weights(p, q, *pair) for pair in pairs]
     in_gamma = np.concatenate([parts[0], *(part[:, :2] for part in parts[1:])], axis=1)
     plane = np.stack([p, q], axis=-1)
-    off_plane = (np.eye(p.shape[1]) - plane @ np.linalg.pinv(plane)) * (p.shape[1] > 2)
+    off_plane = (np.eye(p.shape[1]) - plane @ plane_inverse(p, q)) * (p.shape[1] > 2)
     columns = [error_p, error_q, 0 * error_p, *(error for pair in pairs[1:] for error in pair)]
     in_residual = np.stack([off_plane @ column for column in columns], axis=1)
     return in_gamma, in_residual.reshape(*in_residual.shape[:2], -1)

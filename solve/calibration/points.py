@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
 from ...core.model.distributions import Distributions
+from ...core.model.line import Line
 from ..line_estimate import Estimate, estimate
 from ..maths.geometry import Geometry
 from ..maths.propagation import as_found, propagations, unknowns
@@ -33,23 +34,21 @@ class CalibrationPoint:
 
 
 def points_of(
-    request: Request, geometry: Geometry, standards: Sequence[Standard], per_probe: bool
+    request: Request, geometry: Geometry, standards: Sequence[Standard]
 ) -> list[CalibrationPoint]:
-    """One for each frequency, ascending. `per_probe`: the line need not be known."""
+    """One for each frequency, ascending."""
     setup, definitions = request.setup, [standard.definition for standard in standards]
     tables = [standard.by_frequency() for standard in standards]
     keys = common_frequencies([d.name for d in definitions], [np.array(list(t)) for t in tables])
-    if len(keys) > 1 and (setup.line.wavelength or not keys[0]):
-        raise InputError("one wavelength cannot serve several frequencies: give the velocity")
+    check_one_wavelength(setup.line, keys)
     points = []
     for key, *scans in zip(keys.tolist(), *(table.values() for table in tables), strict=True):
         channels = len(geometry.distance_m) if geometry.fixed_probes else 2
-        if sum(map(len, scans)) * channels * max(1, channels / 8) > MAX_READINGS:
-            raise InputError("the standards have too many scans or probes: give fewer scans")
+        check_size(sum(map(len, scans)), channels)
         frequency_hz, line = np.array([key or np.nan]), setup.line
         alpha, beta = unknowns(line, float(frequency_hz[0]))
         propagation, line_variance = propagations(line, frequency_hz), (0.0, 0.0)
-        if not per_probe and None in (alpha, beta):
+        if not geometry.coupler and None in (alpha, beta):
             found = _estimate(geometry, standards, scans, alpha, beta)
             propagation[0], line_variance = found.propagation, found.variance
             line = as_found(line, found.propagation, float(frequency_hz[0]))
@@ -69,6 +68,18 @@ def points_of(
             )
         )
     return points
+
+
+def check_one_wavelength(line: Line, keys: Floats) -> None:
+    """`keys` are the standards' frequencies, with zero for one that is unknown."""
+    if len(keys) > 1 and (line.wavelength or not keys[0]):
+        raise InputError("one wavelength cannot serve several frequencies: give the velocity")
+
+
+def check_size(scans: int, channels: int) -> None:
+    """`scans` counts those of all the standards at one frequency."""
+    if scans * channels * max(1, channels / 8) > MAX_READINGS:
+        raise InputError("the standards have too many scans or probes: give fewer scans")
 
 
 def _estimate(

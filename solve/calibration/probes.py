@@ -1,13 +1,12 @@
 """Fixed probes as channels, and what their positions say about the sense and the standards."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
-from ...core.model.distributions import Distributions
 from ..maths.geometry import MAX_NOISE_GAIN, Geometry
 from .checks import CONTRADICTION, swapped
 from .levels import Level
@@ -15,26 +14,31 @@ from .readings import DetectorModel, Readings, first_solution
 
 
 def probe_readings(
-    scans: Sequence[Distributions], sense: str, defined: Complexes, uncertainty: Floats
+    scans: Sequence[Complexes],
+    sense: str,
+    defined: Complexes,
+    uncertainty: Floats,
+    noise: Floats | None,
+    dof: Floats,
 ) -> Readings:
-    """From each standard's sweeps at one frequency."""
-    iq = np.concatenate([sweeps.iq for sweeps in scans])
-    field, counts = iq.conj() if sense == "paper" else iq, [len(sweeps) for sweeps in scans]
-    identity = np.eye(field.shape[1])
-    detector_model = DetectorModel(identity.astype(complex), identity.astype(complex), identity)
-    noise = np.repeat([np.sqrt(np.mean(sweeps.noise**2)) for sweeps in scans], counts)
-    dof = sum(float(sweeps.noise_dof.sum()) for sweeps in scans) * field.shape[1]
-    known = bool((noise > 0).all() and dof > 0)
+    """From each standard's I + jQ, shape (frequencies, scans, probes).
+
+    `defined`, `uncertainty` and `noise` have shape (frequencies, standards).
+    """
+    iq = np.concatenate(scans, axis=1)
+    standard = np.repeat(np.arange(len(scans)), [own.shape[1] for own in scans])
+    field, identity = iq.conj() if sense == "paper" else iq, np.eye(iq.shape[2])
     return Readings(
-        channels=field[None],
-        standard=np.repeat(np.arange(len(scans)), counts),
-        defined=defined[None],
-        uncertainty=uncertainty[None],
-        gain=np.ones((1, len(field))),
-        noise=noise[None] if known else None,
-        dof=dof * known,
-        detector_model=detector_model,
-        image=detector_model.image(field)[None],
+        channels=field,
+        standard=standard,
+        defined=defined,
+        uncertainty=uncertainty,
+        gain=np.ones(field.shape[:2]),
+        noise=None if noise is None else noise[:, standard],
+        dof=dof,
+        detector_model=DetectorModel(identity + 0j, identity + 0j, identity),
+        image=field.conj()[..., None] * identity,
+        pools_noise=False,
     )
 
 
@@ -97,18 +101,24 @@ def check_order(
         )
 
 
-def check_separate(level: Level, geometry: Geometry, propagation: complex, where: str) -> None:
-    """Refuse probes that barely tell loads apart, and standards that do not lie in one plane."""
-    p, q = level.terms.p[0], level.terms.q[0]
+def check_separate(
+    level: Level, geometry: Geometry, propagation: Complexes, where: Callable[[int], str]
+) -> None:
+    """Refuse probes that barely tell loads apart, and standards that do not lie in one plane.
+
+    `where` gives the end of a message about one row.
+    """
+    p, q = level.terms.p, level.terms.q
     # The correlation of p and q raises the noise of Γ by 1/√(1 − overlap²).
-    overlap = abs(np.vdot(p, q)) / (np.linalg.norm(p) * np.linalg.norm(q))
-    if not 1 - overlap**2 > MAX_NOISE_GAIN**-2:
+    overlap = np.abs(np.vecdot(p, q)) / (np.linalg.norm(p, axis=1) * np.linalg.norm(q, axis=1))
+    for row in np.flatnonzero(~(1 - overlap**2 > MAX_NOISE_GAIN**-2)).tolist():
         cause = "the probes all see nearly the same thing"
-        if np.isfinite(propagation) and not geometry.solvable(np.array([propagation]))[0]:
-            cause = geometry.obstacle(propagation)
-        raise InputError(cause + where)
-    if not level.residual.max() < CONTRADICTION:
+        if np.isfinite(propagation[row]) and not geometry.solvable(propagation[[row]])[0]:
+            cause = geometry.obstacle(complex(propagation[row]))
+        raise InputError(cause + where(row))
+    scatter = level.residual.max(axis=1)
+    for row in np.flatnonzero(~(scatter < CONTRADICTION)).tolist():
         raise InputError(
-            f"the standards' scans scatter by {level.residual.max():.0%}{where}: "
+            f"the standards' scans scatter by {scatter[row]:.0%}{where(row)}: "
             "a standard or a probe moved while they were taken"
         )

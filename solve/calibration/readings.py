@@ -1,10 +1,12 @@
 """What the standards read, as channels, and a first solution from it without iteration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Complexes, Floats, Ints
+from ..correction.error_terms import plane_inverse
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,33 @@ class Readings:
     """The noise of a scan's channels over that of one reading, shape (frequencies, scans)."""
     noise: Floats | None = None
     """Of one reading, shape (frequencies, scans); None if only the residual can tell."""
-    dof: float = 0.0
-    """Behind `noise`."""
+    dof: float | Floats = 0.0
+    """Behind `noise`, at all frequencies or at each."""
     detector_model: DetectorModel | None = None
     """None without an I/Q detector to correct."""
     image: Complexes | None = None
     """`detector_model.image` of each scan, shape (frequencies, scans, channels, detectors)."""
+    pools_noise: bool = True
+    """Whether neighbouring frequencies show their noise together."""
 
+    def at(self, rows: Ints) -> "Readings":
+        """Some of the frequencies."""
+        if len(rows) == len(self.channels):
+            return self
+        names = ("channels", "defined", "uncertainty", "gain", "noise", "dof", "image")
+        columns = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: v[rows] for name, v in columns.items() if np.ndim(v)})
+
+    @cached_property
     def directions(self) -> Complexes:
         """Each standard's channels, whatever the drive: (frequencies, standards, channels).
 
         Its scans differ by a complex factor alone, so their first singular vector stands for all.
         """
+        if len(self.standard) == self.defined.shape[1]:
+            size = np.linalg.norm(self.channels, axis=-1, keepdims=True)
+            directions: Complexes = self.channels / size
+            return directions
         scans = (self.channels[:, self.standard == s] for s in range(self.defined.shape[1]))
         return np.stack([np.linalg.svd(y, full_matrices=False)[2][:, 0] for y in scans], axis=1)
 
@@ -80,5 +97,5 @@ def first_solution(
 
 def corrected(p: Complexes, q: Complexes, channels: Complexes) -> tuple[Complexes, Complexes]:
     """Γ and the drive, (frequencies, scans, channels) -> (frequencies, scans) each."""
-    coordinates = channels @ np.linalg.pinv(np.stack([p, q], axis=1))
+    coordinates = channels @ plane_inverse(p, q).mT
     return coordinates[..., 1] / coordinates[..., 0], coordinates[..., 0]

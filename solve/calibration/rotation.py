@@ -4,12 +4,16 @@ A steady field whose phase turns draws a circle about zero. A detector with an i
 offset c reads it as z, such that w = z − κ·conj(z) − c lies on a circle again.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...core.errors import InputError
+from ..correction.compatibility import describe_positions, same_positions
+from ..maths.geometry import Geometry
+from .standards import ScanSet, circles
 
 _MIN_READINGS = 8
 _MAX_GAP_DEG = 100.0
@@ -20,12 +24,41 @@ _MAX_MISFIT = 0.05
 class Detectors:
     """The detectors' faults that a rotation capture measured, with their errors.
 
-    `values` is each detector's imbalance and then each one's offset, shape (2·detectors,).
+    `values` is each detector's imbalance and then each one's offset, shape (2·detectors,). For a
+    batch of frequencies, both arrays have the frequency as a first axis.
     """
 
     values: Complexes
     effects: Complexes
     """Of each independent unit error on `values`, shape (2·detectors, 4·detectors)."""
+
+
+class Rotation:
+    """The rotation captures of one bench. One of a single frequency is fitted once for all."""
+
+    def __init__(self, captures: Sequence[ScanSet], geometry: Geometry) -> None:
+        self._captures, self._geometry = captures, geometry
+        known_hz = np.concatenate([capture.sweeps.frequency_hz for capture in captures])
+        self._serves_all = len(np.unique(known_hz)) == 1
+        self._fitted: dict[tuple[float, str], Detectors] = {}
+
+    def detectors(self, frequency_hz: float, sense: str) -> Detectors:
+        """The detectors' faults at one frequency, or InputError."""
+        if (key := (0.0 if self._serves_all else frequency_hz, sense)) not in self._fitted:
+            try:
+                self._fitted[key] = self._fit(frequency_hz, sense)
+            except InputError as error:
+                raise InputError(f"{self._captures[0].source}: {error}") from None
+        return self._fitted[key]
+
+    def _fit(self, frequency_hz: float, sense: str) -> Detectors:
+        found, fixed_probes = circles(self._captures, frequency_hz), self._geometry.fixed_probes
+        ours, theirs = np.array(list(found)), self._geometry.distance_m
+        theirs = theirs if theirs[0] <= theirs[-1] else -theirs
+        if fixed_probes and not same_positions(ours, theirs):
+            raise InputError(f"it has {describe_positions(ours)}, not {describe_positions(theirs)}")
+        named = {f"{m * 1e3:g} mm": z.conj() if sense == "paper" else z for m, z in found.items()}
+        return fit_rotation(named, shared=not fixed_probes)
 
 
 def fit_rotation(circles: dict[str, Complexes], *, shared: bool) -> Detectors:

@@ -20,6 +20,7 @@ from ..maths.noise import LARGER, z_score
 
 AS_STATED = np.array([1.0, 1.0, 0.0])
 _MIN_DOF = 6
+_LARGE_NOISE_SCALE = 100.0
 _VARYING = 100.0
 """A drive varies if its variance is this many times that of the readings across it."""
 
@@ -52,6 +53,26 @@ def noise_scale(geometry: Geometry, scans: Sequence[Distributions]) -> Floats:
     elif dof.min() < _MIN_DOF or abs(z_score(ratio[0] / ratio[1], dof[0], dof[1])) < LARGER:
         ratio, dof = np.full(2, squares.sum() / dof.sum()), np.full(2, dof.sum())
     return _if_significant(ratio, dof, scans)
+
+
+def scatter_warnings(scale: Floats, where: str) -> list[str]:
+    """About one row of `ErrorTerms.noise_scale`. `where` names its frequency."""
+    if not scale[:2].max() > _LARGE_NOISE_SCALE:
+        return []
+    return [
+        f"the standards' sweeps scatter {np.sqrt(scale[:2].max()):.0f} times as much as "
+        f"their samples explain{where}: look for hum, or a source that wanders"
+    ]
+
+
+def misfit(residual: Floats, noise: Floats) -> Floats:
+    """The most of a standard's relative residual that its relative noise does not explain.
+
+    The last axis of both is the standard.
+    """
+    # Misfit and noise add in quadrature, and I and Q each bring the noise once.
+    beyond: Floats = np.sqrt(np.maximum(residual**2 - 2 * np.nan_to_num(noise) ** 2, 0)).max(-1)
+    return beyond
 
 
 def carriage_noise_scale(scans: Sequence[Distributions], fits: Sequence[Fit]) -> Floats:

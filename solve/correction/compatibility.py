@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Floats
 from ...core.errors import InputError
+from ...core.model.flags import Calibrated, Flag
 from ...core.model.line import Line
+from ...core.model.results import Results
 from ...core.model.setup import Setup
 from ...core.units import SAME_POSITION_M, format_frequency
 from .file import Calibration
@@ -92,19 +94,23 @@ def check_steps(calibration: Calibration, low_hz: float, high_hz: float) -> None
         raise InputError(f"the frequency cannot be tracked: {steps.cause(step)}")
 
 
-def band_warnings(calibration: Calibration, frequency_hz: Floats, has_cov: Bools) -> list[str]:
-    """What the calibration leaves uncorrected or doubtful among results at these frequencies."""
-    known_hz, found = calibration.any_terms.frequency_hz, []
-    if np.array_equal(frequency_hz, known_hz):
-        return []
-    _, exact, corrected = calibration.locate(frequency_hz)
+def band_warnings(calibration: Calibration, results: Results) -> list[str]:
+    """What the calibration left uncorrected or doubtful among its results."""
+    known_hz, frequency_hz, found = calibration.any_terms.frequency_hz, results.frequency_hz, []
+    flagged = (results.flags & Flag.OUT_OF_BAND.value) != 0
     within = (frequency_hz > known_hz[0]) & (frequency_hz < known_hz[-1])
-    for lost in (~corrected & ~within & ~np.isnan(frequency_hz), ~corrected & within):
+    # A tracked source that has left the band has no frequency of its own to show for it.
+    explained = flagged & ~np.isnan(frequency_hz)
+    explained[explained] = ~calibration.locate(frequency_hz[explained])[2]
+    for lost in (explained & ~within, explained & within, flagged & ~explained):
         if lost.any():
-            cause = band_obstacle(calibration, float(frequency_hz[lost][0]))
-            found.append(f"{lost.sum()} of {len(lost)} results are out_of_band: {cause}")
+            cause = "the frequency lies outside the calibration: calibrate over a wider band"
+            if explained[lost].all():
+                cause = band_obstacle(calibration, float(frequency_hz[lost][0]))
+            found.append(f"no Γ for {lost.sum()} of {len(lost)} results (out_of_band): {cause}")
     # Elsewhere the covariance holds the error of interpolating.
-    if (unstated := corrected & ~exact & ~has_cov).any():
+    unstated = within & (results.calibration == Calibrated.INTERPOLATED) & ~flagged
+    if (unstated := unstated & np.isnan(results.cov[:, 0]) & np.isfinite(results.gamma)).any():
         error = calibration.steps.error[np.searchsorted(known_hz, frequency_hz[unstated]) - 1].max()
         if len(known_hz) == 2 or error > _NOTABLE_ERROR:
             size = f"by up to about {error:.1g} in Γ" if error else "by an unknown amount"

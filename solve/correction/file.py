@@ -222,6 +222,15 @@ class Calibration:
         return cls(header, terms, multiport)
 
 
+def calibration_from(
+    given: Calibration | str | PathLike[str] | None, port: int | None = None
+) -> Calibration | None:
+    """What a caller gave as a calibration: one, its file, or none."""
+    if given is None or isinstance(given, Calibration):
+        return given
+    return Calibration.load(given, port)
+
+
 def _layout(value: Any, depth: int = 0) -> str:
     """JSON with a key to a line, and each array of numbers on one line."""
     if isinstance(value, dict) and value:

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from gammaline import api
+from support import gammaline
 from support.benches import LOAD, benches, ideal, write_s1p
+from support.cables import PART, Cabled
 
 BENCH = benches.realistic(0)
 CALIBRATION = BENCH.calibrate(benches.FOUR)
@@ -40,3 +42,42 @@ def test_it_needs_something_to_hold_a_result_against(tmp_path):
         api.verify(path, "load")
     assert api.verify(path, "load~0.001")
     assert not api.verify(path, "load~0.0001")
+
+
+def test_it_checks_where_the_calibration_and_the_known_load_overlap(tmp_path):
+    bench, band_hz = Cabled(tmp_path, round_trip_s=1e-9), np.linspace(100e6, 600e6, 6)
+    made, reading = bench.calibrate(band_hz[:4]), bench.read("part", PART, band_hz)
+
+    def against(frequency_hz, gamma):
+        known = write_s1p(tmp_path / "known.s1p", frequency_hz, gamma)
+        return api.verify(reading, str(known), cal=made, tolerance=1e-3)
+
+    outcome = against(np.array([200e6, 600e6]), PART)
+    assert outcome and outcome.checked.tolist() == [False, True, True, True, False, False]
+    assert [record["passed"] for record in outcome.records()] == [None, *[True] * 3, None, None]
+    assert "all 3 checked results agree" in repr(outcome)
+    assert "3 of 6 results lie outside" in outcome.warnings[-1]
+    assert not against(band_hz[1:], PART + 0.01 * np.eye(5)[2])
+    with pytest.raises(api.InputError, match="no calibrated result lies in that band"):
+        against(band_hz[4:], PART)
+
+
+def test_it_tracks_the_frequency_of_a_source_that_has_wandered(tmp_path):
+    bench = Cabled(tmp_path, "probes")
+    made = bench.calibrate([145e6, 150e6, 155e6])
+    positions_m, readings, _ = bench.read("part", PART, [151e6])
+    rows = np.column_stack([positions_m * 1e3, readings[0].real, readings[0].imag])
+    np.savetxt(
+        path := tmp_path / "part.csv", rows, delimiter=",", header="position_mm,i,q", comments=""
+    )
+    made.save(tmp_path / "cal.json")
+    for tracked in (False, True):
+        outcome = api.verify(
+            path, "0.3@60", cal=made, frequency="150MHz", tolerance=2e-4, track_frequency=tracked
+        )
+        assert (outcome.error[0] < 2e-4) == tracked
+    options = ["--cal", tmp_path / "cal.json", "--frequency=150MHz", "--tolerance=2e-4"]
+    assert (
+        "Passed"
+        in gammaline("verify", path, "--expect=0.3@60", *options, "--track-frequency").stdout
+    )
