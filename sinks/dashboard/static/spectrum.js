@@ -1,14 +1,21 @@
 // Return loss over frequency, against the mask.
 
 import { $, setText } from "./dom.js";
-import { toLoss } from "./format.js";
+import { frequencyText, toLoss } from "./format.js";
 import { axis, dots, faded, line, plot, verdictMarks } from "./plots.js";
 
-export function drawSpectrum(card, { spectrum, mode }) {
+/** The part's resonance; or, where it needs one, why it has none. */
+function resonanceText(result) {
+  const { resonance, resonance_fault: fault, flags } = result ?? {};
+  if (resonance) return `resonance ${frequencyText(resonance.frequency_hz)}, loaded Q ${Number(resonance.q_loaded.toPrecision(3))} · `;
+  return fault && flags.includes("no_resonance") ? `${fault} · ` : "";
+}
+
+export function drawSpectrum(card, { spectrum, mode, result }) {
   card.hidden = !spectrum;
   if (!spectrum) return;
   const hasMask = spectrum.magnitude_max.some(Boolean);
-  setText($(".hint", card), `the newest ${mode === "parts" ? "part" : "at each step"}${hasMask ? "; the shaded area fails" : ""}`);
+  setText($(".hint", card), `${resonanceText(result)}the newest ${mode === "parts" ? "part" : "at each step"}${hasMask ? "; the shaded area fails" : ""}`);
   plot(card, spectrum, (colours) => {
     const [scale, unit] = spectrum.frequency_hz.at(-1) >= 1e9 ? [1e9, "GHz"] : [1e6, "MHz"];
     const x = spectrum.frequency_hz.map((hertz) => hertz / scale);

@@ -1,6 +1,7 @@
 // The elements of the tuning view.
 
 import { element } from "./dom.js";
+import { DRAGS } from "./tuning-plots.js";
 
 const named = (id, node, more = {}) => Object.assign(node, { id: `tuning-${id}`, ...more });
 
@@ -36,10 +37,10 @@ export function buildPage(main) {
   main.append(
     named("sign", element("p", "notice"), { hidden: true, role: "status" }),
     tools,
-    chart("loss", "Return loss", "drag to zoom, click to set a marker"),
+    chart("loss", "Return loss", DRAGS ? "drag to zoom, click to set a marker" : "tap to set a marker"),
     chart("smith", "Smith chart"),
     card("resonance", "Resonance", [hint()], element("dl"), element("p", "hint")),
-    card("markers", "Markers", [button("lowest", "Mark the best match")], table("", "Frequency", "Return loss", "VSWR", "Phase", "Impedance", "Δ reference", "")),
+    card("markers", "Markers", [button("lowest", "Mark the best match")], table("", "", "Frequency", "Return loss", "VSWR", "Phase", "Impedance", "Δ reference")),
     chart("vswr", "VSWR"),
     chart("phase", "Phase"),
     card("distance", "Distance to fault", [element("label", "hint", "Velocity factor ", factor)], element("div", "plot"), element("p", "hint")),

@@ -16,7 +16,7 @@ export function openMode(button, sign, name) {
     setText(button, isOn ? "End tuning" : "Start tuning");
     sign.hidden = !isOn;
     if (!isOn) return;
-    const by = tuning.by ? ` by ${tuning.by}` : "";
+    const by = tuning.by && tuning.by !== "display" ? ` by ${tuning.by}` : "";
     setText(sign, `Being tuned${by}: results count for neither yield nor alarms. That ends by itself in ${Math.ceil(tuning.left_s / 60)} min.`);
   };
 }

@@ -9,9 +9,12 @@ import { impedanceText, isWithin, magnitudes, nearestStep, phases } from "./tuni
 const HIGHEST_VSWR = 10;
 const SHALLOWEST_DB = 60;
 // On a touch screen a drag must scroll the page, and the buttons zoom.
-const DRAGS = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+export const DRAGS = matchMedia("(pointer: coarse)").matches ? false : "zoom";
 
 const finite = (values) => values.filter(Number.isFinite);
+
+/** What tells one trace from another. An answer that repeats the last is not drawn again. */
+const measuredPart = ({ setup, re, im, stale, resonance }) => [setup, re, im, stale, resonance];
 
 const QUANTITIES = {
   loss: {
@@ -50,7 +53,7 @@ export function listen(card, onZoom, onPick) {
 const hoverTexts = (trace) =>
   trace.frequency_hz.map((hertz, n) =>
     [
-      `<b>${frequencyText(hertz)}</b>`,
+      frequencyText(hertz),
       `${fixed(trace.return_loss_db[n], 2)} dB · VSWR ${fixed(trace.vswr[n], 3)} · ${fixed(trace.phase_deg[n], 1)}°`,
       impedanceText(trace, n) ?? NOTHING,
     ].join("<br>"),
@@ -91,7 +94,7 @@ export function drawOverFrequency(card, id, view) {
   const { key, title, from, range, ticks } = QUANTITIES[id];
   const [scale, unit] = trace.frequency_hz.at(-1) >= 1e9 ? [1e9, "GHz"] : [1e6, "MHz"];
   scales.set(card, scale);
-  plot(card, [trace.cursor, reference?.time, Boolean(hold), zoom, markers], (colours) => {
+  plot(card, [measuredPart(trace), reference?.time, hold, zoom, markers], (colours) => {
     const xOf = (some) => some.frequency_hz.map((hertz) => hertz / scale);
     const yOf = (some) => (from ? magnitudes(some).map(from) : phases(some));
     const [x, limits] = [xOf(trace), limitsOn(id, trace)];
@@ -109,7 +112,7 @@ export function drawOverFrequency(card, id, view) {
         ...(trace.fit && id === "loss" ? [line(xOf(trace.fit), yOf(trace.fit), colours.text, { dash: "dot", width: 1 }, { name: "fit" })] : []),
       ],
       layout: {
-        xaxis: axis(colours, `Frequency, ${unit}`, { range: ends, fixedrange: !DRAGS }),
+        xaxis: axis(colours, `Frequency, ${unit}`, { range: ends, fixedrange: !DRAGS, nticks: 8 }),
         yaxis: axis(colours, title, { range: range(finite(shown).length ? finite(shown) : [1]), ...ticks }),
         shapes: resonanceShapes(trace, scale, colours),
         margin: { l: 52, r: 16, t: 8, b: 38 },
@@ -125,7 +128,7 @@ export function drawLocus(card, view, region) {
   // A mask's region differs from step to step, so no one area stands for it.
   const isUniform = ["magnitude_min", "magnitude_max", "phase_deg"].every((key) => new Set(trace.limits[key].map(String)).size === 1);
   setText($(".hint", card), zoom ? "the zoomed range" : "");
-  plot(card, [trace.cursor, reference?.time, zoom, markers, region], (colours, size) => {
+  plot(card, [measuredPart(trace), reference?.time, zoom, markers, region], (colours, size) => {
     const inSight = (some) => ["re", "im"].map((key) => some[key].map((part, n) => (isWithin(zoom, some.frequency_hz[n]) ? part : null)));
     const { traces, layout } = smithFrame(colours, size, Math.max(...finite(magnitudes(trace)), 0));
     const [x, y] = inSight(trace);
@@ -146,7 +149,7 @@ export function drawLocus(card, view, region) {
 export function drawDistance(card, { trace, velocityFactor, distanceZoom }) {
   if (!trace.distance) return blank(card, "No distance to fault");
   scales.set(card, 1);
-  plot(card, [trace.cursor, velocityFactor, distanceZoom], (colours) => {
+  plot(card, [measuredPart(trace), velocityFactor, distanceZoom], (colours) => {
     const { distance_m: distances, magnitude, faults } = trace.distance;
     const [x, y] = [distances.map((metres) => metres * velocityFactor), magnitude.map(toLoss)];
     const top = Math.min(...finite(y), SHALLOWEST_DB);

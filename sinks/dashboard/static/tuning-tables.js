@@ -53,7 +53,7 @@ export function showMarkers(card, { trace, markers, reference }, remove) {
   fill(body, markers, () =>
     markers.map((hertz, n) => {
       const button = Object.assign(element("button", "plain", "✕"), { ariaLabel: `Remove marker ${n + 1}`, onclick: () => remove(hertz) });
-      return element("tr", "", element("th", "", `${n + 1}`), ...Array.from({ length: 6 }, () => element("td", "value")), element("td", "", button));
+      return element("tr", "", element("td", "", button), element("th", "", `${n + 1}`), ...Array.from({ length: 6 }, () => element("td", "value")));
     }),
   );
   for (const [n, hertz] of markers.entries()) {

@@ -16,7 +16,8 @@ const MAX_MARKERS = 6;
 const OVER_FREQUENCY = ["loss", "vswr", "phase"];
 
 export async function open(main, name) {
-  await Promise.all([buildPage(main), loadPlotly()]);
+  await loadPlotly();
+  await buildPage(main);
   $("#where").replaceChildren(Object.assign(element("a", "", name), { href: pageOf(name) }), " · Tuning");
   const control = (id) => $(`#tuning-${id}`);
   const remembered = (key) => JSON.parse(preference.get(`tuning.${key}.${name}`) ?? "null");
@@ -32,6 +33,11 @@ export async function open(main, name) {
     velocityFactor: remembered("velocityFactor") ?? 1,
   };
   let [fault, instrument, isLive, frozenFile] = [null, null, false, null];
+
+  // A plot that is drawn anew in the middle of a drag loses the drag.
+  let isDragging = false;
+  main.addEventListener("pointerdown", ({ target }) => (isDragging = Boolean(target.closest(".plot"))), true);
+  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => (isDragging = false), true);
 
   async function load(more = {}) {
     const range = view.zoom && { from_hz: view.zoom[0], to_hz: view.zoom[1] };
@@ -123,7 +129,7 @@ export async function open(main, name) {
 
   function draw() {
     showControls();
-    if (!view.trace || !instrument) return;
+    if (!view.trace || !instrument || isDragging) return;
     for (const id of OVER_FREQUENCY) {
       drawOverFrequency(control(id), id, view);
       listen(control(id), (range) => zoomTo("zoom", range && [Math.max(range[0], 1), Math.max(range[1], 2)]), mark);
