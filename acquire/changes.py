@@ -92,12 +92,13 @@ class ChangeLog:
     def _with(self, now: Configuration, by: str | None, chosen_by: str | None = None) -> _State:
         """The state under this configuration, with an event for each difference."""
         old, plant = self._state, now.plant
-        limits, calibrations = {}, {}
+        limits: dict[str, Record | None] = {}
+        calibrations: dict[str, Record | None] = {}
         for product in (None, *now.products):
             stated = plant.section_for(self._name, product).limits
             if product or not plant.instrument(self._name).product:
-                limits[product or _OWN] = stated and stated.model_dump(
-                    mode="json", exclude_none=True
+                limits[product or _OWN] = (
+                    stated.model_dump(mode="json", exclude_none=True) if stated else None
                 )
         if now.is_offered:
             calibrations[now.product or _OWN] = now.calibration.summary

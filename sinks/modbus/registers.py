@@ -14,11 +14,13 @@ from ...core.model.record_types import AnyRecord
 VERSION = 1
 
 REQUEST, SWEEPS, SERIAL = 0, 1, 2
-PRODUCT = 34
-WRITABLE = 35
+WRITABLE = 34
 """The registers below this one are the PLC's."""
-RUNNING = 36
-"""The number of the product that runs, and then the state of the PLC's changeover."""
+PRODUCT = 36
+"""So is this one. It stands apart, so that a serial number that is too long chooses nothing.
+
+After it come the number of the product that runs, and the state of the PLC's changeover.
+"""
 PART, LIVE, VERSION_AT = 40, 70, 99
 COUNT = 100
 
@@ -46,6 +48,11 @@ class Cause(IntEnum):
     NO_RESULT = 4
     RESTARTED = 5
     PRODUCT = 6
+
+
+def writable_end(address: int) -> int:
+    """The register before which a write that starts at this address must end."""
+    return PRODUCT + 1 if address == PRODUCT else WRITABLE
 
 
 def verdict_code(record: AnyRecord) -> int:

@@ -81,13 +81,14 @@ def _refusal(function: int, data: bytes) -> ExcCodes | None:
             ranges.append((*struct.unpack_from(">HH", data), _MAX_READ, registers.COUNT))
             data = data[4:]
         if function == 6:
-            ranges.append((struct.unpack_from(">HH", data)[0], 1, 1, registers.WRITABLE))
+            address, _ = struct.unpack_from(">HH", data)
+            ranges.append((address, 1, 1, registers.writable_end(address)))
         if function in (16, 23):
             address, count, size = struct.unpack_from(">HHB", data)
             if not size == 2 * count == len(data) - 5:
                 return ExcCodes.ILLEGAL_VALUE
             most = _MAX_WRITE if function == 16 else _MAX_WRITE_WITH_READ
-            ranges.append((address, count, most, registers.WRITABLE))
+            ranges.append((address, count, most, registers.writable_end(address)))
     except struct.error:
         return ExcCodes.ILLEGAL_VALUE
     if not all(1 <= count <= most for _, count, most, _ in ranges):

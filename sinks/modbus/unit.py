@@ -65,7 +65,7 @@ class Unit:
         self._cyclic, self._word_order, self._byte_order = cyclic, word_order, byte_order
         self._written = [0] * registers.WRITABLE
         self._answer = _Answer()
-        self._change_over = change_over
+        self._change_over, self._product_number = change_over, 0
         self._change: ChangeRequest | None = None
         self._change_state = State.IDLE
         self._has_request = False
@@ -73,11 +73,11 @@ class Unit:
 
     def write(self, address: int, words: Sequence[int]) -> None:
         """The write that asks for a part also erases the previous answer, before it returns."""
-        before, chosen = self._written[registers.REQUEST], self._written[registers.PRODUCT]
+        if address == registers.PRODUCT:
+            self._choose(words[0])
+            return
+        before = self._written[registers.REQUEST]
         self._written[address : address + len(words)] = words
-        is_repeat = self._cyclic and self._written[registers.PRODUCT] == chosen
-        if address + len(words) > registers.PRODUCT and not is_repeat:
-            self._choose()
         if address != registers.REQUEST:
             return
         first, self._has_request = not self._has_request, True
@@ -122,7 +122,11 @@ class Unit:
         alarm_count = 65535 if alarms is None else min(len(alarms), 65534)
         blocks = {
             0: self._written,
-            registers.RUNNING: [self._running_number(), int(self._change_state)],
+            registers.PRODUCT: [
+                self._product_number,
+                self._running_number(),
+                int(self._change_state),
+            ],
             registers.PART: [
                 *(answered, int(answer.state), registers.verdict_code(part)),
                 *(int(answer.cause), *registers.values(part, self._parts, self._word_order)),
@@ -150,21 +154,25 @@ class Unit:
     def _chosen(self) -> str | None:
         """The product whose number the PLC has written, as the instrument numbers them."""
         numbers = self._state.heartbeat.current.product_numbers
-        wanted = self._written[registers.PRODUCT]
-        return next((name for name, number in numbers.items() if number == wanted), None)
+        return next(
+            (name for name, number in numbers.items() if number == self._product_number), None
+        )
 
-    def _choose(self) -> None:
+    def _choose(self, number: int) -> None:
+        if self._cyclic and number == self._product_number:
+            return
+        self._product_number = number
         self._change = ChangeRequest(product) if (product := self._chosen()) else None
         if self._change:
             self._change_state = State.MEASURING
             self._change_over(self._change)
         else:
-            self._change_state = State.FAILED if self._written[registers.PRODUCT] else State.IDLE
+            self._change_state = State.FAILED if number else State.IDLE
 
     def _begin(self, number: int) -> _Answer:
-        text = self._written[registers.SERIAL : registers.PRODUCT]
+        text = self._written[registers.SERIAL :]
         # A serial number serves one part, so that the next cannot be filed under it.
-        self._written[registers.SERIAL : registers.PRODUCT] = [0] * len(text)
+        self._written[registers.SERIAL :] = [0] * len(text)
         try:
             serial = registers.serial_from(text, self._byte_order)
         except InputError as error:
@@ -172,7 +180,7 @@ class Unit:
             return _Answer(State.FAILED, Cause.SERIAL)
         if self._state.heartbeat.silent or self._measuring:
             return _Answer(State.FAILED, Cause.BUSY if self._measuring else Cause.OFFLINE)
-        if (product := self._chosen()) is None and self._written[registers.PRODUCT]:
+        if (product := self._chosen()) is None and self._product_number:
             return _Answer(State.FAILED, Cause.PRODUCT)
         made_up = f"plc-{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{self._parts + 1}-{number}"
         order = TriggerRequest(serial or made_up, self._written[registers.SWEEPS] or None, product)

@@ -46,14 +46,15 @@ def test_changeovers_by_command_display_and_plc_are_stored_though_the_monitor_wa
     assert (
         "line1: tight" in gammaline("product", plant.path, "line1", "tight", "--by", "Ada").stdout
     )
-    assert (register(36), register(72)) == (2, 4)
+    assert (register(37), register(72)) == (2, 4)
     gammaline("trigger", plant.path, "line1", "A", "--lot", "L7", code=10)
     assert post("/api/product", product="none such").status == 409
     assert post("/api/product", product="loose", by="a\nb").status == 400
     assert post("/api/trigger", serial="B", product="loose").json["verdict"] == "pass"
-    plc.write_registers(0, [1, 0, 0x4300, *[0] * 31, 2])
+    plc.write_register(36, 2)
+    plc.write_registers(0, [1, 0, 0x4300])
     wait_for(lambda: register(40) == 1, "the PLC's part")
-    assert [register(address) for address in (36, 37, 41, 42)] == [2, 2, 2, 2]
+    assert [register(address) for address in (37, 38, 41, 42)] == [2, 2, 2, 2]
     plc.close()
     assert post("/api/tune", duration_s=600).json["tuning"]
     assert "product: tight; tuning for another" in gammaline("status", plant.path, code=1).stdout

@@ -173,3 +173,34 @@ def test_an_answer_from_ahead_does_not_outlive_its_run(clock):
     # An older acquire whose clock was set back names its next run lower.
     bench.alive(results(0, 1, run="r0", verdict=Verdict.FAIL))
     assert bench.unit.read()[72] == Verdict.FAIL
+
+
+def test_a_plc_chooses_a_product_by_its_number_and_gets_no_part_of_another(clock):
+    bench, changes = Bench(clock), []
+    unit = bench.unit = Unit(
+        "line1",
+        bench.plant_state,
+        bench.orders.append,
+        cyclic=False,
+        word_order="big",
+        change_over=changes.append,
+    )
+
+    def runs(product, sweeps):
+        numbers = {"A": 7, "B": 8}
+        bench.plant_state.observe(status(product=product, sweeps=sweeps, product_numbers=numbers))
+
+    runs("A", 1)
+    unit.write(36, [9])
+    assert unit.read()[36:39] == [9, 7, 3] and bench.request(1) == [1, 3, 4, 6]
+    unit.write(36, [8])
+    assert unit.read()[36:39] == [8, 7, 1] and bench.request(2) == MEASURING
+    assert [order.product for order in (*changes, *bench.orders)] == ["B", "B"]
+    unit.changed(changes[0], True)
+    part = as_part(results(1, 1, setup=SETUP.replace(product="B")), "1")
+    assert bench.finish(part.part()) == [2, 2, 1, 0]
+    runs("B", 2)
+    bench.plant_state.write(part)
+    assert unit.read()[36:43] == [8, 8, 2, 0, 2, 2, 1]
+    runs("A", 2)
+    assert bench.answer() == [2, 2, 4, 0]

@@ -105,3 +105,26 @@ def test_the_heartbeat_says_which_run_is_current_when_names_follow_a_wrong_clock
     instrument.write(results(0, 1, run="r0", verdict=Verdict.FAIL))
     instrument.write(results(1, 1))
     assert instrument.current()["verdict"] == "fail"
+
+
+def test_the_old_product_s_pass_is_not_shown_after_a_changeover(instrument):
+    a, b = (PARTS.replace(product=name) for name in "AB")
+    instrument.observe(parsed(product="A"))
+    instrument.write(old := as_part(results(0, 1, setup=a), "1"))
+    assert instrument.current()["verdict"] == "pass"
+    instrument.observe(parsed(product="B", sweeps=1))
+    assert instrument.current()["verdict"] == "invalid"
+    instrument.write(results(1, 1, setup=b))
+    assert (instrument.state, instrument.part()) == ("running", None)
+    instrument.write(results(5, 1, setup=b))
+    instrument.recall(instrument.resumption, old.part())
+    assert instrument.current()["verdict"] == "invalid"
+
+
+def test_a_trigger_s_answer_may_come_before_the_news_of_its_changeover(instrument):
+    instrument.observe(parsed(product="A", sweeps=1))
+    instrument.write(results(0, 1, setup=PARTS.replace(product="A")))
+    instrument.note_triggered(as_part(results(2, 1, setup=PARTS.replace(product="B")), "1").part())
+    assert instrument.current()["verdict"] == "pass"
+    instrument.observe(parsed(product="A", sweeps=3))
+    assert instrument.current()["verdict"] == "invalid"
