@@ -35,6 +35,11 @@ class Rig(DigitiserSource):
             check_devices(setup, options)
         super().__init__(options, setup)
         self.status.update(missed=0, restarts=0)
+        if not options.generator:
+            self.cannot_retune = (
+                "it has no generator; if something else retunes the drive, "
+                "state retuned_outside = true in the instrument"
+            )
         self._left = options.count or math.inf
         self._newest_ns = 0
         self._step = 0

@@ -43,5 +43,6 @@ def command(
         lot=lot,
         operator=operator,
     )
-    print(json.dumps(part) if as_json else result_line(part))
+    retest = f"  (retest, attempt {part['attempt']})" if (part["attempt"] or 1) > 1 else ""
+    print(json.dumps(part) if as_json else result_line(part) + retest)
     raise typer.Exit(exit_code(part["verdict"]))

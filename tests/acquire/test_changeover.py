@@ -5,6 +5,7 @@ import queue
 import secrets
 import shutil
 import time
+from contextlib import ExitStack
 
 import pytest
 
@@ -24,6 +25,10 @@ from gammaline.solve.solver import prepare
 from gammaline.solve.stage import STAGE as SOLVE
 from support import ROOT, wait_for
 from support.benches import PROBES, calibrated
+from support.devices.analysers import analyser_of
+from support.devices.bench import LOAD, Bench, instrument
+from support.devices.generator import Generator
+from support.devices.serial_adc import SerialAdc
 from support.plants import simulated
 
 PRODUCTS = """
@@ -42,11 +47,13 @@ LINE = simulated(instrument='product = "loose"', rate=1000, seed=1)
 class Line:
     """An instrument, with this in place of its bus. Its source takes one sweep for each `sweep`."""
 
-    def __init__(self, plant, monkeypatch):
+    def __init__(self, plant):
         self.plant, self.troubles, self.instrument = plant, FaultCounter(), None
         self.results, self.devices, self.refused_hz = [], [], None
         self._setups, self._replies = {}, {}
         self._begun, self._ends = queue.Queue(), queue.Queue()
+
+    def hold_back(self, monkeypatch):
         monkeypatch.setattr(Simulator, "announce", Simulator.__base__.announce)
         monkeypatch.setattr(Simulator, "captures", lambda source, stop: self._sweeps(source, stop))
 
@@ -88,6 +95,10 @@ class Line:
             self._until_sweeping()
         self.instrument.step(hurry=True)
         return self.results[-1]
+
+    def until_of(self, product):
+        """For a source that is not held back."""
+        self._until(lambda: self.results and self.results[-1].setup.product == product)
 
     def _until_sweeping(self):
         self._until(lambda: not self._begun.empty() or self.instrument.runner.is_refused)
@@ -137,7 +148,8 @@ class Line:
 
 @pytest.fixture
 def line(plants, monkeypatch):
-    made = Line(plants(PRODUCTS, LINE), monkeypatch)
+    made = Line(plants(PRODUCTS, LINE))
+    made.hold_back(monkeypatch)
     yield made.start()
     made.stop()
 
@@ -341,3 +353,35 @@ def test_check_refuses_a_source_that_cannot_follow(plants):
         check(plant.path)
     plant.path.write_text(f'{PRODUCTS}{line}\nproducts = ["loose", "tight"]')
     assert len(check(plant.path).configurations["line1"]) == 3
+
+
+def test_check_refuses_a_digitiser_whose_drive_nothing_retunes(plants):
+    line = instrument('type = "serial"\nport = "adc"\nsample_rate = 2000')
+    with pytest.raises(InputError, match=r"products.low.frequency: .* has no generator"):
+        check(plants(PRODUCTS, line).path)
+    stated = line.replace("frequency =", "retuned_outside = true\nfrequency =")
+    assert len(check(plants(PRODUCTS, stated).path).configurations["line1"]) == 4
+
+
+@pytest.mark.parametrize("kind", ["generator", "text", "rohde-schwarz"])
+def test_a_device_follows_to_the_next_product_s_frequency(plants, tmp_path, kind):
+    with ExitStack() as stack:
+        if kind == "generator":
+            generator = stack.enter_context(Generator(Bench()))
+            adc = stack.enter_context(SerialAdc(generator.bench, tmp_path / "adc"))
+            section = instrument(f"{adc.section}sample_rate = 2000\n{generator.section}")
+            expected = {"loose": LOAD, "low": LOAD}
+        else:
+            bench = Bench((0.1,), gamma=lambda frequency_hz: frequency_hz / 1e10 + 0j)
+            analyser = stack.enter_context(analyser_of(kind, bench, tmp_path / "vna"))
+            section, expected = instrument(analyser.section, ""), {"loose": 0.15, "low": 0.14}
+        line = Line(plants(PRODUCTS, section))
+        line.instrument = RunningInstrument(line.plant.load(), "line1", line, prepare, lambda: None)
+        line.instrument.runner.start()
+        stack.callback(line.stop)
+        for product in ("loose", "low", "loose"):
+            assert line.ask("product", product=product)["product"] == product
+            line.until_of(product)
+    for block in line.results:
+        gamma = expected[block.setup.product or "loose"]
+        assert block.results.gamma == pytest.approx(gamma, abs=3e-3)

@@ -47,7 +47,8 @@ def test_changeovers_by_command_display_and_plc_are_stored_though_the_monitor_wa
         "line1: tight" in gammaline("product", plant.path, "line1", "tight", "--by", "Ada").stdout
     )
     assert (register(37), register(72)) == (2, 4)
-    gammaline("trigger", plant.path, "line1", "A", "--lot", "L7", code=10)
+    retest = gammaline("trigger", plant.path, "line1", "A", "--lot", "L7", code=10)
+    assert "retest, attempt 2" in retest.stdout
     assert post("/api/product", product="none such").status == 409
     assert post("/api/product", product="loose", by="a\nb").status == 400
     assert post("/api/trigger", serial="B", product="loose").json["verdict"] == "pass"
