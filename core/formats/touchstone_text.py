@@ -26,8 +26,8 @@ _WRAPPING = re.compile(r"begin|end|#\d+|```\w*")
 _PORT_IMPEDANCE = re.compile(r" ?port impedance\s*(\d[\d.e+-]*\s[\d\s.e+-]+)")
 _MORE_NUMBERS = re.compile(r"\s*[+-]?\d[\d.e+-]*\s[\d\s.e+-]+")
 _OPTION_LINE = re.compile(
-    r"(?im)^[ \t\ufeff]*#[ \t]*(?:(?:[kmg]?hz|[syzhg]|ma|db|ri|r[ \t]+\S+)(?!\w)[ \t]*){2,5}"
-    r"[\d. \t]*(?:!.*)?$"
+    r"(?im)^[ \t\ufeff]*+#[ \t]*+(?:(?:[kmg]?hz|[syzhg]|ma|db|ri|r[ \t]++\S++)(?!\w)[ \t]*+){2,5}"
+    r"[\d. \t]*+(?:!.*)?$"
 )
 _CONTENT = re.compile(r"(?m)^[ \t]*([^\s!#])")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")

@@ -61,7 +61,7 @@ def test_a_plant_corrects_a_file_and_judges_it_as_a_part(plants, tmp_path):
         """
         for name, limit in (("loose", 0.6), ("tight", 0.4))
     ]
-    plant = plants(*sections, HISTORY)
+    plant = plants("version = 2", *sections, HISTORY)
     running = plant.running()
     parts = [api.trigger(plant.path, name, "SN1") for name in ("loose", "tight")]
     assert [part["verdict"] for part in parts] == ["pass", "fail"]

@@ -93,6 +93,9 @@ FILES = {
     "units in cells": "frequency,re,im\n" + rows("{ghz} GHz,{re},{im}"),
     "two commented rows": "% FREQ    S11\n% GHz  Re.  Im.  Mg.  Ph.\n"
     + rows("{ghz}  {re}  {im}  {mag}  {deg}"),
+    "aligned": "Frequency (GHz)   S11 Real   S11 Imag\n" + rows("{ghz}   {re}   {im}"),
+    "with uncertainties": "Hz,S11 re,u(S11 re),S11 im,u(S11 im),S11 re std,S11 im std\n"
+    + rows("{hz},{re},0.01,{im},0.01,0.02,0.02"),
     "pandas": ",frequency_hz,s11_re,s11_im\n" + rows("{n},{hz},{re},{im}"),
     "citi": CITI,
     "citi, segments": "CITIFILE A.01.01\nNAME DATA\nVAR Freq MAG 2\nDATA S[1,1] DBANGLE\n"

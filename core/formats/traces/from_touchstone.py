@@ -18,7 +18,7 @@ def touchstone_trace(name: str, file: TouchstoneText, port: int, to_ohm: float |
     if port > ports:
         raise InputError(f"{name}: has {ports} port{'s' * (ports > 1)}, so --port {port} is none")
     port_ohm = file.port_ohm()
-    power_waves = port_ohm.imag.any() and any("power definition" in c for c in file.comments)
+    power_waves = bool(port_ohm.imag.any()) and any("power definition" in c for c in file.comments)
     if power_waves and to_ohm is None:
         raise InputError(
             f"{name}: holds power waves against a complex impedance: state --impedance"
@@ -62,10 +62,10 @@ def _renormalised(s: Complexes, from_ohm: Complexes, to_ohm: float, power_waves:
 
     That is the true S′ but for a scale of each port's waves, which leaves the diagonal as it is.
     """
-    unit = np.eye(s.shape[1])
+    unit = np.eye(s.shape[1], dtype=np.complex128)
     if power_waves:
         # Their reflected wave is V − Z*I, where that of Z = Z₀(1 + Γ)/(1 − Γ) is V − ZI.
-        s = unit + (s - unit) * (from_ohm / from_ohm.real)[:, :, None]
+        s = (s - unit) * (from_ohm / from_ohm.real)[:, :, None] + unit
     if len(unit) == 1:
         return renormalised(s, from_ohm[:, :, None], to_ohm)
     step = ((to_ohm - from_ohm) / (to_ohm + from_ohm))[:, :, None]

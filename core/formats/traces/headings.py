@@ -32,6 +32,10 @@ _REFLECTION = {"gamma", "γ", "г", "rho", "ρ", "reflection", "refl", "s"}
 _IMPEDANCE = {"z", "zin", "zs", "zl", "impedance", "ohm", "ohms", "ω", "ом"}
 _FILLERS = {"in", "of", "part", "coefficient", "coeff", "u", "unit", "units", "series", "j"}
 _PARAMETER = re.compile(r"(?<![a-z])([sz])[\[( _]?([1-9])[,_]?([1-9])(?!\d)")
+# An uncertainty, an admittance, or a scaled unit: its numbers must not pass for Γ or ohms.
+_SOMETHING_ELSE = re.compile(
+    r"%|^u[(_]|(?<![a-z])(std\w*|sd|sigma|σ|unc\w*|err(or)?|y|admittance|mu|[km](ohms?|ω))(?![a-z\d])"
+)
 _ANRITSU = re.compile(r"([a-z]{4,})(\d{1,2})(\.[a-z]+)?")
 FREQUENCY_UNITS = {name.casefold(): size for name, size in units.FREQUENCY.items() if name}
 
@@ -61,6 +65,8 @@ def heading(cell: str) -> Heading:
     if numbered := _ANRITSU.fullmatch(text):
         text = " ".join(numbered.groups(""))
     text = re.sub(r"\|([^|]*)\|", r" abs \1 ", text)
+    if _SOMETHING_ELSE.search(text):
+        return Heading(None, "", None, None, text)
     ports = _PARAMETER.search(text)
     words = [units.spelling(w) for w in re.findall(r"[^\W_]+", _PARAMETER.sub(" ", text))]
     kinds = {_KIND_OF[word] for word in words if word in _KIND_OF}

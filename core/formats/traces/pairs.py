@@ -52,6 +52,10 @@ class Group:
         """The best pair that it has."""
         return next((pair for pair in PAIRS if set(pair) <= self.places.keys()), None)
 
+    def pair_places(self) -> list[Place]:
+        """The two columns of `pair`."""
+        return [self.places[kind] for kind in self.pair or ()]
+
 
 def apply_format(name: str, group: Group, form: Form) -> None:
     """Hold the stated format against a header that names one too."""

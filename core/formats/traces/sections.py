@@ -16,9 +16,15 @@ _SEPARATORS = "\t;,| "
 _SAMPLE_LINES = 1000
 _MOST_COLUMNS = 1000
 _MOST_SECTIONS = 10_000
+_MOST_SETTINGS = 30
+"""More rows of numbers than this below a table are another table, not its markers or settings."""
 _HEADER_REACH = 12
 """How many lines may stand between a header and its numbers."""
 _PLAIN = re.compile(r"\s*(?:[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|-(?i:inf(?:inity)?))\s*")
+_SPACED_CELL = re.compile(
+    r'"[^"]*"|(?:S\d\d (?=(?i:re|im|mag|log|pha|ang|db|deg)))?'
+    r"\S+(?: \([^()]{0,20}\)| \[[^\[\]]{0,20}\])?"
+)
 _SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average", "итого", "среднее")
 _UNITS = {"", "db", "deg", "rad", "ohm", "ω", *FREQUENCY_UNITS}
 
@@ -42,10 +48,9 @@ def is_value(cell: str) -> bool:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The line's cells. At spaces, `Freq (Hz)` and `S11 [dB]` stay whole."""
+    """The line's cells. At spaces, `Freq (Hz)` and `S11 Real` stay whole."""
     if separator == " ":
-        cells = re.findall(r'"[^"]*"|\S+(?: \([^()]{0,20}\)| \[[^\[\]]{0,20}\])?', line)
-        return [cell.strip('"') for cell in cells]
+        return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
     if '"' in line:
         try:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -79,7 +84,7 @@ def sections(
     """
     section: Section | None = None
     above: list[Row] = []
-    count = at = 0
+    count = at = skipped = 0
     interrupted: Row | None = None
     for line, cells in rows:
         if not any(cell.strip() for cell in cells):
@@ -107,7 +112,8 @@ def sections(
                 if number > section.line and _is_point(name, number, row, at)
             ]
             yield section
-        elif section is None or (interrupted and not goes_on):
+        elif section is None or (interrupted and not goes_on and skipped < _MOST_SETTINGS):
+            skipped += 1
             above.append((line, cells))
             notes.append(_text(cells, separator))
             continue
@@ -121,7 +127,7 @@ def sections(
             yield section
         else:
             section.rows.append((line, cells))
-        above, interrupted = [], None
+        above, interrupted, skipped = [], None, 0
 
 
 def _is_point(name: str, line: int, cells: list[str], at: int) -> bool:
@@ -188,7 +194,12 @@ def _titles(
     text = re.sub(r"^DATA (?=Freq)", "", _text(row, separator))[:20_000]
     own = row if separator != " " and not is_remark(row) else split(text, separator or ",")
     splits = [trimmed(cells) for cells in (own, *(split(text, each) for each in _SEPARATORS))]
-    for cells in [splits[0], *(cells for cells in splits[1:] if len(cells) == width)]:
+    if text.startswith("Stimulus") and 2 * len(splits[0]) - 1 == width:
+        # Copper Mountain names a displayed trace once, and writes two columns for it.
+        splits[0] = [splits[0][0], *(cell for cell in splits[0][1:] for _ in range(2))]
+    # A split that fits the numbers comes first.
+    splits = [*(cells for cells in splits if len(cells) == width), splits[0]]
+    for cells in splits:
         is_named = frequency and any(names.fold(c) == names.fold(frequency) for c in cells)
         has_frequency = is_named or any(map(is_frequency, cells))
         if len(cells) > 1 and has_frequency and not any(map(is_value, cells)):

@@ -29,33 +29,41 @@ class TableValues:
         self._mark = {"point": ".", "comma": ",", None: None}[table.decimal]
         self._numbers = Numbers(grid, self._mark)
         self._checked: set[int] = set()
+        self._used: set[tuple[int, int]] = set()
+        self._axes: dict[tuple[int, int], tuple[Floats, list[str] | None]] = {}
         self._warnings: list[str] = []
 
     def read(self, groups: list[Group]) -> list[Series]:
         """Each group's numbers, with one decimal mark for all."""
+        self._used = {(p.section.line, p.at) for g in groups for p in g.pair_places()}
         found = [self._series(group) for group in groups]
         if mark := self._numbers.resolve_decimal():
-            self._numbers = Numbers(self._grid, mark)
+            self._numbers, self._axes = Numbers(self._grid, mark), {}
             return [self._series(group) for group in groups]
         return found
 
     def _series(self, group: Group) -> Series:
         assert group.pair
-        kind, (one, other) = group.pair[0], (group.places[kind] for kind in group.pair)
-        frequency_hz = self._frequencies(one)
-        shared = other.section is one.section and other.frequency_at == one.frequency_at
-        if not (shared or np.array_equal(frequency_hz, self._frequencies(other))):
+        kind, (one, other) = group.pair[0], group.pair_places()
+        frequency_hz, labels = self._axis(one)
+        if not np.array_equal(frequency_hz, self._axis(other)[0]):
             cause = f"the two halves of {group.identity} are at different frequencies"
             raise self._grid.error(other.section.line, cause)
         if group.pair[1] == "phase":
             values = complex_values("ma", self._modulus(kind, one), self._degrees(other))
         else:
             values = complex_values("ri", self._column(one, "i"), self._column(other, "q"))
-        labels = self._labels(one, other, frequency_hz)
         doubts = tuple(self._warnings[-1:])
         return Series(
             group.identity, frequency_hz, values, group.is_impedance, labels, None, doubts
         )
+
+    def _axis(self, place: Place) -> tuple[Floats, list[str] | None]:
+        """The frequencies and labels of a column's rows. Many traces may share them."""
+        if (key := (place.section.line, place.frequency_at)) not in self._axes:
+            frequency_hz = self._frequencies(place)
+            self._axes[key] = frequency_hz, self._labels(place, frequency_hz)
+        return self._axes[key]
 
     def _modulus(self, kind: Kind, place: Place) -> Floats:
         if kind == "db":
@@ -133,14 +141,15 @@ class TableValues:
                     cause = f"has {len(filled)} cells where the table has {width}{hint}"
                     raise self._grid.error(line, cause)
 
-    def _labels(self, one: Place, other: Place, frequency_hz: Floats) -> list[str] | None:
+    def _labels(self, one: Place, frequency_hz: Floats) -> list[str] | None:
         """The values of the columns that tell sweeps apart, whatever their names."""
         section, named, columns = one.section, self._table.scan_column, []
         repeats = len(np.unique(frequency_hz)) < len(frequency_hz)
         for at, title in enumerate(titles(section)):
             is_stated = named == str(at + 1) or (named and names.fold(named) == names.fold(title))
             is_scan = is_stated or (not named and names.heading(title).role == "scan")
-            is_free = at not in (one.at, other.at, one.frequency_at) and not is_frequency(title)
+            is_used = at == one.frequency_at or (section.line, at) in self._used
+            is_free = not (is_used or is_frequency(title))
             if is_scan or (repeats and is_free and not heading(title).parameter):
                 cells = [" ".join(cell.split()) for cell in self._cells(section, at)]
                 if is_scan:

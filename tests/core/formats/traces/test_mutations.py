@@ -58,7 +58,12 @@ def test_no_mutation_gives_a_traceback(tmp_path, maker):
 @pytest.mark.parametrize("filler", [" ", "\n", "1", "1 ", ",", "|", "(", '"', "# hz ", "f,\n", "e"])
 def test_a_long_run_of_one_thing_does_not_hang(tmp_path, filler):
     run = filler * (20_000 // len(filler))
-    for maker, old in (("plain", "re,"), ("field solver", "50 0"), ("citi", "NAME")):
+    for maker, old in (
+        ("plain", "re,"),
+        ("field solver", "50 0"),
+        ("citi", "NAME"),
+        ("touchstone", "S RI"),
+    ):
         for text in (run + "x" + FILES[maker], FILES[maker].replace(old, old + run + "x")):
             is_trace(path := save(tmp_path, text, "a.txt"))
             try:

@@ -74,7 +74,12 @@ def test_no_example_scan_is_taken_for_a_trace():
 )
 def test_a_header_that_names_no_format_needs_the_option(form, values):
     body = rows("{hz}, " + values)
-    for header in (ENA, "freq_hz,S11,S11\n", "Stimulus(Hz),Data1,Data2\n"):
+    for header in (
+        ENA,
+        "freq_hz,S11,S11\n",
+        "Stimulus(Hz),Data1,Data2\n",
+        "! Stimulus(Hz), S11(Smith)\n",
+    ):
         with pytest.raises(InputError, match="state --trace-format ri"):
             parse(header + body)
         check(parse(header + body, trace_format=form))
@@ -126,6 +131,10 @@ def test_what_is_unclear_is_asked_for(text, message, options):
         ("GHz,re,im\n1,NaN,NaN\n2,0.1,0.2\n", {}, ":2: 'NaN'"),
         ("part,GHz,re,im\nA,1,0.1,0.2\nTotal,1,0.1,0.2\n", {}, ":3: the row 'Total'"),
         ("part,GHz,re,im\n#1,1,0.1,0.2\nB,1,0.1,0.2\n", {}, ":2: '#1' may be a sweep's name"),
+        ("GHz,S11 mag (%),S11 deg\n1,0.5,3\n", {}, "Γ needs"),
+        ("freq[Hz];re:Trc1_Y<-S11;im:Trc1_Y<-S11;\n1;0.02;0;\n", {}, "nothing says"),
+        ("! Stimulus(Hz), S11(dB)\n1,-3,0\n", {}, "Γ needs"),
+        (PLAIN + "more\n" + "B,3,0.1,0.2\n" * 40, {}, ":4: 'more' is neither"),
         ("5,0.1,0.2\n" + PLAIN, {}, ":1: has numbers above the header"),
         (FILES["keysight pna"].removesuffix("END\n"), {}, "cut short"),
         (FILES["touchstone"], {"port": 2}, "has 1 port"),
