@@ -104,6 +104,7 @@ def _touchstone(history: History, selection: Selection, file: TextIO) -> None:
     comments = [
         f"Gammaline, setup {setup.id}: the newest result at each frequency",
         f"Taken from {iso(min(times_ns))} to {iso(max(times_ns))}",
+        *["Correction: on"] * (setup.calibration is not None),
         *(f"Warning: {doubt}" for doubt in doubts),
     ]
     write_touchstone(file, np.array(list(newest)), np.array(gamma), setup.impedance_ohm, comments)

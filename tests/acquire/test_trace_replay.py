@@ -10,6 +10,7 @@ from gammaline.acquire.table_source import TableOptions, TableSource
 from gammaline.core.config.instrument import Instrument
 from gammaline.core.errors import InputError
 from gammaline.core.settings import validate
+from support import gammaline
 from support.plants import HISTORY
 from support.tables import save
 from support.traces import FILES, GAMMA, raw, standards
@@ -69,3 +70,5 @@ def test_a_plant_corrects_a_file_and_judges_it_as_a_part(plants, tmp_path):
         wanted = GAMMA[int(result["frequency_hz"] > 1.5e9)]
         assert complex(result["re"], result["im"]) == pytest.approx(wanted, abs=1e-9)
     plant.stop(running)
+    gammaline("export", plant.path, "--instrument", "loose", "-o", out := tmp_path / "out.s1p")
+    assert "corrected twice" in api.measure(out, cal=tmp_path / "cal.json").warnings[0]
