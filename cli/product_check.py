@@ -1,6 +1,7 @@
 """Checking that an instrument can run each of its products, and change over between them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ..acquire.calibration_file import Validator
 from ..acquire.changes import ChangeLog
@@ -30,7 +31,9 @@ def product_warnings(plant: Plant, found: dict[str, list[Configuration]]) -> Ite
     path = plant.file.path
     for name, own in found.items():
         yield from (f"{path}: instruments.{name}: {each.fault}" for each in own if each.fault)
-        chosen, stated = ChangeLog(plant, name).product, plant.instrument(name).product
+        chosen, stated = None, plant.instrument(name).product
+        with suppress(OSError):  # Whoever checks the file may have no right to the data folder.
+            chosen = ChangeLog(plant, name).product
         if chosen and chosen not in plant.products_of(name):
             yield (
                 f"{path}: instruments.{name}: was running the product {chosen}, which it is not "

@@ -1,6 +1,7 @@
 """A shift with two products, through every interface of a running plant."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pymodbus.client import ModbusTcpClient
@@ -98,3 +99,11 @@ def test_changeovers_by_command_display_and_plc_are_stored_though_the_monitor_wa
     )
     found = gammaline("export", plant.path, "--what", "parts", "--lot", "L7", "--attempt", 2).stdout
     assert json.loads(found)["verdict"] == "fail"
+
+    def measure(product):
+        part = api.trigger(plant.path, "line1", "D", product=product, sweeps=10, timeout_s=120)
+        return part["product"], part["frequency_hz"]
+
+    with ThreadPoolExecutor() as pool:
+        together = list(pool.map(measure, ["loose", "tight"] * 2))
+    assert together == [("loose", 1.5e9), ("tight", 1.4e9)] * 2
