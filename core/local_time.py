@@ -19,7 +19,7 @@ _FORMS = "06:00, today, yesterday 22:00, 2026-01-31T08:00Z, or an age such as 15
 def parse_time_of_day(text: str) -> time_of_day:
     """From `6:00`, `06:00` or `06:00:30`."""
     if re.fullmatch(_CLOCK, text):
-        hour, minute, second = map(int, [*text.split(":"), 0][:3])
+        hour, minute, second = map(int, [*text.split(":"), "0"][:3])
         if hour < 24 and minute < 60 and second < 60:
             return time_of_day(hour, minute, second)
     raise InputError(f"{text[:64]!r} is not a time of day: write 00:00 to 23:59")
@@ -59,7 +59,7 @@ def parse_period(
     """The instants of `since` and `until`, which an error names with `prefix` before them.
 
     A bare time of day is the last time that the clock showed it. As `until` it is the next after
-    `since`, if that has a time of day too or would lie later: 22:00 to 06:00 is one night.
+    `since` if that is a local time of day too, or a later date: 22:00 to 06:00 is one night.
     """
     now_ns = time.time_ns() if now_ns is None else now_ns
     since, until = ((text or "").strip() for text in (since, until))
@@ -70,7 +70,9 @@ def parse_period(
         until_ns = _instant(until, now_ns) if until else LATEST_NS
     except InputError as error:
         raise InputError(f"{prefix}{name}: {error}") from None
-    if re.fullmatch(_CLOCK, until) and (":" in since or until_ns <= since_ns):
+    is_by_the_clock = re.fullmatch(rf"(.*day\s+)?{_CLOCK}|.*:.*local", since.casefold())
+    is_age = re.fullmatch(r"[\d.,]+\s*[a-z]+", since)
+    if re.fullmatch(_CLOCK, until) and (is_by_the_clock or (until_ns <= since_ns and not is_age)):
         until_ns = min(t for t in _around(since_ns, parse_time_of_day(until)) if t > since_ns)
     return since_ns, until_ns
 

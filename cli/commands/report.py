@@ -37,6 +37,7 @@ def command(
     from dataclasses import replace
     from json import dumps
 
+    from ...core.client import checked_labels
     from ...core.config.plant import Plant
     from ...sinks.history.sink import open_history
     from ...sinks.report.quality import Quality
@@ -49,7 +50,8 @@ def command(
         selection = select(known, instrument or known, since, until, [])
         if selection.since_ns >= selection.until_ns:
             raise InputError("--since: is not before --until")
-        selection = replace(selection, product=product, lot=lot)
+        labels = checked_labels({"product": product, "lot": lot})
+        selection = replace(selection, product=labels.get("product"), lot=labels.get("lot"))
         request = Request(selection, loaded.shifts, shift, parts_only, gauge)
         target = destination(output)
         is_json = _is_json(output, asked=json)

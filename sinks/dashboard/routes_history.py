@@ -9,7 +9,7 @@ from typing import Literal
 from aiohttp import web
 from pydantic import Field
 
-from ...core.client import check_serial
+from ...core.client import check_serial, checked_labels
 from ...core.errors import GammalineError, InputError, describe
 from ...core.local_time import parse_period
 from ...core.logs import log
@@ -32,15 +32,21 @@ class _Query(Settings):
     what: Literal["results", "parts", "events", "gaps"] = "results"
     instrument: str | None = None
     serial: str | None = None
+    product: str | None = None
+    lot: str | None = None
+    operator: str | None = None
     since: str | None = None
     until: str | None = None
     format: Literal["json", "csv"] = "json"
     limit: int | None = Field(None, ge=1, le=100_000)
 
     def selection(self) -> Selection:
-        """A serial number is looked for in all of the history, anything else in the last hour."""
+        """A serial number or lot is looked for in all of the history, the rest in the last hour."""
         serial = None if self.serial is None else check_serial(self.serial)
-        since = self.since or (None if serial else "1h")
+        labels = checked_labels(dict(self))
+        since = self.since or (None if serial or "lot" in labels else "1h")
+        if labels and self.what in ("events", "gaps"):
+            raise InputError(f"{next(iter(labels))}: {self.what} cannot be selected by it")
         if serial and self.what in ("events", "gaps"):
             raise InputError(f"serial: {self.what} have no serial number")
         if self.limit and self.format == "csv":
@@ -49,7 +55,10 @@ class _Query(Settings):
         if since_ns > until_ns:
             raise InputError("until: lies before since, which is 1h unless it is given")
         names = [self.instrument] if self.instrument else []
-        return Selection(names, since_ns, until_ns, serial=serial)
+        product, lot, operator = map(labels.get, ("product", "lot", "operator"))
+        return Selection(
+            names, since_ns, until_ns, serial=serial, product=product, lot=lot, operator=operator
+        )
 
 
 class HistoryRoutes:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from aiohttp import web
 
+from ...core.client import checked_labels
 from ...core.errors import InputError
 from ...core.local_time import parse_period
 from ...core.model.results import Record
@@ -62,6 +63,7 @@ class QualityRoutes:
 
     async def _quality(self, request: web.Request) -> Record:
         asked = query(request, _Query)
+        labels = checked_labels(dict(asked))
         # A lot is looked for in all of the history.
         since_ns, until_ns = parse_period(
             asked.since or (None if asked.lot else "today"), asked.until
@@ -78,7 +80,7 @@ class QualityRoutes:
                     raise RefusalError(404, f"no instrument {name[:64]!r}; {nearest(name, known)}")
                 names = [name] if name else sorted(known)
                 selection = Selection(
-                    names, since_ns, until_ns, product=asked.product or None, lot=asked.lot or None
+                    names, since_ns, until_ns, product=labels.get("product"), lot=labels.get("lot")
                 )
                 shifts = self._plant_view.plant.shifts
                 wanted = Request(

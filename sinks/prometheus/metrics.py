@@ -33,7 +33,7 @@ _STATUS = {
 }
 _QUALITY = {
     "yield": ("yield_ratio", "The monitor's yield."),
-    "cpk": ("cpk", "The monitor's process capability index."),
+    "cpk": ("cpk", "The monitor's process performance index, Ppk."),
 }
 _HEALTH = {
     "lag_s": ("process_lag_seconds", "Age of the newest sweep when the process was done with it."),

@@ -33,7 +33,8 @@ class GaugeStudy:
         }
         sizes = Counter(crew for crew in crews.values() if len(crew) >= least_operators)
         usable = [crew for crew, parts in sizes.items() if parts >= _LEAST_PARTS]
-        crew = max(usable, key=lambda crew: len(crew) * sizes[crew], default=frozenset())
+        # Ordinary retests look like a study with one operator, so one with several goes first.
+        crew = max(usable, key=lambda c: (len(c) > 1, len(c) * sizes[c]), default=frozenset())
         self.operators = sorted(crew, key=str)
         self.serials = [serial for serial, own in crews.items() if crew and own >= crew][:MAX_PARTS]
         self.repeats = min((counts[s][name] for s in self.serials for name in crew), default=0)

@@ -111,7 +111,8 @@ def _magnitude(readings: Readings) -> Floats:
 
 
 def _reflected_w(readings: Readings) -> Floats:
-    return readings.incident_w * np.abs(readings.gamma) ** 2
+    reflected_w: Floats = readings.incident_w * np.abs(readings.gamma) ** 2
+    return reflected_w
 
 
 def _phase_deg(middle_deg: Floats, readings: Readings) -> Floats:

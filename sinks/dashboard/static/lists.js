@@ -61,7 +61,7 @@ export function openParts(card, instrument) {
 export function showEvents(card, events) {
   fill($("tbody", card), events, () =>
     events.map((event) => {
-      const what = [event.kind ?? event.type, event.state, event.state === "acknowledged" && event.by && `by ${event.by}`];
+      const what = [event.kind ?? event.type, event.state, (event.type !== "alarm" || event.state === "acknowledged") && event.by && `by ${event.by}`];
       return element("tr", "", cell(timeText(event.time)), cell(what.filter(Boolean).join(" ")), cell(event.message, "text"));
     }),
   );

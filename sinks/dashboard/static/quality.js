@@ -5,6 +5,8 @@ import { $, element, fill, setText } from "./dom.js";
 import { drawHistogram } from "./histogram.js";
 
 const PERIODS = ["today", "yesterday", "06:00", "8h", "24h", "7d", "30d"];
+/** Columns that a phone leaves out, so that the yields are in sight. */
+const DETAILS = ["Pass", "Fail", "Marginal", "Invalid", "Not judged", "Retests"];
 const FIELDS = { since: "Since", until: "Until", instrument: "Instrument", product: "Product", lot: "Lot", shift: "Shift" };
 
 export function open(main) {
@@ -95,7 +97,7 @@ function showSection({ heading, facts, capability, gauge }) {
 /** With `texts`, the columns after so many hold figures. A number is a bar, from 0 to 1 long. */
 function showTable({ heading, titles, rows, texts, note }, level) {
   const cell = (tag, content, column) => {
-    if (typeof content === "string") return element(tag, texts && column >= texts ? "number" : "", content);
+    if (typeof content === "string") return element(tag, [texts && column >= texts && "number", DETAILS.includes(titles[column]) && "detail"].filter(Boolean).join(" "), content);
     const bar = element("div");
     bar.style.width = `${100 * content}%`;
     return element(tag, "bar", bar);

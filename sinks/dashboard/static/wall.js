@@ -9,7 +9,7 @@ const CALM_MS = 5000;
 const HOLD_MS = 30000;
 
 /** From the worst to the best. Those before "RF off" are trouble. */
-const STANDINGS = ["Fail", "Invalid", "No data", "Alarm", "Marginal", "RF off", "In order"];
+const STANDINGS = ["Fail", "Invalid", "No data", "Alarm", "Marginal", "RF off", "Tuning", "In order"];
 const isTrouble = (rank) => rank < STANDINGS.indexOf("RF off");
 
 const CHOICES = {
@@ -26,8 +26,11 @@ const TITLES = {
   product: ({ product }) => product ?? "No product",
 };
 
-function rankOf({ state, word, alarms, fault }) {
-  const holds = [state === "fail", state === "invalid", state === "stale", alarms.length || fault, state === "marginal", word === "RF off", true];
+function rankOf({ state, word, alarms, fault, result }) {
+  // A load that is being tuned is expected to fail.
+  const isTuned = result?.flags?.includes("tuning");
+  const is = (verdict) => state === verdict && !isTuned;
+  const holds = [is("fail"), is("invalid"), state === "stale", alarms.length || fault, is("marginal"), word === "RF off", isTuned, true];
   return holds.findIndex(Boolean);
 }
 

@@ -35,9 +35,12 @@ def test_the_api_gives_the_report_s_object_under_the_access_rules(served):
     expected = Quality(history, Request(Selection(lot="first"))).record
     assert site.get("/api/quality?lot=first") == json.loads(json.dumps(expected))
     assert expected["totals"][0]["tested"] == 30
+    for what in ("parts", "results"):
+        assert len(site.get(f"/api/history?what={what}&lot=first")["records"]) == 30
     for query, headers, status, cause in (
         ("since=25:00", {}, 400, "since: '25:00' is not a time"),
         ("until=yesterday", {}, 400, "is not after since"),
+        ("lot=%00", {}, 400, "lot"),
         ("shift=nigth", {}, 400, "did you mean 'night'"),
         ("instrument=lin1", {}, 404, "did you mean 'line1'"),
         ("lot=first&gauge=true", {}, 400, "no gauge study"),

@@ -29,6 +29,7 @@ def monitor(**keys):
 def blocks(plant):
     odd = {
         FAILING: {"verdict": Verdict.FAIL},
+        NAMES[20]: {"verdict": Verdict.FAIL, "flags": Flag.TUNING},
         MARGINAL: {"verdict": Verdict.MARGINAL},
         DARK: {"verdict": Verdict.INVALID, "flags": Flag.RF_OFF},
     }
@@ -43,9 +44,9 @@ def test_a_wall_of_64_puts_trouble_first_and_keeps_still_under_a_finger(plants):
         feed(*blocks(plant))
         with visit(browser, site, viewport={"width": 360, "height": 740}) as page:
             tiles = page.locator(".tile h2")
-            expect(page.locator("#tally")).to_have_text("59 pass1 marginal1 fail2 stale1 RF off")
+            expect(page.locator("#tally")).to_have_text("58 pass1 marginal2 fail2 stale1 RF off")
             trouble = [FAILING, "dead", "gone", DRIFTING, MARGINAL]
-            expect(tiles).to_contain_text([*trouble, DARK, NAMES[0]])
+            expect(tiles).to_contain_text([*trouble, DARK, NAMES[20], NAMES[0]])
             assert tiles.evaluate_all(IS_WHOLE) and tiles.count() == 64
             assert page.evaluate("document.documentElement.scrollWidth") == 360
             expect(page.locator(".tile.alarmed .alarm-kinds")).to_have_text(
@@ -59,7 +60,7 @@ def test_a_wall_of_64_puts_trouble_first_and_keeps_still_under_a_finger(plants):
             page.locator("#tally").hover()
             page.mouse.down()
             feed(sweeps(plant, 0.5, NAMES[9], first=1, verdict=Verdict.FAIL))
-            expect(page.locator("#tally")).to_contain_text("2 fail")
+            expect(page.locator("#tally")).to_contain_text("3 fail")
             assert page.evaluate(ORDER) == before
             page.mouse.up()
             expect(tiles.first).to_have_text(NAMES[9])
