@@ -8,7 +8,7 @@ import numpy as np
 
 from gammaline.core.formatting import ABSENT, table
 
-from . import errors, peers, regions
+from . import errors, peers, real_benches, regions
 
 BENCHES = 20
 CALIBRATIONS = 400
@@ -56,8 +56,8 @@ def _reflectometer(folder: Path) -> None:
     print(f"  the fourth misses its definition by a median {peers.fourth_standard(folder):.3f}")
 
 
-def main() -> None:
-    """Print the figures."""
+def main() -> bool:
+    """Print the figures. False if a bench with real flaws misses a target."""
     data = os.environ.get("GAMMALINE_REFERENCE_DATA")
     _estimators()
     rows = {}
@@ -68,7 +68,8 @@ def main() -> None:
     _levels("RMS error, simulated (target for full 5e-4)", rows)
     _levels("RMS error of a carriage with one flaw", errors.budget())
     _coverage()
-    if data:
-        _reflectometer(Path(data, "real/waveguide-reflectometer"))
-    else:
+    if not data:
         print("\nGAMMALINE_REFERENCE_DATA is not set: the figures on that data are left out.")
+        return True
+    _reflectometer(Path(data, "real/waveguide-reflectometer"))
+    return real_benches.report(Path(data, "../models/flaws.py"))
