@@ -13,6 +13,7 @@ from . import flagging
 from .correction.error_terms import CONNECTION
 from .estimators import two_distribution
 from .estimators.amplitude_fit import fit_power, to_power, to_reading
+from .estimators.detuning import detuning_error
 from .estimators.iq_fit import Fit, fit_field
 from .estimators.linear_model import Model
 from .estimators.multiport_fit import fit_multiport
@@ -22,6 +23,7 @@ from .line_estimate import Estimate, line_spread
 from .maths.batched import row_matmul, squared
 from .maths.geometry import Geometry
 from .maths.noise import covariance, effective_dof
+from .maths.rounding import rounding_noise
 from .plan import SolverPlan
 
 BUDGET_TERMS = ("noise", "calibration", "standards", "line", "method", "connection")
@@ -53,6 +55,8 @@ class Solution:
 
 def fit_sweeps(geometry: Geometry, model: Model, sweeps: Distributions, sense: str) -> Fit:
     """The fit that suits the detector."""
+    if model.terms is not None and not geometry.dense and not fast_all(sweeps.noise_dof > 0):
+        sweeps = replace(sweeps, noise=with_floor(sweeps))
     if sense == "none":
         power, slope = to_power(np.asarray(sweeps.amplitude, float), geometry.detector)
         if model.multiport and model.terms:
@@ -61,6 +65,16 @@ def fit_sweeps(geometry: Geometry, model: Model, sweeps: Distributions, sense: s
         return fit_power(model, power, slope, sweeps.noise, sweeps.noise_dof)
     field = sweeps.iq.conj() if sense == "paper" else sweeps.iq
     return fit_field(model, field, sweeps.noise, sweeps.noise_dof)
+
+
+def with_floor(sweeps: Distributions) -> Floats:
+    """The noise of calibrated sweeps; for one that has none, the least that its rounding gives.
+
+    A few probes leave too small a residual to show that. The standards were rounded alike, and
+    their repeated scans may not have averaged it down, so its variance counts twice.
+    """
+    floor = np.sqrt(2) * rounding_noise(sweeps.amplitude if sweeps.phase_rad is None else sweeps.iq)
+    return np.where(sweeps.noise_dof[:, None] > 0, sweeps.noise, floor)
 
 
 def paper_estimates(
@@ -135,6 +149,12 @@ def solve_sweeps(
         )
         budget[:, 3], skew = line_spread(gamma, line_variance, plan.lever_arm_m)
         pseudo += skew
+    if model.terms is not None and not (plan.tracking or plan.geometry.coupler or line):
+        error = detuning_error(model, plan.geometry.distance_m, fit)
+        if error is not None:
+            budget[:, 3] += squared(error)
+            pseudo += error**2
+            shares.append((squared(error), fit.dof))
     if plan.setup.method == "paper":
         gamma = estimates[:, 0].copy() if sense == "none" else polar_mean(estimates)
         budget[:, 4] = squared(gamma - fit.gamma)

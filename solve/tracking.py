@@ -15,7 +15,7 @@ from .flagging import bits
 from .maths.batched import squared
 from .maths.noise import CERTAIN
 from .plan import SolverPlan, terms_rows
-from .sweeps import Solution, fit_sweeps, solve_sweeps
+from .sweeps import Solution, fit_sweeps, solve_sweeps, with_floor
 
 
 def solve_tracked(
@@ -68,7 +68,9 @@ def _with_noise(sweeps: Distributions, model: Model) -> Distributions:
     """A table takes the standards' noise, since so few readings are left to show its own."""
     if model.terms is None or (known := sweeps.noise_dof > 0).all():
         return sweeps
-    noise = np.where(known[:, None], sweeps.noise, model.terms.noise[:, None])
+    noise = np.where(
+        known[:, None], sweeps.noise, np.maximum(model.terms.noise[:, None], with_floor(sweeps))
+    )
     dof = np.where(known, sweeps.noise_dof, model.terms.dof / model.effective)
     return replace(sweeps, noise=noise, noise_dof=dof)
 

@@ -226,6 +226,9 @@ class _Job:
             gain=(even if stops.gain is None else stops.gain)[None],
             compression=np.array([stops.compression]),
         )
+        # Half of it is in the real part of the weight of Γ², and half in its imaginary part.
+        for weight in (2, 2 + terms.covariance.shape[-1] // 2):
+            terms.covariance[:, 0, weight, weight] += stops.loading_variance() / 2
         corrects = level.corrects | ({"offset"} if fitted.fits_offset else set())
         return replace(level, terms=terms, corrects=corrects, residual=fitted.residual[None])
 

@@ -35,6 +35,8 @@ _LEAST_COMPRESSION = 2e-4
 """Of k times the mean |w|²."""
 _SIGNIFICANT = 14.0
 """Noise gives a complex estimate this many times its variance once in a million."""
+_LOADING = 0.006
+"""The error of Γ at |Γ| = 1 over the RMS ripple of the depth, for a probe admittance of 0.02."""
 _THIRD_HARMONIC = 4
 """The column of e^{+3γl} in `Geometry.basis`."""
 
@@ -52,6 +54,10 @@ class Stops:
 
     def __bool__(self) -> bool:
         return self.gain is not None or bool(self.compression)
+
+    def loading_variance(self) -> float:
+        """E|δΓ|²/|Γ|⁴ that the gains leave: a deeper probe also loads the line more."""
+        return 0.0 if self.gain is None else float(_LOADING**2 * np.abs(self.gain).var())
 
     def straightened(self, field: Complexes) -> Complexes:
         """Readings without the imbalance and the compression."""

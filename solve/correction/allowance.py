@@ -6,7 +6,8 @@ quadrature: each is a bias of one bench, which no averaging removes. docs/verdic
 and benchmarks/real_benches.py holds them against a model of such benches.
 
 A term is a straight line in ρ = |Γ|. A one-port's errors are a polynomial of second order in Γ,
-whose modulus bounds lie below the line through their values at ρ = 0 and ρ = 1.
+whose modulus bounds lie below the line through their values at ρ = 0 and ρ = 1. An error that is
+small until the load reflects strongly adds a share in ρ², so that a good match does not pay for it.
 """
 
 import math
@@ -36,6 +37,8 @@ class Term:
     remedy: str = ""
     per_hz: float = 0.0
     """What each hertz of the frequency adds to `at_unity`."""
+    curve: float = 0.0
+    """What is added to the straight line, times ρ²."""
 
 
 @dataclass(frozen=True)
@@ -82,14 +85,15 @@ class Allowance:
 
     def at(self, gamma: Complexes, frequency_hz: Floats) -> Floats:
         """For each result, shape (sweeps,). NaN where there is no Γ."""
-        at_match = at_unity = per_hz = 0.0
+        at_match = at_unity = per_hz = curve = 0.0
         for term in self.terms:
             at_match, at_unity = at_match + term.at_match, at_unity + term.at_unity
-            per_hz += term.per_hz
+            per_hz, curve = per_hz + term.per_hz, curve + term.curve
         slope: Floats | float = at_unity - at_match
         if per_hz:
             slope = slope + per_hz * np.fmax(frequency_hz, 0)
-        distance: Floats = at_match + slope * np.minimum(np.abs(gamma), 1)
+        modulus = np.minimum(np.abs(gamma), 1)
+        distance: Floats = at_match + (slope + curve * modulus) * modulus
         return distance
 
     def advice(self, frequency_hz: float) -> str:
@@ -126,11 +130,16 @@ def _terms(header: Header) -> Iterator[Term]:
     has_iq = header.detector == "iq" and header.model != "reflection"
     if has_iq and "imbalance" not in header.corrects:
         yield Term(0.0, 0.015, _ROTATION)
+    elif has_iq and probes and "offset" not in header.corrects:
+        # A steady drive hides the detectors' offsets, which then spoil the imbalance that is found.
+        yield Term(0.0003, 0.0003, _ROTATION, curve=0.014)
     if header.model == "multiport":
         yield from _multiport(header.corrects)
     # With fewer than two readings to spare, a probe that drifts changes Γ and leaves no misfit.
     if probes and (2 * probes - 4 if has_iq else probes - 3) < 2:
-        yield Term(0.02, 0.04, "add a probe, so that a probe's drift shows as a misfit")
+        # Diodes show |Γ| ever more poorly as it nears one.
+        remedy = "add a probe, so that a probe's drift shows as a misfit"
+        yield Term(0.02, 0.04, remedy, curve=0.0 if has_iq else 0.1)
 
 
 def _multiport(corrects: Sequence[str]) -> Iterator[Term]:

@@ -96,7 +96,7 @@ def follow_source(
     scans = _Scans.fitted(inverse, basis, field)
     drifts = _drifts(scans, time, span_rad)
     # The second step takes up what the first, a linear one, leaves.
-    for _ in range(2):
+    for _ in range(2 if drifts.any() else 0):
         step = np.where(drifts, scans.regress(time * scans.waves)[0], 0)
         field = field + (field - scans.offset) * np.expm1(-step[:, None] * time)
         scans = _Scans.fitted(inverse, basis, field)
@@ -169,11 +169,15 @@ def _step_variance(
     first = np.clip(np.round(2 * span_rad / np.pi) - _WAVES // 2, 1, positions // 2 - _WAVES)
     slow = _cosines(first[:, None] + np.arange(_WAVES), positions)
     shown = scans.unfitted(slow * scans.waves[:, None])
-    picks = (shown - (shown @ to_drift[..., None]) * trace[:, None]).conj()
+    if to_drift.any():
+        shown -= (shown @ to_drift[..., None]) * trace[:, None]
+    picks = shown.conj()
     power = squared((picks @ scans.residuals[..., None])[..., 0])
     white = squared(np.diff(scans.residuals, 2)).mean(axis=1, keepdims=True) / 6 * _energy(picks)
-    estimate = ((power - white) / _walk_gain(picks, scans.waves[:, None])).mean(axis=1)
-    return np.where((power / white).mean(axis=1) > _WALKS, np.maximum(estimate, 0), 0)
+    estimate, walks = np.zeros(len(power)), (power / white).mean(axis=1) > _WALKS
+    gain = _walk_gain(picks[walks], scans.waves[walks, None])
+    estimate[walks] = np.maximum(((power - white)[walks] / gain).mean(axis=1), 0)
+    return estimate
 
 
 def _walk_gain(weights: Complexes, waves: Complexes) -> Floats:

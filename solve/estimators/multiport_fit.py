@@ -82,7 +82,8 @@ def fit_multiport(
     by_terms = np.einsum("rsijb,rjb->rsij", np.einsum("ria,rsiajb->rsijb", slopes, blocks), slopes)
 
     # One spare reading says little of the noise, so a table's is taken to be the standards'.
-    variances = np.where(sampled[:, None], own, usual * multiport.noise[:, None]) ** 2
+    of_table = np.maximum(usual * multiport.noise[:, None], np.nan_to_num(own))
+    variances = np.where(sampled[:, None], own, of_table) ** 2
     saturated = root.discriminant <= 0
     # On the circle a sweep has one more reading to spare; all its error bounds that residual.
     to_residual = np.eye(diodes) - (root.design @ root.inverse) * ~saturated[:, None, None]

@@ -10,6 +10,10 @@ LARGER = 3.1
 """In standard deviations: one sound sweep in 1,000 has its covariance taken from the residual."""
 CERTAIN = 4.75
 """One in a million."""
+_HUM_SCALE = 2.0
+"""Where the standards scattered this many times more than they stated, their noise is a floor."""
+_FLOOR_DOF = 100.0
+"""A floor is not an estimate, and so hardly widens the region."""
 
 
 @dataclass(slots=True)
@@ -58,7 +62,8 @@ def choose_noise(
     `squares` is the residual's sum of squares, of which `scatter` is due to the calibration.
     `sampled` and `unit` are the moments of the samples' noise and of a unit noise. `usual` is
     the noise that the standards had, with its degrees of freedom: the last resort. `scale` is
-    `ErrorTerms.noise_scale`: what the standards showed the samples' noise to lack.
+    `ErrorTerms.noise_scale`: what the standards showed the samples' noise to lack. A `sampled`
+    without degrees of freedom is a floor, such as rounding gives.
 
     The test is an F test of `squares` against what the noise and `scatter` should leave. The
     residual's own estimate is σ² = (squares − scatter)/ν, with ν what a unit noise would leave.
@@ -69,10 +74,11 @@ def choose_noise(
         combined_dof = sampled_dof * scale[:, 2] / (sampled_dof + scale[:, 2])
         sampled_dof = np.where(scale[:, 2] > 0, combined_dof, sampled_dof)
     moments, moments_dof = sampled, sampled_dof
-    if not fast_all(known):
+    if not (all_known := fast_all(known)):
         noise, noise_dof = usual or (np.full(1, np.nan), np.full(1, np.nan))
         moments = np.where(known[:, None], sampled, unit * (noise * noise)[:, None])
         moments_dof = np.where(known, sampled_dof, noise_dof)
+        moments, moments_dof = _at_least(sampled, moments, moments_dof)
     deviate = z_score(squares / (moments[:, -1] + scatter), dof, moments_dof)
     from_residual = (dof > 0) & (~known | (deviate > LARGER))
     if fast_any(from_residual):
@@ -82,7 +88,19 @@ def choose_noise(
             variance = np.fmax(variance, known * sampled[:, 0] / unit[:, 0])
         moments = np.where(from_residual[:, None], unit * variance[:, None], moments)
         moments_dof = np.where(from_residual, dof, moments_dof)
+        if not all_known:
+            moments, moments_dof = _at_least(sampled * ~known[:, None], moments, moments_dof)
+    if scale is not None and usual is not None:
+        # A short reading on the hum's crest hardly scatters, and no factor makes up for that.
+        hums = scale[:, :2].max(axis=1) > _HUM_SCALE
+        floor = unit * (hums * usual[0] ** 2)[:, None]
+        moments = np.where(moments[:, :1] < floor[:, :1], floor, moments)
     return Noise(moments, moments[:, 0] / unit[:, 0], moments_dof, deviate, known)
+
+
+def _at_least(floor: Floats, moments: Floats, dof: Floats) -> tuple[Floats, Floats]:
+    low = moments[:, 0] < floor[:, 0]
+    return np.where(low[:, None], floor, moments), np.where(low, _FLOOR_DOF, dof)
 
 
 def looks_white(residuals: Array, dof: Floats) -> Bools:
