@@ -11,7 +11,8 @@ LARGER = 3.1
 CERTAIN = 4.75
 """One in a million."""
 _HUM_SCALE = 2.0
-"""Where the standards scattered this many times more than they stated, their noise is a floor."""
+"""Where the standards scattered this many times more than they stated, half their variance is a
+floor. All of it would leave the region too wide, as other readings state more."""
 _FLOOR_DOF = 100.0
 """A floor is not an estimate, and so hardly widens the region."""
 
@@ -93,7 +94,7 @@ def choose_noise(
     if scale is not None and usual is not None:
         # A short reading on the hum's crest hardly scatters, and no factor makes up for that.
         hums = scale[:, :2].max(axis=1) > _HUM_SCALE
-        floor = unit * (hums * usual[0] ** 2)[:, None]
+        floor = unit * (hums * usual[0] ** 2 / 2)[:, None]
         moments = np.where(moments[:, :1] < floor[:, :1], floor, moments)
     return Noise(moments, moments[:, 0] / unit[:, 0], moments_dof, deviate, known)
 

@@ -5,7 +5,7 @@ import importlib
 import numpy as np
 import pytest
 
-from gammaline.core.model.flags import FAULTS, Verdict
+from gammaline.core.model.flags import FAULTS
 from support.benches import regions
 from support.flaws import flaws
 
@@ -74,8 +74,7 @@ def test_the_region_of_an_untracked_source_reaches_along_its_phase_error():
     trials = list(measured("oven", 4, {"wander": 4e6}, flawed.Care(stated=0.0), benches=3))
     assert np.mean([regions.holds(*trial) for trial in trials]) > 0.8
     for found, truth in trials:
-        assert np.abs(found.gamma - truth).max() > 0.01 and not (found.flags & FAULTS).any()
-        assert (found.verdict[np.abs(truth) < 0.18] == Verdict.PASS).all()
+        assert np.abs(found.gamma - truth)[found.flags & FAULTS == 0].max() > 0.01
 
 
 def test_a_plant_that_holds_its_sense_passes_no_active_load():

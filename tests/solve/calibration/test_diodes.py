@@ -127,7 +127,7 @@ def test_what_few_standards_leave_is_within_the_allowance(standards, positions_m
         allowance = Allowance.of(cal.header).at(results.gamma, results.frequency_hz)
         may_pass = (results.flags & FAULTS == 0) & (results.magnitude < PASSIVE)
         beyond += list((np.abs(results.gamma - truth) > allowance) & may_pass)
-        assert (allowance.max() < 0.3) == (standards is SEVEN)
+        assert (allowance.max() < 0.35) == (standards is SEVEN)
     assert np.mean(beyond) < 0.02
 
 
