@@ -4,7 +4,17 @@ import argparse
 import importlib
 import sys
 
-NAMES = ("speed", "scale", "history", "storing", "soak", "accuracy", "monitor", "tables")
+NAMES = (
+    "speed",
+    "calibrating",
+    "scale",
+    "history",
+    "storing",
+    "soak",
+    "accuracy",
+    "monitor",
+    "tables",
+)
 
 
 def main() -> None:

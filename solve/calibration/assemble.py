@@ -138,7 +138,8 @@ def _uncorrected(setup: Setup, model: str, level: Level, standards: int) -> list
 
 def _trimmed(terms: ErrorTerms) -> ErrorTerms:
     """Without the features whose weights have no error."""
-    size = terms.covariance.shape[-1] // 2
+    if (size := terms.covariance.shape[-1] // 2) == 3:
+        return terms
     variances = terms.covariance.diagonal(axis1=2, axis2=3).reshape(-1, size).max(axis=0)
     # The offset's weights are in the readings' unit, so their size says nothing.
     used = np.append(variances[:7] > 1e-18 * variances[:7].max(), variances[7:] > 0)

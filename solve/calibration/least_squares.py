@@ -136,7 +136,7 @@ def adjust(readings: Readings, parametrisation: Parametrisation) -> Adjustment:
     sigma = np.maximum(noise * readings.gain, _FINEST * signal)
     free, measured = parametrisation.free.shape[-1], parametrisation.measured.shape[-1]
     # A standard without an uncertainty cannot move, and needs no columns.
-    is_stated = parametrisation.stated.any(axis=(0, 1))
+    is_stated = np.asarray(parametrisation.stated.any(axis=(0, 1)))
     moves = np.concatenate(
         [parametrisation.free, parametrisation.measured, parametrisation.stated[..., is_stated]],
         axis=-1,
@@ -151,7 +151,6 @@ def adjust(readings: Readings, parametrisation: Parametrisation) -> Adjustment:
     # The weights against what is known beforehand depend on the noise, so they settle together.
     for attempt in range(3):
         redundancy = equations - found.leverage
-        variance = pooled(found.squares * scale**2) / pooled(redundancy)
         if known and not attempt and equations > free:
             residual_dof = np.full(len(x), equations - free)
             chi2 = found.squares + (found.x[:, free:] ** 2).sum(axis=1)
@@ -160,6 +159,7 @@ def adjust(readings: Readings, parametrisation: Parametrisation) -> Adjustment:
         rescale = (redundancy > 0.9) & (not known or misfit_z > LARGER)
         if not rescale.any():
             break
+        variance = pooled(found.squares * scale**2) / np.maximum(pooled(redundancy), 0.9)
         scale = np.where(rescale, np.maximum(np.sqrt(variance), 1e-12), scale)
         dof = np.where(rescale, pooled(redundancy), dof)
         former, weight = weight, 1 / np.maximum(sigma * scale[:, None], _FINEST * signal)
@@ -220,7 +220,8 @@ class _Minimum:
     def leverage(self) -> Floats:
         """The readings' share of the trace of the hat matrix: all that the priors leave."""
         taken: Floats = (self.root[:, self.free :] ** 2).sum(axis=(1, 2))
-        return self.x.shape[1] - taken
+        left: Floats = self.x.shape[1] - taken
+        return left
 
     @property
     def by_priors(self) -> Floats:
@@ -231,7 +232,8 @@ class _Minimum:
         """Causes with the covariance of the readings' columns of J⁺, but far fewer of them."""
         if self.x.shape[1] == self.free:
             return self.root
-        return self.root @ np.asarray(np.linalg.qr(self.jacobian @ self.root, mode="r")).mT
+        triangle: Floats = np.asarray(np.linalg.qr(self.jacobian @ self.root, mode="r"))
+        return self.root @ triangle.mT
 
     def reweighted(self, factor: Floats) -> "_Minimum":
         """Without priors, one factor on all of a frequency's weights leaves x where it is."""

@@ -63,7 +63,7 @@ def solve_level(
         measured[:, faults] = rotation.effects
         base, corrects = replace(base, measured=measured), frozenset({"imbalance", "offset"})
     first = adjust(readings, base)
-    rest = np.arange(len(base.start))
+    rest: Ints = np.arange(len(base.start))
     solved: list[tuple[Ints, Adjustment, frozenset[str]]] = []
     if readings.detector_model and not rotation and readings.defined.shape[1] > 1:
         _, residual, slopes = linearise(first.unknowns, readings)

@@ -86,8 +86,8 @@ class ProbeBand:
         if len(geometry.distance_m) < 2:
             raise InputError("too few positions: fixed probes need 2")
         self._noise = np.stack([each.rms(each.sweeps.noise) for each in self._sorted], axis=1)
-        dof = sum(each.total(each.sweeps.noise_dof) for each in self._sorted)
-        self._dof = dof * len(geometry.distance_m) * (self._noise > 0).all(axis=1)
+        dof = np.sum([each.total(each.sweeps.noise_dof) for each in self._sorted], axis=0)
+        self._dof: Floats = dof * len(geometry.distance_m) * (self._noise > 0).all(axis=1)
         self.warnings: list[str] = []
 
     def solve(self, rotation: Rotation | None, measured: Repeatability | None) -> dict[str, Level]:
@@ -112,7 +112,7 @@ class ProbeBand:
         """The rows of the frequencies that are solved together."""
         shapes = np.column_stack([self._counts, self._dof > 0])
         distinct, kind = np.unique(shapes, axis=0, return_inverse=True)
-        batches = []
+        batches: list[Ints] = []
         for index, shape in enumerate(distinct):
             rows = np.flatnonzero(kind.ravel() == index)
             values = shape[:-1].sum() * len(self._geometry.distance_m) ** 2

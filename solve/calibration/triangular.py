@@ -43,7 +43,8 @@ class Factored:
     @property
     def singular(self) -> Bools:
         """The problems that leave some combination of the unknowns open."""
-        return ~(np.abs(self.triangle.diagonal(axis1=1, axis2=2)).min(axis=1) > _SINGULAR)
+        least: Floats = np.abs(self.triangle.diagonal(axis1=1, axis2=2)).min(axis=1)
+        return ~(least > _SINGULAR)
 
     def solution(self) -> Floats:
         """x, shape (problems, unknowns)."""

@@ -28,6 +28,14 @@ class StandardRecord(BaseModel):
     residual: float
     """RMS misfit of its scans, relative to their signal."""
 
+    @model_validator(mode="after")
+    def _value_is_a_number(self) -> "StandardRecord":
+        for name in ("re", "im"):
+            value = (self.model_extra or {}).get(name, 0)
+            if not (isinstance(value, int | float) and abs(value) < 1e9):
+                raise ValueError(f"{name} is not a part of a Γ")
+        return self
+
     @model_validator(mode="before")
     @classmethod
     def _stated_if_above_zero(cls, record: Any) -> Any:
@@ -82,4 +90,5 @@ class Header(BaseModel):
     @property
     def distance_m(self) -> Floats:
         """Of each position from the scale's zero, counted away from the load."""
-        return np.array(self.positions_m) * (1 if self.direction == "from-load" else -1)
+        positions_m = np.array(self.positions_m, float)
+        return positions_m if self.direction == "from-load" else -positions_m

@@ -164,10 +164,11 @@ def _polar(
     """
     size = np.minimum(np.abs(low), np.abs(high))
     large = size > 0.3 * size.max(axis=1, keepdims=True)
-    ratio = np.divide(high, low, out=np.ones_like(low), where=large)
+    rows, ratio = np.nonzero(large)[0], high[large] / low[large]
     turn = np.angle(ratio)
     if via is not None:
-        passing = np.angle(via * low.conj()) + np.angle(high * via.conj())
+        passing = np.angle(via[large] / low[large]) + np.angle(high[large] * via[large].conj())
         turn += 2 * np.pi * np.round((passing - turn) / (2 * np.pi))
-    arc = low * np.exp(share[:, None] * (np.log(np.abs(ratio)) + 1j * turn))
-    return np.where(large, arc, _linear(low, high, share))
+    between: Complexes = _linear(low, high, share)
+    between[large] = low[large] * np.exp(share[rows] * (np.log(np.abs(ratio)) + 1j * turn))
+    return between

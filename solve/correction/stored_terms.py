@@ -18,6 +18,8 @@ _SHARES = ("noise", "standards", "residual", "connection")
 _STANDARDS = _SHARES.index("standards")
 _OPTIONAL: dict[str, Any] = {"gain": 1, "compression": 0, "noise_scale": (1, 1, 0)}
 """Each with the value that changes nothing, which a file leaves out."""
+_LARGEST = 1e75
+"""Products of a few such numbers stay finite."""
 _DIGITS = 9
 """Of a covariance."""
 
@@ -52,6 +54,8 @@ def as_stored(terms: ErrorTerms) -> ErrorTerms:
     terms = replace(terms, **absent)
     for name in (*_REAL, *_COMPLEX, *(_OPTIONAL.keys() - absent)):
         _check_numbers(name, getattr(terms, name))
+    if not terms.covariance.any():
+        return replace(terms, covariance=terms.covariance[:, :CONNECTION, :6, :6])
     lower = _lower(terms.covariance)
     lower = lower if lower[:, CONNECTION:].any() else lower[:, :CONNECTION]
     return replace(terms, covariance=_whole(lower if lower.any() else lower[..., :21]))
@@ -87,7 +91,7 @@ def _rounded(values: Floats) -> Floats:
 
 
 def _check_numbers(name: str, values: Array) -> None:
-    if np.isinf(values).any() or (name not in _MAY_BE_NULL and np.isnan(values).any()):
+    if (np.abs(values) > _LARGEST).any() or (name not in _MAY_BE_NULL and np.isnan(values).any()):
         raise ValueError(f"{name} is not a number")
     if name in _REAL and (values.ndim != 1 or (values < 0).any()):
         raise ValueError(f"{name} is not a positive number")
@@ -102,7 +106,7 @@ def from_points(points: list[dict[str, Any]]) -> ErrorTerms:
         _check_numbers(name, values)
         columns[name] = values if name in (*_REAL, "noise_scale") else values @ np.array([1, 1j])
     line = np.array([point.get("line_variance", (0, 0)) for point in points], float)
-    if line.shape != (len(points), 2) or not (np.isfinite(line) & (line >= 0)).all():
+    if line.shape != (len(points), 2) or not ((line < _LARGEST) & (line >= 0)).all():
         raise ValueError("line_variance is not two positive numbers")
     return ErrorTerms(covariance=_covariance(points), line_variance=line, **columns)
 
@@ -118,7 +122,7 @@ def _covariance(points: list[dict[str, Any]]) -> Floats:
 def _whole(lower: Floats) -> Floats:
     """The inverse of `_lower`."""
     size = {21: 6, 105: 14, 171: 18}.get(lower.shape[-1]) if lower.ndim == 3 else None
-    if size is None or not np.isfinite(lower).all():
+    if size is None or not (np.abs(lower) < _LARGEST).all():
         raise ValueError("a covariance is incomplete")
     covariance = np.zeros((*lower.shape[:2], size, size))
     rows, others = np.tril_indices(size)

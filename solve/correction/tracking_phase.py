@@ -42,7 +42,8 @@ def extension_phase(header: Header, terms: ErrorTerms) -> Floats:
     """What the calibration's port extension adds to the tracking's phase, not wrapped."""
     extension = Extension.parse(header.extension)
     one_way = 2 * np.pi * terms.frequency_hz * extension.delay_s
-    return -2 * np.nan_to_num(one_way + terms.propagation.imag * extension.length_m)
+    phase_rad: Floats = -2 * np.nan_to_num(one_way + terms.propagation.imag * extension.length_m)
+    return phase_rad
 
 
 def phase_at_zero(frequency_hz: Floats, phase_rad: Floats) -> tuple[float, float]:

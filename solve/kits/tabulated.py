@@ -12,7 +12,8 @@ from ...core.errors import InputError
 from ...core.formats.traces import read_trace
 from ...core.formats.traces.trace import OnePortData, renormalised
 from ...core.model.line import Line
-from ...core.units import SAME_FREQUENCY, format_frequency
+from ...core.units import format_frequency
+from ..maths.grids import locate
 from .definition import need_frequency, renormalise
 
 _NEAR_MATCH = 0.1
@@ -45,7 +46,7 @@ class Tabulated:
         need_frequency(frequency_hz)
         low, high = self.data.frequency_hz[[0, -1]]
         within = frequency_hz.clip(low, high)
-        if (outside := np.abs(frequency_hz - within) > SAME_FREQUENCY * within).any():
+        if (outside := ~locate(self.data.frequency_hz, frequency_hz)[2]).any():
             band = " to ".join(format_frequency(edge) for edge in sorted({low, high}))
             asked = format_frequency(frequency_hz[outside.argmax()])
             raise InputError(f"{asked} is outside {self.path.name}, which covers {band}")
@@ -70,8 +71,7 @@ class Tabulated:
         """
         known_hz, known, _ = self.data
         place = np.interp(frequency_hz, known_hz, np.arange(len(known)))
-        nearest = place.round().astype(int)
-        exact = np.abs(known_hz[nearest] - frequency_hz) <= SAME_FREQUENCY * frequency_hz
+        nearest, exact, _ = locate(known_hz, frequency_hz)
         place = np.where(exact, nearest, place)
         left, right, share = known[place.astype(int)], known[np.ceil(place).astype(int)], place % 1
         turn_rad = np.angle(right * left.conj())

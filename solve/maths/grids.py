@@ -19,7 +19,8 @@ def rounding_hz(grid_hz: Floats) -> Floats:
     steps_hz = np.diff(grid_hz, prepend=-np.inf, append=np.inf)
     usual_hz = np.clip(_WHOLE_HZ, _DIGITS * grid_hz, _MOST * grid_hz)
     distinct_hz = np.minimum(usual_hz, _OF_A_STEP * np.minimum(steps_hz[:-1], steps_hz[1:]))
-    return np.maximum(distinct_hz, SAME_FREQUENCY * grid_hz)
+    tolerance_hz: Floats = np.maximum(distinct_hz, SAME_FREQUENCY * grid_hz)
+    return tolerance_hz
 
 
 def locate(grid_hz: Floats, frequency_hz: Floats) -> tuple[Ints, Bools, Bools]:

@@ -52,7 +52,7 @@ def test_it_checks_where_the_calibration_and_the_known_load_overlap(tmp_path):
         known = write_s1p(tmp_path / "known.s1p", frequency_hz, gamma)
         return api.verify(reading, str(known), cal=made, tolerance=1e-3)
 
-    outcome = against(np.array([200e6, 600e6]), PART)
+    outcome = against(np.array([200e6 + 1, 600e6]), PART)
     assert outcome and outcome.checked.tolist() == [False, True, True, True, False, False]
     assert [record["passed"] for record in outcome.records()] == [None, *[True] * 3, None, None]
     assert "all 3 checked results agree" in repr(outcome)
