@@ -7,10 +7,11 @@ from ...core.arrays import Array
 from ...core.errors import require
 from ...core.model.record_types import AnyRecord
 from .columns import TEXT_COLUMNS, WHOLE_COLUMNS
-from .table import Table, tables_of
+from .table import BATCH_ROWS, Table, tables_of
 
 VERSION = 1
-GROUP_ROWS = 65_536
+GROUP_BATCHES = 32
+GROUP_ROWS = GROUP_BATCHES * BATCH_ROWS
 
 
 def write_parquet(file: BinaryIO, records: Iterable[AnyRecord], columns: Sequence[str]) -> None:

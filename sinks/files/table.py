@@ -15,14 +15,14 @@ from .columns import TEXT_COLUMNS, WHOLE_COLUMNS, flatten, inert
 Table = dict[str, Array]
 """Some flat records. Text is objects with None, `time` is datetime64, the rest is floats."""
 
-_ROWS = 2048
+BATCH_ROWS = 2048
 _CODES = [column.name for column in COLUMNS if column.is_whole and column.name != "time_ns"]
 
 
 def tables_of(records: Iterable[AnyRecord], columns: Sequence[str]) -> Iterator[Table]:
     """Any records, some thousand at a time."""
     flat = map(flatten, records)
-    while rows := list(islice(flat, _ROWS)):
+    while rows := list(islice(flat, BATCH_ROWS)):
         yield {name: _column(name, [row.get(name) for row in rows]) for name in columns}
 
 
