@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field
 from ..core.arrays import Floats
 from ..core.config.instrument import MAX_FREQUENCIES, MAX_POSITIONS
 from ..core.errors import InputError
-from ..core.formats.scans import ScanGroup, Scans, coupler_group
+from ..core.formats.scans import ScanGroup, Scans, coupler_group, places_among
 from ..core.formats.tables import TableFormat, read_scans
 from ..core.formats.traces import TraceFormat, is_trace, read_trace
 from ..core.model.setup import COUPLER, Setup
@@ -68,7 +68,11 @@ class TableSource(Source):
                 setup = setup.replace(**COUPLER, sense="phasor")
             else:
                 scans = _read_scans(options, setup)
-        self._groups = [_as_stated(group, setup, scans.name) for group in scans.groups]
+                self._warnings = list(scans.warnings)
+        self._groups = [_as_stated(group, setup, scans) for group in scans.groups]
+        if scans.warnings:
+            # A sweep that has lost a point must not stand for the instrument.
+            self._groups.sort(key=lambda group: -len(group.positions_m))
         self._group_of = np.empty(len(scans), int)
         for number, group in enumerate(self._groups):
             self._group_of[group.order] = number
@@ -111,7 +115,7 @@ class TableSource(Source):
         channels = [values.real, values.imag] if np.iscomplexobj(values) else [values]
         return Capture(
             np.stack(channels, axis=-1)[..., None],
-            frequency_hz=None if np.isnan(frequency_hz[0]) else frequency_hz,
+            frequency_hz=None if np.isnan(frequency_hz).all() else frequency_hz,
             setup=self.setup.replace(positions_m=group.positions_m.tolist()) if number else None,
         )
 
@@ -119,7 +123,19 @@ class TableSource(Source):
 def _read_scans(options: TableOptions, setup: Setup) -> Scans:
     for key in options.model_fields_set & {*TraceFormat.model_fields, "renormalise"}:
         raise InputError(f"{key} is for an analyser's file, and {options.path} holds scans")
-    return read_scans(options.path, options.model_copy(update={"coupler": bool(setup.coupler)}))
+    if options.extremes:
+        raise InputError("a plant fits whole scans: give maxima and minima to `gammaline measure`")
+    if options.short_column:
+        raise InputError(
+            "a plant takes its short from a calibration: leave out short_column here, "
+            "and give it to `gammaline calibrate`"
+        )
+    stated: dict[str, Any] = {"coupler": bool(setup.coupler)}
+    if options.probe_columns and not options.probes and setup.positions_m:
+        if len(setup.positions_m) != len(options.probe_columns):
+            raise InputError("probe_columns needs one column for each of the `probes`")
+        stated["probes"] = setup.positions_m
+    return read_scans(options.path, options.model_copy(update=stated))
 
 
 def _read_trace(options: TableOptions, setup: Setup) -> tuple[Scans, list[str]]:
@@ -158,14 +174,16 @@ def _advice_as_keys() -> Iterator[None]:
         raise InputError(re.sub(r"(?<= )--([a-z-]+)", as_key, str(error))) from None
 
 
-def _as_stated(group: ScanGroup, setup: Setup, name: str) -> ScanGroup:
+def _as_stated(group: ScanGroup, setup: Setup, scans: Scans) -> ScanGroup:
     """The group with the instrument's positions in the instrument's order, if it states any."""
-    found, stated = group.positions_m, np.array(setup.positions_m)
+    name, found, stated = scans.name, group.positions_m, np.array(setup.positions_m)
     if len(found) > MAX_POSITIONS:
         raise InputError(f"{name}: a scan has more than the limit of {MAX_POSITIONS:,} positions")
     if not len(stated):
         return group
     if len(found) != len(stated):
+        if scans.warnings and places_among(found, np.sort(stated)) is not None:
+            return group
         difference = f"{len(found)} positions, and the instrument {len(stated)}"
     elif (off := np.abs(found - np.sort(stated)) > SAME_POSITION_M).any():
         ours, theirs = (1e3 * positions[off][0] for positions in (found, np.sort(stated)))
@@ -180,7 +198,9 @@ def _as_stated(group: ScanGroup, setup: Setup, name: str) -> ScanGroup:
 def _frequencies(scans: Scans, setup: Setup) -> list[float]:
     found: Floats = np.unique(np.concatenate([group.frequency_hz for group in scans.groups]))
     stated = np.array(setup.frequencies_hz)
-    if np.isnan(found[0]):
+    if np.isfinite(found[0]):
+        found = found[np.isfinite(found)]
+    else:
         if len(stated) > 1:
             raise InputError(
                 f"{scans.name} has no frequency column, so `frequency` can hold only one"

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array, Complexes, Floats
-from ...core.formatting import ABSENT, places, polar, rounded, table, with_uncertainty
+from ...core.formatting import ABSENT, table
 from ...core.model.flags import flag_names
 from ...core.model.results import Results
 from ...core.model.uncertainty import uncertainties
 from ...core.units import format_frequency
 from ...solve.sweeps import BUDGET_TERMS
+from . import cells
 
 
 def results_table(
@@ -23,33 +24,40 @@ def results_table(
 ) -> str:
     """The first `rows` results, each value rounded to its standard uncertainty."""
     results = results.take(slice(rows))
+    if not len(results):
+        return ""
     magnitude, impedance = results.magnitude, results.impedance_ohm(reference_ohm)
     u = uncertainties(results.gamma, results.cov, reference_ohm=1.0)
     u_impedance = u.impedance_ohm * np.abs(reference_ohm)
+    has_paper = np.isfinite(results.paper).any()
     columns = {
-        **row_names(results, labels),
-        "|Γ|": [with_uncertainty(*pair, 4) for pair in zip(magnitude, u.magnitude, strict=True)],
-        "phase, °": [
-            with_uncertainty(*pair, 2) for pair in zip(results.phase_deg, u.phase_deg, strict=True)
-        ],
-        "VSWR": [rounded(*pair, 2) for pair in zip(results.vswr, u.vswr, strict=True)],
-        "RL, dB": [
-            rounded(*pair, 1) for pair in zip(results.return_loss_db, u.return_loss_db, strict=True)
-        ],
-        "Z, Ω": [_impedance(*pair) for pair in zip(impedance, u_impedance, strict=True)],
-        "paper: amplitude": _polar(results.paper[:, 0]),
-        "phase": _polar(results.paper[:, 1]),
-        "mean": _polar(results.paper_mean),
-        "flags": [" ".join(flag_names(bits)) for bits in results.flags.tolist()],
+        **{title: cells.texts(names) for title, names in row_names(results, labels).items()},
+        "|Γ|": cells.with_uncertainty(magnitude, u.magnitude, 4),
+        "phase, °": cells.with_uncertainty(results.phase_deg, u.phase_deg, 2),
+        "VSWR": cells.rounded(results.vswr, u.vswr, 2),
+        "RL, dB": cells.rounded(results.return_loss_db, u.return_loss_db, 1),
+        "Z, Ω": _impedance(impedance, u_impedance),
+        "paper: amplitude": cells.polar(results.paper[:, 0], 3),
+        "phase": cells.polar(results.paper[:, 1], 3),
+        "mean": cells.polar(results.paper_mean if has_paper else results.paper[:, 0], 3),
+        "flags": cells.named(
+            results.flags, lambda at: [" ".join(flag_names(int(b))) for b in results.flags[at]]
+        ),
     }
     if judged:
         columns |= {
-            "margin": [rounded(*pair, 4) for pair in zip(results.margin, u.magnitude, strict=True)],
-            "allowance": [rounded(value, np.nan, 4) for value in results.allowance],
-            "verdict": [(label or "").upper() for label in results.verdict_labels()],
-            "cause": [" ".join(names) for names in results.causes()],
+            "margin": cells.rounded(results.margin, u.magnitude, 4),
+            "allowance": cells.rounded(results.allowance, np.zeros(len(results)), 4),
+            "verdict": cells.named(
+                results.verdict,
+                lambda at: [(label or "").upper() for label in results.take(at).verdict_labels()],
+            ),
+            "cause": cells.named(
+                results.cause.astype(np.uint64) << 32 | results.flags,
+                lambda at: [" ".join(names) for names in results.take(at).causes()],
+            ),
         }
-    return table(columns, left=["scan", "flags", "verdict", "cause"])
+    return cells.table(columns, left=["scan", "flags", "verdict", "cause"])
 
 
 def budget_table(results: Results, labels: Sequence[str] | None, budget: Floats) -> str:
@@ -67,10 +75,9 @@ def budget_table(results: Results, labels: Sequence[str] | None, budget: Floats)
 def row_names(results: Results, labels: Sequence[str] | None) -> dict[str, Sequence[str]]:
     """The columns that tell the rows apart."""
     names: dict[str, Sequence[str]] = {"scan": labels[: len(results)]} if labels else {}
-    if len(np.unique(results.frequency_hz)) > 1:
-        names["frequency"] = [
-            format_frequency(f) if f > 0 else ABSENT for f in results.frequency_hz
-        ]
+    if len(distinct := np.unique(results.frequency_hz)) > 1:
+        texts = [format_frequency(f) if f > 0 else ABSENT for f in distinct.tolist()]
+        names["frequency"] = [texts[at] for at in np.searchsorted(distinct, results.frequency_hz)]
     elif not labels and len(results) > 1:
         names["scan"] = [str(index) for index in range(len(results))]
     return names
@@ -80,12 +87,7 @@ def _rms(variance: float) -> str:
     return f"{np.sqrt(variance):.1e}" if variance > 0 else ABSENT
 
 
-def _impedance(value: complex, uncertainty: float) -> str:
-    if not np.isfinite(value):
-        return ABSENT
-    digits = min(places(uncertainty, 1), 2)
-    return f"{value.real:z.{digits}f}{value.imag:+z.{digits}f}j"
-
-
-def _polar(values: Complexes) -> list[str]:
-    return [polar(value, 3) for value in values]
+def _impedance(values: Complexes, uncertainty: Floats) -> cells.Cells:
+    digits = np.minimum(cells.places(uncertainty, 1), 2)
+    text = cells.number(values.real, digits) + cells.number(values.imag, digits, "+") + "j"
+    return text.or_absent(np.isfinite(values))

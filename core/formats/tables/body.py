@@ -163,7 +163,9 @@ def _data_rows(header: TableHeader, strays: Strays) -> Iterator[Row]:
 
 def _is_reading(header: TableHeader, first_cell: str) -> bool:
     """Whether a row of numbers that starts so is a reading."""
-    return not is_remark([first_cell, "0"]) and not _is_summary(header, first_cell)
+    return (first_cell[:1].isalnum() or not is_remark([first_cell, "0"])) and not _is_summary(
+        header, first_cell
+    )
 
 
 def _is_summary(header: TableHeader, first_cell: str) -> bool:

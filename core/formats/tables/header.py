@@ -171,16 +171,17 @@ def no_header(name: str, grids: Collection[Grid], wanted: Wanted) -> InputError:
 
     splits = {id(grid): _splits_numbers(grid) for grid in grids}
 
-    def likeness(row: tuple[Grid, int, list[str]]) -> tuple[bool, int, int]:
+    def likeness(row: tuple[Grid, int, list[str]]) -> tuple[bool, int, bool, int]:
         grid, _, cells = row
         words = sum(bool(cell.strip()) and not is_number(cell) for cell in cells[:50])
-        return splits[id(grid)], sum(map(len, wanted.places(cells))), words
+        all_words = words > 1 and not grid.aligned and not any(map(is_number, cells[:50]))
+        return splits[id(grid)], sum(map(len, wanted.places(cells))), all_words, words
 
     grid, line, cells = max(rows, key=likeness)
     found = wanted.places(cells)
     if not (lacking := wanted.lacking(found)) and not (wanted.named or wanted.probes):
         return InputError(f"{name}: has a header but no data")
-    if not lacking or (not any(found) and likeness((grid, line, cells))[2] < 2):
+    if not lacking or (not any(found) and likeness((grid, line, cells))[-1] < 2):
         return InputError(
             f"{name}: no header such as position_mm,i,q; add one, or give the columns' numbers "
             "with --position-column and --i-column and --q-column, or --amplitude-column; "
