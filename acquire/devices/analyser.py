@@ -219,4 +219,5 @@ def _described(setup: Setup, options: AnalyserOptions) -> Setup:
     most = min(_MAX_SWEEP_VALUES, _MAX_PASS_VALUES // len(setup.frequencies_hz))
     if len(setup.positions_m) * options.samples > most:
         raise InputError(f"positions times samples may be at most {most:,} at these frequencies")
-    return setup.replace(sense="phasor")
+    values = "corrected" if options.device_calibration else "raw"
+    return setup.replace(sense="phasor", analyser=values)

@@ -18,6 +18,7 @@ Detector = Literal["iq", "linear", "square", "db"]
 Sense = Literal["auto", "paper", "phasor"]
 Direction = Literal["from-load", "to-load"]
 Method = Literal["fit", "paper"]
+AnalyserValues = Literal["raw", "corrected"]
 
 
 def _matrix_rows(value: Any) -> Any:
@@ -106,6 +107,8 @@ class Setup(BaseModel):
     """Whether the geometry is COUPLER."""
     coupler_matrix: CouplerMatrix | None = None
     """By default each channel reads its own wave alone."""
+    analyser: AnalyserValues | None = None
+    """For a network analyser's readings: whether its own calibration has corrected them."""
     held_sense: Literal["paper", "phasor"] | None = None
     """With `sense` auto: the one that the instrument's first passive load showed."""
     pulsed: bool | None = None

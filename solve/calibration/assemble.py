@@ -92,6 +92,7 @@ def assemble(
             "positions_m": positions_m,
             "fixed_probes": setup.fixed_probes,
             "coupler": setup.coupling,
+            "analyser": setup.analyser,
             "direction": setup.direction,
             "detector": setup.detector,
             "line": setup.line,

@@ -50,6 +50,11 @@ def check_match(calibration: Calibration, setup: Setup, *, any_positions: bool) 
     ):
         if stated not in (default, recorded):
             raise InputError(f"the calibration is for the {what} {recorded}, not {stated}")
+    if setup.analyser and header.analyser not in (None, setup.analyser):
+        raise InputError(
+            f"the calibration is for the analyser's {header.analyser} values, not its "
+            f"{setup.analyser} ones: change device_calibration back, or calibrate again"
+        )
     if setup.sense != "auto" and calibration.sense not in ("auto", "none", setup.sense):
         raise InputError(
             f"the calibration is for the I/Q sense {calibration.sense}, not {setup.sense}"

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...core.arrays import Floats
 from ...core.model.line import Line
-from ...core.model.setup import CouplerMatrix, Detector, Direction
+from ...core.model.setup import AnalyserValues, CouplerMatrix, Detector, Direction
 
 MAX_TEXT = 2000
 
@@ -64,6 +64,8 @@ class Header(BaseModel):
     fixed_probes: bool = False
     coupler: CouplerMatrix | None = None
     """For a coupler: the matrix that was stated for it, or the ideal one."""
+    analyser: AnalyserValues | None = None
+    """For a network analyser: whether its own calibration had corrected the standards."""
     direction: Direction = "from-load"
     detector: Detector = "iq"
     line: Line = Field(default_factory=Line)

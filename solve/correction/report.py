@@ -10,6 +10,7 @@ from .allowance import Allowance
 from .error_terms import RESIDUAL, ErrorTerms, spread
 from .header import Header
 from .multiport import Multiport, terms_variance
+from .raw_bridge import raw_bridge
 
 _KINDS = {"line": "a carriage", "probes": "fixed probes", "reflection": "Touchstone readings"}
 _LOADS = np.append(np.exp(2j * np.pi * np.arange(8) / 8), 0)
@@ -23,6 +24,7 @@ def report(
     kind = "a coupler" if header.coupler else kind
     kind = f"{len(header.positions_m)} diodes as a multiport" if multiport else kind
     has_line = header.model != "reflection" and not header.coupler
+    bridge = raw_bridge(header) if header.coupler and header.analyser == "raw" else None
     facts = {
         "frequency": describe_band(terms.frequency_hz),
         "line": describe_line(terms.propagation) if has_line else "",
@@ -35,7 +37,7 @@ def report(
         "noise": _noise(terms),
         "connection": _connection(header),
         "uncertainty": _unstated(header) or _uncertainty(terms, multiport),
-        "allowance": Allowance.of(header).advice(float(terms.frequency_hz[-1])),
+        "allowance": (bridge or Allowance.of(header)).advice(float(terms.frequency_hz[-1])),
         "kit": header.kit or "",
         "operator": header.operator or "",
         "notes": header.notes or "",

@@ -13,6 +13,7 @@ from ...core.model.results import Results
 from ...core.model.setup import Setup
 from ..correction.allowance import Allowance
 from ..correction.file import Calibration
+from ..correction.raw_bridge import raw_bridge
 from .judge import Comparison, judge
 
 _PASS = Verdict.PASS.value
@@ -22,13 +23,16 @@ def allowance_of(setup: Setup, calibration: Calibration | None) -> Allowance:
     """The stated allowance, or else what follows from the calibration's state."""
     if setup.allowance is not None:
         return Allowance.stated(setup.allowance)
-    if calibration:
-        allowance = Allowance.of(calibration.header)
+    header = calibration.header if calibration else None
+    if setup.coupler and setup.analyser == "raw" and (bridge := raw_bridge(header)):
+        return bridge
+    if header:
+        allowance = Allowance.of(header)
     else:
         probes = len(setup.positions_m) * setup.fixed_probes
         allowance = Allowance.uncalibrated(setup.detector, probes, setup.coupling)
     if setup.track_frequency:
-        return allowance.tracked(setup.positions_m, calibration.header if calibration else None)
+        return allowance.tracked(setup.positions_m, header)
     return allowance
 
 
