@@ -27,8 +27,7 @@ class Resonator(Settings):
         """(β − y)/(β + y), where y = 1 + j·Q₀·(f/f₀ − f₀/f) is the circuit's own admittance."""
         ratio = frequency_hz / resonant_hz
         admittance = 1 + 1j * self.q_unloaded * (ratio - 1 / ratio)
-        gamma: Complexes = (self.coupling - admittance) / (self.coupling + admittance)
-        return gamma
+        return np.asarray((self.coupling - admittance) / (self.coupling + admittance), complex)
 
 
 class Damage(Settings):

@@ -34,7 +34,8 @@ class ExtremesSolver:
         for group, capture in zip(loaded.scans.groups, loaded.captures, strict=True):
             self.nominal_hz[group.order] = capture.sweeps.frequency_hz
         self.propagation = np.full(count, COMPLEX_NAN)
-        results = Results.blank(self.nominal_hz, np.zeros(count), np.full(count, Flag.UNSOLVED))
+        unsolved = np.full(count, Flag.UNSOLVED)
+        results = Results.blank(self.nominal_hz, np.zeros(count, np.int64), unsolved)
         self.solution = Solution(results, np.full((count, len(BUDGET_TERMS)), np.nan))
         causes = []
         for group in loaded.scans.groups:

@@ -86,7 +86,7 @@ class Screen:
 
     def _readings(self, group: ScanGroup, detector: Detector) -> Iterator[tuple[Ints, Readings]]:
         """The group's readable sweeps at each frequency whose wavelength can be told."""
-        readable = np.isfinite(group.values).all(axis=1)
+        readable = np.asarray(np.isfinite(group.values).all(axis=1))
         for rows in frequency_rows(group.frequency_hz).values():
             if len(rows := rows[readable[rows]]):
                 try:

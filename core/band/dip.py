@@ -45,7 +45,8 @@ def only_dip(frequency_hz: Floats, magnitude: Floats) -> Dip:
         raise NoResonanceError("|Γ| has no dip in the band")
     others = np.concatenate([_depths(magnitude[: bottom + 1]), _depths(magnitude[bottom:])[1:]])
     if others.max() > max(beyond_chance, SECOND_DIP * depth):
-        first, second = map(format_frequency, np.sort(frequency_hz[[bottom, others.argmax()]]))
+        dips_hz = sorted((frequency_hz[bottom], frequency_hz[others.argmax()]))
+        first, second = map(format_frequency, dips_hz)
         raise NoResonanceError(
             f"the band has more than one resonance, near {first} and {second}: narrow it to one"
         )

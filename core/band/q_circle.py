@@ -112,13 +112,13 @@ def fit_circle(frequency_hz: Floats, gamma: Complexes, dip: Dip) -> QCircle | No
 def _refined(start: QCircle, frequency_hz: Floats, gamma: Complexes) -> QCircle | None:
     from scipy.optimize import least_squares  # It is slow to import, and few plants need it.
 
-    found = least_squares(
-        lambda unknowns: stacked(replace(start, unknowns=unknowns).gamma(frequency_hz) - gamma),
-        start.unknowns,
-        lambda unknowns: replace(start, unknowns=unknowns).jacobian(frequency_hz),
-        method="lm",
-        max_nfev=_MOST_STEPS,
-    )
+    def residual(unknowns: Floats) -> Floats:
+        return stacked(replace(start, unknowns=unknowns).gamma(frequency_hz) - gamma)
+
+    def jacobian(unknowns: Floats) -> Floats:
+        return replace(start, unknowns=unknowns).jacobian(frequency_hz)
+
+    found = least_squares(residual, start.unknowns, jacobian, method="lm", max_nfev=_MOST_STEPS)
     return replace(start, unknowns=found.x) if found.success else None
 
 

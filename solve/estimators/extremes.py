@@ -117,7 +117,8 @@ def _counts(scan: Extremes, quarter_m: float) -> Floats:
     counts: Floats = np.round(np.diff(scan.distance_m, prepend=scan.distance_m[0]) / quarter_m)
     counts = counts.cumsum()
     odd = counts % 2 == 1
-    return counts + (odd.any() and scan.readings[odd].mean() < scan.readings[~odd].mean())
+    is_shifted = odd.any() and scan.readings[odd].mean() < scan.readings[~odd].mean()
+    return counts + 1 if is_shifted else counts
 
 
 def _is_flat(load: Extremes) -> bool:
@@ -160,7 +161,8 @@ def _phase(
 
 def _amplitudes(levels: Floats, detector: Detector) -> Floats:
     levels = levels if detector == "db" else np.maximum(levels, 0)
-    return np.sqrt(to_power(levels[None], detector)[0][0])
+    amplitudes: Floats = np.sqrt(to_power(levels[None], detector)[0][0])
+    return amplitudes
 
 
 def _modulus(levels: Floats, detector: Detector) -> float:

@@ -62,7 +62,7 @@ def _judge(fit: Fit, setup: Setup, allowance: float) -> tuple[Verdict, int, bool
         margin, reach = min(value - low, high - value), factor * uncertainty
         if not margin >= reach:
             cause |= Cause[key.upper()].value
-        has_failed |= margin < -reach
+        has_failed |= bool(margin < -reach)
         is_unearned |= bool(margin - reach < allowance * fit.sensitivity[quantity])
     if cause:
         return Verdict.FAIL if has_failed else Verdict.MARGINAL, cause, False

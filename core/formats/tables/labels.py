@@ -44,7 +44,8 @@ def scan_columns(
             if group.max() > sweep.max():
                 tells = _are_scans(sweep, group, positions_m, naming=naming)
             else:
-                tells = naming and not found and "scan" not in header.places and np.ptp(texts.codes)
+                is_first = not found and "scan" not in header.places
+                tells = naming and is_first and bool(np.ptp(texts.codes))
             if tells:
                 found.append((at, checked_labels(header, at, texts, lines[rows])))
                 sweep = group

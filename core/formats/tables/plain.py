@@ -112,7 +112,7 @@ def _numbers(cells: Array) -> Floats:
         whole += digit[place] * counts
         decimals += counts & after_point
         after_point |= point[place]
-    return np.where(minus, -whole, whole) / _TENS[decimals]
+    return np.asarray(np.where(minus, -whole, whole) / _TENS[decimals])
 
 
 def _coded(cells: Array) -> tuple[Ints, list[str]]:

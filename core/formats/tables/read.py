@@ -64,6 +64,8 @@ def _read(path: str | PathLike[str], wanted: Wanted) -> Scans:
     body = read_body(header, table)
     detector, values = _readings(header, body, table)
     frequency_hz, has_wave = _frequencies(header, body)
+    sweep: Ints
+    positions_m: Floats
     if wanted.probes:
         stated_m = np.array(table.probes or (0.0, 0.0))
         rows = np.flatnonzero(has_wave)
@@ -82,18 +84,18 @@ def _read(path: str | PathLike[str], wanted: Wanted) -> Scans:
             body.strays.check(0, 0)
             raise InputError(f"{header.grid.name}: has a header but no data")
         sweep, names, warnings = _sweeps(header, body, table, rows, frequency_hz[rows])
-    body.strays.check(np.count_nonzero(has_wave), len(header.probes))
+    body.strays.check(int(has_wave.sum()), len(header.probes))
 
     # Rounded, so that 65 mm and 0.065 m are one position. Adding zero turns -0.0 into 0.0.
-    positions_m = (positions_m[rows] + table.position_offset).round(12) + 0.0
-    of_row = (sweep, frequency_hz[rows], body.lines[rows])
+    positions_m = np.asarray((positions_m[rows] + table.position_offset).round(12) + 0.0)
+    of_row: tuple[Array, ...] = (sweep, frequency_hz[rows], body.lines[rows])
     owner, frequency_hz, lines = (np.repeat(column, values.shape[1]) for column in of_row)
     values = values[rows].ravel()
     read = np.isfinite(values)
     # A sweep with nothing left keeps its points, to have a result. So does a coupler's.
     kept = read | (np.bincount(owner, read) == 0)[owner] | table.coupler
     points = slice(None) if kept.all() else kept
-    columns = (owner, positions_m.ravel(), values, frequency_hz, lines)
+    columns: tuple[Array, ...] = (owner, positions_m.ravel(), values, frequency_hz, lines)
     return Scans(
         str(path),
         detector,
@@ -133,7 +135,7 @@ def _named(header: TableHeader, body: Body) -> Bools:
         return np.ones(len(body.lines), bool)
     for line in body.lines[blank].tolist():
         body.strays.add(line, f"{header.title(header.places['scan'])} has no value")
-    return np.logical_not(blank)
+    return np.asarray(~blank)
 
 
 def _sweeps(
