@@ -23,6 +23,9 @@ from .errors import InputError
 Model = TypeVar("Model", bound=BaseModel)
 Keys = tuple[str | int, ...]
 
+_UNKNOWN_KEY, _REQUIRED = "unknown key", "is required"
+_MAX_ROUNDS, _MAX_ERRORS = 20, 1000
+
 
 class SettingError(InputError):
     """A bad value at `keys`, counted from the group of options that raised it."""
@@ -54,7 +57,7 @@ class Settings(BaseModel):
         if isinstance(data, Mapping):
             for key in data:
                 if key not in cls.model_fields:
-                    raise SettingError((key,), f"unknown key; {nearest(key, cls.model_fields)}")
+                    raise SettingError((key,), f"{_UNKNOWN_KEY}; {nearest(key, cls.model_fields)}")
         return data
 
 
@@ -63,19 +66,67 @@ def validate(model: type[Model], data: Any, *, folder: Path | None = None) -> Mo
     try:
         return model.model_validate(data, context={"folder": folder})
     except ValidationError as failure:
-        error = failure.errors()[0]
-        cause = error.get("ctx", {}).get("error")
-        if isinstance(cause, SettingError):
-            raise SettingError((*error["loc"], *cause.keys), cause.cause) from None
-        if cause is not None:
-            text = str(cause)
-        elif error["type"] == "missing":
-            text = "is required"
-        elif error["type"] in ("model_type", "dict_type"):
-            text = "should be a table of keys"
-        else:
-            text = error["msg"].removeprefix("Input ").replace("a valid tuple", "a list")
-        raise SettingError(error["loc"], text) from None
+        raise _plain(failure.errors()[0]) from None
+
+
+def all_errors(
+    model: type[Model], data: Any, *, folder: Path | None = None, gone: Iterable[Keys] = ()
+) -> list[SettingError]:
+    """All that `validate` could raise. `gone` are keys that have been taken out of `data`.
+
+    An unknown key hides the other errors of its table, so the table is checked again without it.
+    What the lack of a key then causes is no mistake of its own.
+    """
+    found: dict[Keys, SettingError] = {}
+    gone = list(gone)
+    for _ in range(_MAX_ROUNDS):
+        try:
+            model.model_validate(data, context={"folder": folder})
+            break
+        except ValidationError as failure:
+            errors = [_plain(error) for error in failure.errors()[:_MAX_ERRORS]]
+        for error in errors:
+            if not any(_follows(error, keys) for keys in gone):
+                found.setdefault(error.keys, error)
+        unknown = [error.keys for error in errors if error.cause.startswith(_UNKNOWN_KEY)]
+        if not unknown or len(found) >= _MAX_ERRORS:
+            break
+        for keys in unknown:
+            data = _without(data, keys)
+        gone += unknown
+    return list(found.values())
+
+
+def _follows(error: SettingError, gone: Keys) -> bool:
+    is_beside = error.keys[:-1] == gone[: len(error.keys) - 1]
+    return error.keys == gone[: len(error.keys)] or (error.cause == _REQUIRED and is_beside)
+
+
+def _without(data: Any, keys: Keys) -> Any:
+    if isinstance(data, list):
+        return [
+            _without(item, keys[1:]) if (i,) == keys[:1] else item for i, item in enumerate(data)
+        ]
+    if not (isinstance(data, Mapping) and keys and keys[0] in data):
+        return data
+    if len(keys) == 1:
+        return {key: value for key, value in data.items() if key != keys[0]}
+    return {**data, keys[0]: _without(data[keys[0]], keys[1:])}
+
+
+def _plain(error: Mapping[str, Any]) -> SettingError:
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return SettingError((*error["loc"], *cause.keys), cause.cause)
+    if cause is not None:
+        text = str(cause)
+    elif error["type"] == "missing":
+        text = _REQUIRED
+    elif error["type"] in ("model_type", "dict_type"):
+        text = "should be a table of keys"
+    else:
+        text = error["msg"].removeprefix("Input ").replace("a valid tuple", "a list")
+    return SettingError(error["loc"], text)
 
 
 def _folder(info: ValidationInfo) -> Path | None:

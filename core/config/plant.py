@@ -36,7 +36,9 @@ def check_name(name: str) -> str:
     return name
 
 
-class _Sections(Settings):
+class Sections(Settings):
+    """The file's top level."""
+
     version: int = 1
     data_dir: FilePath = Field(Path("data"), validate_default=True)
     workers: int = Field(1, ge=1, le=64)
@@ -65,15 +67,31 @@ class Plant:
     version: int = 1
     shifts: Mapping[str, time] = field(default_factory=lambda: USUAL_SHIFTS)
     products: Mapping[str, Product] = field(default_factory=dict)
+    mistakes: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """By section, if the file was read past them. Such a section holds only its name."""
+    start_id: str | None = None
+    """Under a supervisor: tells this start of the whole plant from any other."""
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plant":
         """Read the file, or raise InputError."""
-        file = TomlFile.read(Path(path))
+        return cls.of(TomlFile.read(Path(path)))
+
+    @classmethod
+    def of(cls, file: TomlFile) -> "Plant":
+        """Check a parsed file, or raise InputError."""
         file.check_version(VERSION, "plant")
-        read = file.validate(_Sections, file.data)
+        plant = cls.unchecked(file, file.data)
+        for name in plant.instruments:
+            plant.check_choice(name)
+        return plant
+
+    @classmethod
+    def unchecked(cls, file: TomlFile, data: Mapping[str, Any]) -> "Plant":
+        """Each section of `data` is checked, but not whether they fit together."""
+        read = file.validate(Sections, data)
         instruments = {name: i.in_version(read.version) for name, i in read.instruments.items()}
-        plant = cls(
+        return cls(
             file,
             read.data_dir,
             read.workers,
@@ -84,9 +102,6 @@ class Plant:
             shifts=read.shifts,
             products=read.products,
         )
-        for name in instruments:
-            plant._check_choice(name)
-        return plant
 
     def instrument(self, name: str) -> Instrument:
         """The named instrument."""
@@ -150,13 +165,15 @@ class Plant:
     def durable_sinks(self) -> frozenset[str]:
         """The names of the sinks that must hold a sweep before it may be forgotten."""
         durable = set()
-        for name, section in self.sinks.items():
+        for name in self.sinks:
+            section = self._named("sink", self.sinks, name)
             with self.file.at("sinks", name):
                 if plugins.load(plugins.SINKS, section.get("type")).durable:
                     durable.add(name)
         return frozenset(durable)
 
-    def _check_choice(self, instrument: str) -> None:
+    def check_choice(self, instrument: str) -> None:
+        """Raise InputError if the instrument names a product that it cannot have."""
         section, offered = self.instruments[instrument], self.products_of(instrument)
         with self.file.at("instruments", instrument):
             for key, name, known in [
@@ -172,6 +189,8 @@ class Plant:
                     raise InputError(f"{numbered[number]} has the same")
 
     def _named(self, what: str, sections: Mapping[str, Section], name: str) -> Section:
+        if mistake := self.mistakes.get((f"{what}s", name)):
+            raise InputError(mistake)
         if name not in sections:
             raise InputError(f"{self.file.path}: no {what} {name!r}; {nearest(name, sections)}")
         return sections[name]

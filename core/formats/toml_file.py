@@ -1,15 +1,16 @@
 """TOML files whose errors name the file, the line and the key."""
 
+import hashlib
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..settings import Keys, Model, SettingError, validate
+from ..settings import Keys, Model, SettingError, all_errors, validate
 from .encoding import UNREADABLE, read_text
 
 MAX_BYTES = 4_000_000
@@ -26,6 +27,13 @@ _ADVICE = {
 }
 
 
+class Mistake(NamedTuple):
+    """Where a file is wrong, and the line that says so."""
+
+    keys: Keys
+    text: str
+
+
 @dataclass(frozen=True)
 class TomlFile:
     """A parsed file that can point back into its text."""
@@ -37,7 +45,11 @@ class TomlFile:
     @classmethod
     def read(cls, path: Path) -> "TomlFile":
         """Read and parse, or raise InputError."""
-        text = _plain_spaces(read_text(path, max_bytes=MAX_BYTES))
+        return cls.parse(path, read_toml_text(path))
+
+    @classmethod
+    def parse(cls, path: Path, text: str) -> "TomlFile":
+        """The same, for a text that was read from `path` earlier."""
         try:
             file = cls(path, text, tomllib.loads(text))
         except tomllib.TOMLDecodeError as error:
@@ -49,17 +61,32 @@ class TomlFile:
         file._check_readable()
         return file
 
+    @property
+    def digest(self) -> str:
+        """What tells this text from another."""
+        return hashlib.sha256(self.text.encode(errors="replace")).hexdigest()[:16]
+
     def check_version(self, version: int, what: str) -> None:
         """Refuse a file that states a version other than 1 to `version`."""
         known = [str(number) for number in range(1, version + 1)]
         if str(self.data.get("version", 1)) not in known:
             cause = f"this release reads {what} files of version {' or '.join(known)}"
-            raise self._error(("version",), cause)
+            raise self.error(("version",), cause)
 
     def validate(self, model: type[Model], data: Any, *keys: str) -> Model:
         """Check `data`, which stands at `keys`. Paths in it are relative to this file."""
         with self.at(*keys):
             return validate(model, data, folder=self.path.absolute().parent)
+
+    def mistakes(
+        self, model: type[Model], data: Any, *keys: str, after: Iterable[Mistake] = ()
+    ) -> list[Mistake]:
+        """All that `validate` could raise, less what follows from the mistakes in `after`."""
+        gone = [each.keys[len(keys) :] for each in after if each.keys[: len(keys)] == keys]
+        return [
+            Mistake(place := (*keys, *error.keys), str(self.error(place, error.cause)))
+            for error in all_errors(model, data, folder=self.path.absolute().parent, gone=gone)
+        ]
 
     @contextmanager
     def at(self, *keys: str) -> Iterator[None]:
@@ -67,9 +94,9 @@ class TomlFile:
         try:
             yield
         except SettingError as error:
-            raise self._error((*keys, *error.keys), error.cause) from None
+            raise self.error((*keys, *error.keys), error.cause) from None
         except InputError as error:
-            raise self._error(keys, str(error)) from None
+            raise self.error(keys, str(error)) from None
 
     def _check_readable(self) -> None:
         """A comment may be in any code page, but a name or a value must not be misread."""
@@ -80,9 +107,10 @@ class TomlFile:
                 inner = value.items() if isinstance(value, dict) else enumerate(value)
                 pending += [((*keys, key), part) for key, item in inner for part in (key, item)]
             elif isinstance(value, str) and UNREADABLE in value:
-                raise self._error(keys, "has letters in an unknown encoding: save it as UTF-8")
+                raise self.error(keys, "has letters in an unknown encoding: save it as UTF-8")
 
-    def _error(self, keys: Keys, cause: str) -> InputError:
+    def error(self, keys: Keys, cause: str) -> InputError:
+        """The error that blames these keys."""
         names = [key for key in keys if isinstance(key, str)]
         line = self._line_of(names)
         place = [f"{self.path}:{line}" if line else str(self.path), ".".join(names), cause]
@@ -94,14 +122,19 @@ class TomlFile:
         table: list[str] = []
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := re.match(r"\s*\[+([^\]=]+)\]", line):
-                dotted = table = _split(header[1])
+                dotted = table = split_key(header[1])
             elif assignment := re.match(r"\s*([^#=]+)=", line):
-                dotted = table + _split(assignment[1])
+                dotted = table + split_key(assignment[1])
             else:
                 continue
             if len(dotted) > best_depth and dotted == names[: len(dotted)]:
                 best, best_depth = number, len(dotted)
         return best
+
+
+def read_toml_text(path: Path) -> str:
+    """A file's text as the parser gets it. Raises InputError."""
+    return _plain_spaces(read_text(path, max_bytes=MAX_BYTES))
 
 
 def _plain_spaces(text: str) -> str:
@@ -124,5 +157,6 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     return InputError(f"{path}:{number}: not valid TOML: {cause}")
 
 
-def _split(dotted: str) -> list[str]:
+def split_key(dotted: str) -> list[str]:
+    """The names in a dotted key."""
     return [key.strip("\"'") for key in re.findall(r"\"[^\"]*\"|'[^']*'|[^.\s]+", dotted)]
