@@ -45,7 +45,7 @@ _COLUMNS = (
 
 def figures(case: Case, model: Any, benches: int = BENCHES) -> dict[str, float]:
     """The case's shares and errors, over so many benches."""
-    seen = defaultdict(list)
+    seen: dict[str, list[float]] = defaultdict(list)
     for seed in range(benches):
         seeds = zlib.crc32(case.name.encode()), seed
         for key, values in _trial(
@@ -64,7 +64,7 @@ def _trial(case: Case, bench: FlawedBench) -> Iterator[tuple[str, Array]]:
     """
     turns = np.exp(2j * np.pi * (np.arange(LOADS) + bench.rng.random()) / LOADS)
     truth = np.concatenate([OUTSIDE * turns, INSIDE * turns, bench.model.loads(bench.rng, LOADS)])
-    parts, found = bench.parts(truth), None
+    parts = bench.parts(truth)
     least = replace(case.care, stated=0.0, real_kit=False, reconnections=10)
     for state, care in (("least ", least), ("", case.care)):
         try:

@@ -4,7 +4,7 @@ For a given γ = α + jβ the fit is linear, so its residual is a function of γ
 a grid of β finds the right valley of that function, and Gauss–Newton finds the bottom.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -160,7 +160,9 @@ def _refine(geometry: Geometry, values: Array, propagation: complex, free: Compl
     def residuals(trial: complex) -> Floats:
         model = build_model(geometry, np.array([trial]))
         if geometry.has_phase:
-            return fit_field(model, values, unknown, nothing).residuals.view(float).ravel()
+            # Near a match, a fit of the source's drift would take up the very error that is sought.
+            steady = replace(model, span_rad=None)
+            return fit_field(steady, values, unknown, nothing).residuals.view(float).ravel()
         fit = fit_power(model, values, np.ones(values.shape), unknown, nothing)
         return np.asarray(fit.residuals, float).ravel()
 

@@ -225,6 +225,7 @@ class _Job:
             imbalance=level.terms.imbalance + stops.imbalance,
             gain=(even if stops.gain is None else stops.gain)[None],
             compression=np.array([stops.compression]),
+            line_error=fitted.line_error,
         )
         # Half of it is in the real part of the weight of Γ², and half in its imaginary part.
         for weight in (2, 2 + terms.covariance.shape[-1] // 2):

@@ -6,7 +6,7 @@ detector's imbalance taken out, scan s reads w, such that
 
     w·(1 + k·|w|²) = g(l)·e^{εₛt}·Fₛ(l) + cₛ
 
-    Fₛ   the waves of the line's fit, with the probe's harmonics
+    Fₛ   the waves of the line's fit, with the probe's harmonics, at the γ that the scans show
     εₛ   the scan's drift, as t runs from −½ to ½
     cₛ   the detector's offset
 
@@ -18,9 +18,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Complexes
+from ...core.arrays import Complexes, Floats
 from ..correction.error_terms import decompressed
-from ..estimators.drift import MIN_STOPS
+from ..estimators.drift import MIN_STOPS, drifts_and_line
 from ..estimators.iq_fit import fit_field
 from ..estimators.linear_model import build_model
 from ..maths.batched import squared
@@ -73,7 +73,7 @@ class _Scans:
     inverse: Complexes
     """Readings to coefficients, shape (positions, columns)."""
     steady: Complexes
-    """The readings without their drift."""
+    """The readings without their drift, and as the stated γ would give them."""
     waves: Complexes
     residuals: Complexes
 
@@ -86,10 +86,10 @@ def find_stops(geometry: Geometry, propagation: complex, field: Complexes, known
     if not (geometry.dense and geometry.has_phase and geometry.distinct >= MIN_STOPS):
         return Stops()
     basis, straight = geometry.basis(np.array([propagation]))[0], known.straightened(field)
-    scans, gain = _fitted(basis, straight, with_gain=False), None
+    scans, gain = _fitted(basis, geometry.slope, straight, with_gain=False), None
     # The first step of g is cheap, and shows whether the others are worth taking.
     if _explains(scans, scans.residuals - _pattern(scans) * scans.waves, 1.0):
-        rippled = _fitted(basis, straight, with_gain=True)
+        rippled = _fitted(basis, geometry.slope, straight, with_gain=True)
         matters = _LEAST_RIPPLE < np.sqrt(squared(rippled.gain - 1).mean()) < _MOST_RIPPLE
         if matters and _explains(scans, rippled.residuals, _PATTERN_OVER_REST):
             scans, gain = rippled, rippled.gain
@@ -99,26 +99,28 @@ def find_stops(geometry: Geometry, propagation: complex, field: Complexes, known
     return Stops(gain, compression, known.imbalance)
 
 
-def _fitted(basis: Complexes, field: Complexes, *, with_gain: bool) -> _Scans:
-    """Alternating least squares: the waves of each scan, then g, then each ε.
+def _fitted(basis: Complexes, slope: Floats, field: Complexes, *, with_gain: bool) -> _Scans:
+    """Alternating least squares: the waves of each scan, then g, then γ with each ε.
 
     With the residuals r, the step of ln g at a stop is Σₛ conj(Fₛ)·rₛ/Σₛ|Fₛ|².
     """
     gain, drift = np.ones(len(basis), complex), np.zeros((len(field), 1), complex)
     time, offset = np.linspace(-0.5, 0.5, len(basis)), np.zeros_like(field)
+    line_error, by_line = 0j, np.zeros_like(field)
     for _ in range(40 if with_gain else 4):
         columns = basis * gain[:, None]
         columns[:, OFFSET] = basis[:, OFFSET]
         inverse = np.linalg.pinv(columns, rcond=1e-9).T
-        steady = (field - offset) * np.exp(-drift * time) + offset
+        steady = (field - offset) * np.exp(-drift * time) + offset - line_error * by_line
         coefficients = steady @ inverse
         offset = np.outer(coefficients[:, OFFSET], columns[:, OFFSET])
         waves = coefficients @ columns.T - offset
         scans = _Scans(gain, inverse, steady, waves, steady - waves - offset)
         step = _pattern(scans) * with_gain
-        slope = time * waves - (time * waves) @ inverse @ columns.T
-        change = np.vecdot(slope, scans.residuals - step * waves) / np.vecdot(slope, slope)
-        drift = drift + change[:, None]
+        by_line = coefficients[:, :2] @ (columns[:, :2] * slope).T
+        trace, line_trace = (each - each @ inverse @ columns.T for each in (time * waves, by_line))
+        change, of_line, _ = drifts_and_line(trace, line_trace, scans.residuals - step * waves)
+        drift, line_error = drift + change[:, None], line_error + of_line
         if with_gain:
             # A slope that all scans share is the slot's, not a drift.
             gain = gain * np.exp(step + drift.mean() * time)

@@ -1,13 +1,14 @@
 """The two waves of the line's fit as channels: for a carriage, and wherever probes are alike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats
 from ...core.errors import InputError
 from ...core.model.distributions import Distributions
+from ..estimators.drift import find_line_error
 from ..estimators.iq_fit import Fit, fit_field, is_conjugate
 from ..estimators.linear_model import Model, build_model
 from ..flagging import passes_for_noise
@@ -39,6 +40,8 @@ class Waves:
     noise_scale: Floats
     stops: Stops
     """What was applied to the scans. `readings` hold only the imbalance that is left."""
+    line_error: Complexes | None
+    """As in `ErrorTerms`."""
 
 
 def line_model(geometry: Geometry, propagation: complex, gain: Complexes | None = None) -> Model:
@@ -72,6 +75,9 @@ def wave_readings(
     stops: Stops = Stops(),  # noqa: B008
 ) -> Waves:
     """From each standard's sweeps at one frequency. `reference` is the short, or stands for it."""
+    if model.slope is not None:
+        straight = stops.straightened(np.concatenate([phasors(each, sense) for each in scans]))
+        model = replace(model, line_error=np.array([find_line_error(model, straight)]))
     fits = [
         fit_field(model, stops.straightened(phasors(sweeps, sense)), sweeps.noise, sweeps.noise_dof)
         if geometry.has_phase
@@ -135,6 +141,7 @@ def wave_readings(
         if geometry.dense and geometry.has_phase
         else noise_scale(geometry, scans),
         stops=stops,
+        line_error=None if model.slope is None else model.line_error,
     )
 
 

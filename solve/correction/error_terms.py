@@ -63,6 +63,8 @@ class ErrorTerms:
     """Of each stop of a carriage, shape (frequencies, positions)."""
     compression: Complexes | None = None
     """The k of `decompressed`."""
+    line_error: Complexes | None = None
+    """The error of `propagation` that a carriage's standards showed, times the scan's length."""
     noise_scale: Floats | None = None
     """For correlated samples, shape (frequencies, 3): the factors on the variance that they state,
     in Γ and in the residual, and the factors' degrees of freedom (zero if they are not needed)."""

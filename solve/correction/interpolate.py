@@ -25,6 +25,7 @@ _LINEAR = (
     "misfit",
     "gain",
     "compression",
+    "line_error",
 )
 
 

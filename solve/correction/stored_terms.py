@@ -16,7 +16,12 @@ _REAL = ("frequency_hz", "noise", "dof", "misfit")
 _MAY_BE_NULL = ("frequency_hz", "propagation", "noise")
 _SHARES = ("noise", "standards", "residual", "connection")
 _STANDARDS = _SHARES.index("standards")
-_OPTIONAL: dict[str, Any] = {"gain": 1, "compression": 0, "noise_scale": (1, 1, 0)}
+_OPTIONAL: dict[str, Any] = {
+    "gain": 1,
+    "compression": 0,
+    "line_error": np.nan,
+    "noise_scale": (1, 1, 0),
+}
 """Each with the value that changes nothing, which a file leaves out."""
 _LARGEST = 1e75
 """Products of a few such numbers stay finite."""
@@ -174,6 +179,8 @@ def _check_optional(header: Header, terms: ErrorTerms) -> None:
     for values, shape in ((gain, (count, len(header.positions_m))), (terms.compression, (count,))):
         if values is not None and not (is_carriage and values.shape == shape):
             raise ValueError("its gain or compression does not suit its positions")
+    if terms.line_error is not None and not (is_carriage and terms.line_error.shape == (count,)):
+        raise ValueError("its line_error does not suit its positions")
     if gain is not None and not ((np.abs(gain) > 1e-3) & (np.abs(gain) < 1e3)).all():
         raise ValueError("a stop's gain is far from one")
     if scale is not None and (

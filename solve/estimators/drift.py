@@ -12,9 +12,13 @@ Both use one fact. A sum Σ uₗ·δEₗ of the readings' errors, with Σ uₗ·
 
 where v is that of the white noise. With the weights that give δΓ, this is E|δΓ|². With weights
 that pick slow waves out of the residual, it is what q is estimated from.
+
+Near a match, an error of the line's γ leaves the same residual as a drift. That error is in the
+standards too, and so cancels as long as no scan is corrected for it. A calibration therefore finds
+it from its reflecting standards, and a drift is only what the residual holds beyond it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -34,6 +38,8 @@ _MIN_STOPS_FOR_WALK = 32
 _WAVES = 10
 _SUSPECT, _SIGNIFICANT, _WALKS = 4.5, 9.0, 2.0
 """Powers over that of white noise: of any slow wave, of a drift, and of the walk's waves' mean."""
+_CERTAIN = 14.0
+"""Noise gives a complex estimate this many times its variance once in a million."""
 _MAX_DRIFT = 0.3
 _LEAST_SEEN = 0.05
 """The share of a drift's power that the residual must show. A short scan's fit absorbs more."""
@@ -71,6 +77,10 @@ class _Scans:
         left: Complexes = values - values @ self.inverse @ self.basis
         return left
 
+    def by_line(self, slope: Complexes) -> Complexes:
+        """How the readings change with γ times the scan's length."""
+        return row_matmul(self.coefficients[:, :2], slope)
+
     def regress(self, change: Array) -> tuple[Complexes, Floats, Complexes]:
         """How much of `change` the residual holds, the squares that it explains, and its trace."""
         trace = self.unfitted(change[:, None])[:, 0]
@@ -79,29 +89,64 @@ class _Scans:
         return amount, squared(amount) * size, trace
 
 
+def find_line_error(model: Model, field: Complexes) -> complex:
+    """The error of γ times the scan's length that all these scans show, or zero.
+
+    Each scan may have a drift of its own, so only what no drift would give is evidence.
+    """
+    count, positions = field.shape
+    if model.slope is None or positions < MIN_STOPS:
+        return 0j
+    scans = _Scans.fitted(model.inverse, model.basis, field)
+    by_drift = np.linspace(-0.5, 0.5, positions) * scans.waves
+    traces = [scans.regress(each)[2] for each in (by_drift, scans.by_line(model.slope))]
+    drift, error, explained = drifts_and_line(traces[0], traces[1], scans.residuals)
+    rest = scans.residuals - drift[:, None] * traces[0] - error * traces[1]
+    noise = _energy(rest).sum() / (count * (model.dof[0] / 2 - 1) - 1)
+    return error if explained > _CERTAIN * noise else 0j
+
+
+def drifts_and_line(
+    of_drift: Complexes, of_line: Complexes, residuals: Complexes
+) -> tuple[Complexes, complex, float]:
+    """Least squares for each scan's drift and one error of the line, from the traces of the two.
+
+    The last value is the squares that the line's error alone explains.
+    """
+    size = _energy(of_drift)
+    apart = of_line - (np.vecdot(of_drift, of_line) / size)[:, None] * of_drift
+    weight = _energy(apart).sum()
+    error = complex(np.vecdot(apart, residuals).sum() / weight)
+    drift: Complexes = np.vecdot(of_drift, residuals - error * of_line) / size
+    return drift, error, float(abs(error) ** 2 * weight)
+
+
 def follow_source(
     model: Model, coefficients: Complexes, fitted: Complexes, residuals: Complexes
 ) -> Wander | None:
     """Take a significant drift out of the plain fit's arrays, in place. None if all is steady."""
     count, positions = fitted.shape
-    if model.span_rad is None or positions < MIN_STOPS:
+    if model.span_rad is None or model.slope is None or positions < MIN_STOPS:
         return None
     if not len(rows := _suspects(model, fitted, residuals)):
         return None
-    inverse, basis, span_rad = (
-        array if len(array) == 1 else array[rows]
-        for array in (model.inverse, model.basis, model.span_rad)
-    )
+    own = slice(None) if len(model.inverse) == 1 else rows
+    inverse, basis, slope = model.inverse[own], model.basis[own], model.slope[own]
+    span_rad, line_error = model.span_rad[own], model.line_error[own]
     time, field = np.linspace(-0.5, 0.5, positions), fitted[rows] + residuals[rows]
     scans = _Scans.fitted(inverse, basis, field)
-    drifts = _drifts(scans, time, span_rad)
+    # The fit keeps its share of the line's error, as it did for the standards.
+    known = np.nan_to_num(line_error)[:, None] * scans.regress(scans.by_line(slope))[2]
+    field, scans = field - known, replace(scans, residuals=scans.residuals - known)
+    drifts = _drifts(scans, time, span_rad, slope, np.isfinite(line_error))
     # The second step takes up what the first, a linear one, leaves.
     for _ in range(2 if drifts.any() else 0):
         step = np.where(drifts, scans.regress(time * scans.waves)[0], 0)
         field = field + (field - scans.offset) * np.expm1(-step[:, None] * time)
         scans = _Scans.fitted(inverse, basis, field)
     changed = rows[drifts]
-    coefficients[changed], residuals[changed] = scans.coefficients[drifts], scans.residuals[drifts]
+    coefficients[changed] = scans.coefficients[drifts]
+    residuals[changed] = (scans.residuals + known)[drifts]
     fitted[changed] = (scans.waves + scans.offset)[drifts]
 
     # δΓ = Σ hₗ·δEₗ. An error of ε adds to h, and is independent of the plain fit's error.
@@ -136,21 +181,23 @@ def _cosines(half_periods: Array, positions: int) -> Floats:
     return np.cos(np.pi * half_periods[..., None] * (np.arange(positions) + 0.5) / positions)
 
 
-def _drifts(scans: _Scans, time: Floats, span_rad: Floats) -> Bools:
+def _drifts(
+    scans: _Scans, time: Floats, span_rad: Floats, slope: Complexes, line_known: Bools
+) -> Bools:
     """Whether a drift explains the residual, and a wrong γ does not explain it better.
 
     A wrong γ changes the two waves in opposite senses, and a drift changes them alike. Near a
-    match the two look the same, and a turn that a flagged wavelength would give is left alone.
+    match the two look the same. There the residual is left alone unless the line's error is
+    known, and so is a turn that a flagged wavelength would give.
     """
     drift, explained, trace = scans.regress(time * scans.waves)
-    opposed = row_matmul(scans.coefficients[:, :2] * [1, -1], scans.basis[:, :2])
-    by_line = scans.regress(time * opposed)[1]
+    by_line = scans.regress(scans.by_line(slope))[1]
     spare = len(time) - scans.coefficients.shape[1] - 1
     chance = _SIGNIFICANT * (_energy(scans.residuals) - np.fmax(explained, by_line)) / spare
     is_small = np.abs(drift.imag) < WAVELENGTH * span_rad
     drifts: Bools = (
         (explained > chance)
-        & (explained > by_line + np.where(is_small, -chance, chance))
+        & (explained > by_line + np.where(is_small & line_known, -chance, chance))
         & (np.abs(drift) < _MAX_DRIFT)
         & (_energy(trace) > _LEAST_SEEN * _energy(time * scans.waves))
     )

@@ -57,8 +57,12 @@ class Model:
     calibrated: Ints
     """A Calibrated. NONE together with `terms` is out of band."""
     terms: ErrorTerms | None
+    line_error: Complexes
+    """That of the terms, and NaN if they do not tell it. Without terms it is taken as zero."""
     span_rad: Floats | None = None
     """β times the length of a dense I/Q scan, whose source may drift. None for any other."""
+    slope: Complexes | None = None
+    """Of such a scan: how the waves' columns change with γ times its length, (2, positions)."""
     multiport: Multiport | None = None
     """The terms of calibrated diodes, which take the place of the linear model."""
 
@@ -81,7 +85,11 @@ def build_model(
     gain = terms.gain if terms is not None and gain is None else gain
     if gain is not None:
         basis[..., np.arange(basis.shape[-1]) != OFFSET] *= gain[..., None]
-    inverse = _invert(basis)
+    inverse, slope, line_error = _invert(basis), None, np.zeros(len(basis), complex)
+    if geometry.dense and geometry.has_phase:
+        slope = basis[..., :2] * geometry.slope
+    if terms is not None:
+        line_error += np.nan if terms.line_error is None else terms.line_error
     if geometry.has_phase:
         waves = inverse[:, :2].mT * np.sqrt(np.mean(np.abs(basis[..., :2]) ** 2, 1))[:, None]
         if terms is not None:
@@ -91,6 +99,7 @@ def build_model(
             else:
                 # The calibration's channels are the two waves, so p and q mix their columns.
                 basis[..., :2] = basis[..., :2] @ plane
+                slope = None if slope is None else slope @ plane
             inverse = _invert(basis)
         p, q, a, b = basis[..., 0], basis[..., 1], inverse[:, 0], inverse[:, 1]
         gram = np.stack([p.conj() * p, q.conj() * q, p.conj() * q], axis=-1).mean(axis=1)
@@ -120,9 +129,9 @@ def build_model(
         stride=stencil_stride(geometry, propagation),
         calibrated=np.full(len(basis), Calibrated.NONE, np.uint8),
         terms=terms,
-        span_rad=propagation.imag * geometry.span_m
-        if geometry.dense and geometry.has_phase
-        else None,
+        line_error=line_error,
+        span_rad=None if slope is None else propagation.imag * geometry.span_m,
+        slope=None if slope is None else np.ascontiguousarray(slope.mT),
     )
 
 

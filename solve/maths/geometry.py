@@ -74,6 +74,11 @@ class Geometry:
         basis[~harmonics | (self.distinct < _FOR_HARMONICS), :, 3:] = 0
         return basis
 
+    @cached_property
+    def slope(self) -> Floats:
+        """Each wave's relative change with γ times the scan's length, shape (positions, 2)."""
+        return np.outer((self.distance_m - self.distance_m.mean()) / self.span_m, [1, -1])
+
     def solvable(self, propagation: Complexes) -> Bools:
         """Whether the positions separate the two waves, shape (frequencies,)."""
         if self.coupler:

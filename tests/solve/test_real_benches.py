@@ -81,6 +81,19 @@ def test_a_wrong_wavelength_is_not_taken_for_a_drift(load):
     assert "wavelength_mismatch" in found.flags[0]
 
 
+@pytest.mark.parametrize("stated", [{"loss": 0}, {"loss": 0.6}, {"wavelength": 0.2003}], ids=str)
+def test_a_slightly_wrong_line_is_calibrated_out_and_a_drift_is_still_corrected(stated):
+    bench = benches.realistic(0)
+    calibration = bench.calibrate(benches.FOUR, **stated)
+    assert calibration.version == 1
+    truth = benches.random_loads(bench.rng, 200, largest=0.3)
+    at_m, steady = bench.scan(truth)
+    drifting = steady * np.exp(0.02j * np.linspace(-0.5, 0.5, len(at_m)))
+    for readings in (steady, drifting):
+        error = api.measure((at_m, readings), cal=calibration).gamma - truth
+        assert np.sqrt(np.mean(np.abs(error) ** 2)) < 2.5e-4
+
+
 @pytest.mark.parametrize("broken", [0, 0.9, np.exp(0.1j)], ids=["dead", "weak", "turned"])
 def test_a_bad_probe_is_named_in_the_order_of_the_setup(broken):
     bench = RealBench("probes")
