@@ -160,6 +160,10 @@ class Controls:
 
 def _begin(configuration: Configuration) -> None:
     configuration.calibration.note_use()
+    if configuration.calibration.summary and (cause := configuration.source.already_corrected):
+        event = "the values are already calibrated, so they are corrected twice"
+        remedy = "leave out the calibration, or replay the raw file"
+        log.warning(event, instrument=configuration.name, cause=cause, remedy=remedy)
     if configuration.fault:
         name, cause = configuration.name, configuration.fault
         log.error("every result is invalid", instrument=name, cause=cause)

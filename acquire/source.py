@@ -55,6 +55,9 @@ class Source(ABC):
     cannot_retune: str | None = None
     """Why it cannot change over to another frequency. Any other source is made afresh for that."""
 
+    already_corrected: str | None = None
+    """Why a calibration would correct its values a second time. A plant then warns."""
+
     def __init__(self, options: Any, setup: Setup) -> None:
         """Check the options against the instrument, raising InputError. Touch no device yet."""
         self.options = options

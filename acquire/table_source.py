@@ -64,7 +64,9 @@ class TableSource(Source):
         self._warnings: list[str] = []
         with _advice_as_keys():
             if is_trace(options.path, options, options):
-                scans, self._warnings = _read_trace(options, setup)
+                scans, self._warnings, corrected = _read_trace(options, setup)
+                if corrected:
+                    self.already_corrected = f"{options.path} says so ({corrected})"
                 setup = setup.replace(**COUPLER, sense="phasor")
             else:
                 scans = _read_scans(options, setup)
@@ -138,8 +140,8 @@ def _read_scans(options: TableOptions, setup: Setup) -> Scans:
     return read_scans(options.path, options.model_copy(update=stated))
 
 
-def _read_trace(options: TableOptions, setup: Setup) -> tuple[Scans, list[str]]:
-    """A sweep for each point, and the warnings."""
+def _read_trace(options: TableOptions, setup: Setup) -> tuple[Scans, list[str], str | None]:
+    """A sweep for each point, the warnings, and what says that the file is calibrated."""
     name, ohm = str(options.path), setup.impedance_ohm
     if (setup.positions_m and not setup.coupler) or setup.coupler_matrix or setup.sense == "paper":
         raise InputError(
@@ -157,7 +159,7 @@ def _read_trace(options: TableOptions, setup: Setup) -> tuple[Scans, list[str]]:
         raise InputError(f"{name} has no frequency above zero")
     group = coupler_group(np.ones(kept.sum()), trace.gamma[kept], trace.frequency_hz[kept])
     skipped = [f"{name}: the point at 0 Hz is skipped"] * (not kept.all())
-    return Scans(name, "iq", (group,)), [*trace.warnings, *skipped]
+    return Scans(name, "iq", (group,)), [*trace.warnings, *skipped], trace.corrected
 
 
 @contextmanager

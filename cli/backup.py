@@ -19,6 +19,7 @@ from ..core.delivery.journal import skip_run_ids
 from ..core.delivery.journal_server import JOURNALS
 from ..core.errors import GammalineError, InputError, describe
 from ..core.files import sync
+from ..core.formats.output_names import check_output_name
 from ..sinks.history.own_events import store_event
 from ..sinks.history.queries import History
 from ..sinks.history.sink import history_names
@@ -34,6 +35,7 @@ _SQLITE_ENDS = ("", "-wal", "-shm", "-journal", ".damaged")
 
 def back_up(plant: Plant, output: Path) -> list[str]:
     """Write the archive, whole or not at all. Returns what a person should know."""
+    check_output_name(output, (".gz", ".tgz"), "name a backup .tar.gz")
     files = PlantFiles(plant)
     if output.resolve() in {path.resolve() for path in files.named}:
         raise InputError(f"{output}: is a file of the plant, which this would destroy")

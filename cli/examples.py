@@ -25,6 +25,7 @@ EXAMPLES = {
     "monitor": ["plant.toml"],
     "part": ["plant.toml SN0042"],
     "process": ["plant.toml --shard 1/2"],
+    "product": ["plant.toml line1", "plant.toml line1 horn --by QA"],
     "record": ["plant.toml line1 -o monday --count 500"],
     "report": ["plant.toml --since 06:00 -o shift.html"],
     "restore": ["monday.tar.gz restored"],
@@ -35,6 +36,7 @@ EXAMPLES = {
     "status": ["plant.toml"],
     "tail": ["plant.toml line1 --count 10"],
     "trigger": ["plant.toml line1 SN0042"],
+    "tune": ["plant.toml line1"],
     "verify": ["check.csv --cal probes.cal.json --expect 0.167@109"],
 }
 """For each command, the arguments of each example."""

@@ -53,3 +53,10 @@ def test_a_page_names_every_key_and_its_example_is_valid(page, keys, tmp_path):
     for example in re.findall(r"```toml\n(.*?)```", text, re.S):
         (tmp_path / "plant.toml").write_text(example)
         assert checked_plant(tmp_path / "plant.toml").instruments
+
+
+def test_the_library_s_page_runs_as_far_as_it_needs_no_plant(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+    exec("\n".join(program for program in programs if "plant.toml" not in program), {})
+    assert "verdict" in capsys.readouterr().out

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.formats.encoding import read_text
+from ...core.formats.encoding import decode, read_bytes
+from ...core.formats.output_names import check_output_name
 from ...core.formats.touchstone import OnePortData
 from ...core.formats.traces import is_trace
 from ...core.model.setup import Setup
@@ -24,22 +25,35 @@ from ...solve.correction.file import MAX_BYTES, Calibration
 from ...solve.correction.foreign import KINDS, read_foreign
 from ...solve.kits import Definition, Kit, definition, unused_kit
 from ...solve.kits.tabulated import Tabulated
-from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load, load_trace
+from .inputs import (
+    OPTION_NAMES,
+    FileName,
+    Loaded,
+    Options,
+    ScanInput,
+    Source,
+    is_reflection,
+    load,
+    load_trace,
+)
+from .objects import Objects
 from .screening import Screen, whole_sweeps
+from .signatures import naming
 
 What = str | complex
 """`short`, `open`, `load`, `1@90`, a kit's standard or a Touchstone file, perhaps with `~0.002`."""
 
 
+@naming(OPTION_NAMES)
 def calibrate(
-    standards: Mapping[What, ScanInput] | Iterable[tuple[What, ScanInput]],
+    standards: Mapping[What, Source] | Iterable[tuple[What, Source]],
     *,
     kit: FileName | None = None,
     fixed_probes: bool = False,
-    rotation: ScanInput | None = None,
+    rotation: "Source | None" = None,
     max_age: str | float | None = None,
     output: FileName | None = None,
-    reconnections: ScanInput | list[ScanInput] | None = None,
+    reconnections: "Source | list[Source] | None" = None,
     homing: str | float | None = None,
     operator: str | None = None,
     notes: str | None = None,
@@ -54,6 +68,8 @@ def calibrate(
     the RMS shift of a carriage's zero. `operator` and `notes` are kept in the calibration.
     """
     given = Options.parse(options)
+    check_output_name(Path(output) if output else None, (), "name a calibration .json")
+    objects = Objects(given.table)
     known = Kit.load(kit) if kit is not None else None
     sources: dict[str, tuple[Definition, list[ScanInput]]] = {}
     for what, source in standards.items() if isinstance(standards, Mapping) else standards:
@@ -61,9 +77,10 @@ def calibrate(
         first, own = sources.setdefault(found.name, (found, []))
         if first.uncertainty != found.uncertainty:
             raise InputError(f"the standard {found.name!r} is given with two uncertainties")
-        own.append(source)
+        own.append(objects.taken(source))
     check_count(list(sources))
-    again = _listed(reconnections)
+    again = [objects.taken(source) for source in _listed(reconnections)]
+    rotation = objects.taken(rotation)
     kinds = {
         _is_foreign(source) or is_reflection(source, given)
         for _, own in sources.values()
@@ -130,7 +147,7 @@ def load_reconnections(sources: Sequence[ScanInput], given: Options) -> Reconnec
     return Reconnections(captures) if captures else None
 
 
-def _listed(sources: ScanInput | list[ScanInput] | None) -> list[ScanInput]:
+def _listed(sources: "Source | list[Source] | None") -> list[Source]:
     if sources is None:
         return []
     return sources if isinstance(sources, list) else [sources]
@@ -153,7 +170,8 @@ def _readings(source: ScanInput, standard: Definition, given: Options) -> dict[s
     if not _is_foreign(source):
         return _sweeps(source, given, of_one_load=True)
     path = Path(str(source))
-    text = read_text(path, max_bytes=MAX_BYTES)
+    assert isinstance(source, str | PathLike)
+    text = decode(read_bytes(source, max_bytes=MAX_BYTES), path)
     try:
         if (foreign := read_foreign(text, path, given.bench.port)) is None:
             raise InputError("is not a calibration of NanoVNA-Saver or LibreVNA")

@@ -9,6 +9,7 @@ from ...core.settings import validate
 from ...core.units import parse_frequency
 from ...solve import probe_design
 from ...solve.probe_design import Design, Layout
+from .signatures import naming
 
 
 def band_hz(low: str | float, high: str | float | None) -> tuple[float, float]:
@@ -19,6 +20,7 @@ def band_hz(low: str | float, high: str | float | None) -> tuple[float, float]:
     return ends
 
 
+@naming(Line.model_fields)
 def design(
     low: str | float,
     high: str | float | None = None,

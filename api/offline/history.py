@@ -23,11 +23,13 @@ from ...sinks.history.queries import History, Selection
 from ...sinks.history.sink import open_history
 from .frames import data_frame
 from .history_tables import result_tables
+from .signatures import naming
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+@naming()
 def history(
     plant: str | PathLike[str],
     what: str = "results",

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike, fspath
-from typing import Any
+from os import PathLike
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +20,22 @@ from ...core.units import SAME_FREQUENCY, format_frequency
 from ...process.distributions import from_readings
 from ...solve.calibration.standards import ScanSet
 from ...solve.maths.port_extension import Extension
+from .frame_text import FrameContent
 from .options import MeasureOptions
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from skrf import Network
 
 FileName = str | PathLike[str]
 ScanInput = FileName | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
 """A file; or positions in metres, readings, and perhaps each sweep's frequency in hertz."""
+Source: TypeAlias = "ScanInput | IO[str] | IO[bytes] | DataFrame | Network"
+OPTION_NAMES = tuple(
+    dict.fromkeys(
+        name for group in (MeasureOptions, Line, TableFormat) for name in group.model_fields
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -38,11 +49,8 @@ class Options:
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":
         """Sort the options into their groups. None stands for one that is not given."""
-        known = {
-            name for group in (MeasureOptions, Line, TableFormat) for name in group.model_fields
-        }
-        for name in given.keys() - known:
-            raise InputError(f"unknown option {name!r}; {nearest(name, known)}")
+        for name in given.keys() - OPTION_NAMES:
+            raise InputError(f"unknown option {name!r}; {nearest(name, OPTION_NAMES)}")
 
         def own(names: Mapping[str, Any]) -> dict[str, Any]:
             return {name: given[name] for name in names if given.get(name) is not None}
@@ -117,7 +125,7 @@ def load(
     for name in options.bench.model_fields_set & TraceFormat.model_fields.keys():
         raise InputError(f"--{name.replace('_', '-')} is for an analyser's file, not for scans")
     if isinstance(source, str | PathLike):
-        scans = _from_table(fspath(source), options.table, short=short)
+        scans = _from_table(source, options.table, short=short)
     elif options.table.coupler:
         scans = _from_channels(source)
     else:
@@ -135,7 +143,9 @@ def load(
     return Loaded(scans, tuple(captures))
 
 
-def _from_table(path: str, table: TableFormat, *, short: bool) -> Scans:
+def _from_table(path: FileName, table: TableFormat, *, short: bool) -> Scans:
+    if isinstance(path, FrameContent):
+        table = path.table_format(table)
     try:
         return (read_short if short else read_scans)(path, table)
     except InputError as error:
@@ -171,8 +181,8 @@ def _from_arrays(source: Any, table: TableFormat) -> Scans:
         frequency_hz = np.full(len(values), source[2] if len(source) == 3 else np.nan, float)
     except (TypeError, ValueError):
         raise InputError(
-            "a scan is a file, or a tuple of positions in metres, readings, "
-            "and optionally a frequency in hertz for each sweep"
+            "a source is a file, a DataFrame, a Network, or a tuple of positions in metres, "
+            "readings, and optionally a frequency in hertz for each sweep"
         ) from None
     if values.ndim != 2 or positions_m.shape != values.shape[1:] or not values.size:
         raise InputError(

@@ -24,18 +24,21 @@ from ...solve.plan import SolverPlan
 from .extremes_solver import ExtremesSolver
 from .file_solver import FileSolver
 from .finish import finish, summary
-from .inputs import FileName, Loaded, Options, ScanInput, is_reflection, load
+from .inputs import OPTION_NAMES, FileName, Loaded, Options, ScanInput, Source, is_reflection, load
 from .measure_trace import measure_trace
 from .measurement import Measurement
+from .objects import Objects
 from .rules import Rules
 from .screening import Screen
+from .signatures import naming
 
 
+@naming(OPTION_NAMES)
 def measure(
-    source: ScanInput,
+    source: Source,
     *,
     cal: Calibration | FileName | None = None,
-    short: ScanInput | None = None,
+    short: "Source | None" = None,
     method: Method = "fit",
     limits: Mapping[str, Any] | None = None,
     allowance: float | None = None,
@@ -43,8 +46,9 @@ def measure(
     track_frequency: bool = False,
     **options: Any,
 ) -> Measurement:
-    """Γ of every sweep in `source`: a file, or a tuple (positions_m, readings[, frequency_hz]).
+    """Γ of every sweep in `source`: a file, an open file, a DataFrame or an `skrf.Network`.
 
+    A tuple (positions_m, readings[, frequency_hz]) serves too.
     Readings are complex I + jQ or real amplitudes, of shape (positions,) or (sweeps, positions).
     `cal` is a calibration or its file, and `short` the scan of a short. The other options are
     those of `gammaline measure`, as text or SI numbers: `frequency="1.5GHz"`, `wavelength=0.2`.
@@ -53,6 +57,8 @@ def measure(
     Raises InputError, with the cause, for anything that cannot be measured.
     """
     given = Options.parse(options)
+    objects = Objects(given.table)
+    source, short = objects.taken(source), objects.taken(short)
     rules = validate(Rules, {"limits": limits, "allowance": allowance, "guard_band": guard_band})
     if method not in ("fit", "paper"):
         raise InputError(f"the method is fit or paper, not {method!r}")

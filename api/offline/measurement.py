@@ -3,30 +3,34 @@
 import io
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...core.arrays import Array, Complexes, Floats, Ints
+from ...core.arrays import Array, Bools, Complexes, Floats, Ints
 from ...core.band.fault_distance import FaultProfile, fault_profile
 from ...core.band.resonance import resonance_of
 from ...core.errors import InputError
 from ...core.files import write_atomically
 from ...core.formats.touchstone import write_touchstone
-from ...core.model.flags import flag_names
+from ...core.model.flags import FAULTS, flag_names
 from ...core.model.line import NEPER_PER_DB
 from ...core.model.resonance import Resonance
 from ...core.model.results import Record, Results
 from ...core.model.verdicts import severity
 from ...solve.sweeps import BUDGET_TERMS
 from .band import common_variance
-from .tables import budget_table, results_table, row_names
+from .tables import budget_table, results_html, results_table, row_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from skrf import Network
 
 _SHOWN = 20
 
@@ -112,6 +116,12 @@ class Measurement:
         return [flag_names(bits) for bits in self._results.flags.tolist()]
 
     @property
+    def sound(self) -> Bools:
+        """Whether each result is free of faults: `found[found.sound]` leaves the others out."""
+        sound: Bools = self._results.flags & FAULTS == 0
+        return sound
+
+    @property
     def allowance(self) -> Floats:
         """The distance in Γ that stands for the errors that `cov` knows nothing of."""
         return self._results.allowance
@@ -134,7 +144,7 @@ class Measurement:
     @property
     def verdict(self) -> str | None:
         """The worst of `verdicts`."""
-        return self.verdicts[int(severity(self._results.verdict).argmax())]
+        return self.verdicts[int(severity(self._results.verdict).argmax())] if len(self) else None
 
     @property
     def paper(self) -> dict[str, Complexes]:
@@ -161,8 +171,40 @@ class Measurement:
     def __iter__(self) -> Iterator[Record]:
         return iter(self.records())
 
-    def __getitem__(self, index: int) -> Record:
-        return self._records(np.array([range(len(self))[index]]), budget=False)[0]
+    @overload
+    def __getitem__(self, index: int) -> Record: ...
+
+    @overload
+    def __getitem__(self, index: slice | list[int] | list[bool] | Array) -> "Measurement": ...
+
+    def __getitem__(self, index: slice | ArrayLike) -> "Record | Measurement":
+        """One result's record; or, for a slice, a mask or a list of indices, those results."""
+        if isinstance(index, int | np.integer):
+            return self._records(np.array([range(len(self))[index]]), budget=False)[0]
+        chosen: Any = index
+        rows = np.arange(len(self))[chosen].ravel()
+        return replace(
+            self,
+            _results=self._results.take(rows),
+            _budget=self._budget[rows],
+            _propagation=self._propagation[rows],
+            _labels=self._labels and tuple(self._labels[row] for row in rows),
+            _profile=lambda row: self._profile(int(rows[row])),
+            _port_ohm=None if self._port_ohm is None else self._port_ohm[rows],
+        )
+
+    def _repr_html_(self) -> str:
+        table = results_html(
+            self._results,
+            self._labels,
+            self._references()[:_SHOWN],
+            _SHOWN,
+            judged=self._has_limits,
+        )
+        notes = [f"… and {len(self) - _SHOWN} more"] * (len(self) > _SHOWN)
+        notes += [f"Warning: {warning}" for warning in self.warnings]
+        after = "".join(f"<p>{escape(note)}</p>" for note in notes)
+        return f'<div class="tex2jax_ignore"><p>{escape(self.summary)}</p>{table}{after}</div>'
 
     def __repr__(self) -> str:
         lines = [self.summary, self._table(_SHOWN)]
@@ -180,14 +222,39 @@ class Measurement:
             parts.append(budget_table(self._results, self._labels, self._budget))
         return "\n\n".join(parts)
 
-    def plot(self, path: str | PathLike[str] | None = None, sweep: int | None = None) -> "Figure":
-        """A Smith chart of all results, and one sweep's distributions: the first with a Γ."""
-        from .plot import draw, save
+    def to_pandas(self) -> "DataFrame":
+        """A row for each result, with the columns of `gammaline export` that a file has."""
+        from .frames import results_frame
 
+        frame = results_frame(self._results, self._references())
+        if self._labels:
+            frame.insert(0, "scan", self._labels)
+        frame = frame.assign(wavelength_m=self.wavelength_m, loss_db_m=self.loss_db_m)
+        frame.attrs.update(summary=self.summary, warnings=self.warnings)
+        return frame
+
+    def to_network(self) -> "Network":
+        """A one-port `skrf.Network`. It takes one result a frequency, and none with a fault."""
+        from .network import one_port
+
+        return one_port(self._results, self._labels, self._references(), self.summary)
+
+    def plot(self, path: str | PathLike[str] | None = None, sweep: int | None = None) -> "Figure":
+        """A Smith chart of all results, beside a band's return loss and phase over frequency.
+
+        At one frequency, or with `sweep`, that sweep's distributions stand there instead.
+        """
+        from .plot import draw, draw_band, is_band, save
+
+        if not len(self):
+            raise InputError("there is no result to plot")
         index = int(np.isfinite(self.gamma).argmax()) if sweep is None else range(len(self))[sweep]
         names = row_names(self._results, self._labels)
         label = ", ".join(f"{title} {cells[index]}" for title, cells in names.items())
-        figure = draw(self._results, index, self._profile(index), self.summary, label)
+        if sweep is None and is_band(self._results, self._labels):
+            figure = draw_band(self._results, self._labels, self.summary)
+        else:
+            figure = draw(self._results, index, self._profile(index), self.summary, label)
         if path is not None:
             save(figure, Path(path))
         return figure

@@ -1,6 +1,7 @@
 """Results as tables for a person."""
 
 from collections.abc import Sequence
+from html import escape
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ...core.units import format_frequency
 from ...solve.sweeps import BUDGET_TERMS
 from . import cells
 
+_WORDS = ("scan", "flags", "verdict", "cause")
+
 
 def results_table(
     results: Results,
@@ -23,9 +26,33 @@ def results_table(
     judged: bool = False,
 ) -> str:
     """The first `rows` results, each value rounded to its standard uncertainty."""
-    results = results.take(slice(rows))
+    columns = _columns(results.take(slice(rows)), labels, reference_ohm, judged=judged)
+    return cells.table(columns, left=_WORDS)
+
+
+def results_html(
+    results: Results,
+    labels: Sequence[str] | None,
+    reference_ohm: float | Array,
+    rows: int,
+    *,
+    judged: bool = False,
+) -> str:
+    """`results_table` as an HTML table."""
+    columns = _columns(results.take(slice(rows)), labels, reference_ohm, judged=judged)
+    lines = [cells.table({title: column}).split("\n") for title, column in columns.items()]
+    text = ""
+    for at, row in enumerate(zip(*(each for each in lines if len(each) > 1), strict=True)):
+        tag = "td" if at else "th"
+        text += f"<tr>{''.join(f'<{tag}>{escape(cell.strip())}</{tag}>' for cell in row)}</tr>"
+    return f"<table>{text}</table>"
+
+
+def _columns(
+    results: Results, labels: Sequence[str] | None, reference_ohm: float | Array, *, judged: bool
+) -> dict[str, cells.Cells]:
     if not len(results):
-        return ""
+        return {}
     magnitude, impedance = results.magnitude, results.impedance_ohm(reference_ohm)
     u = uncertainties(results.gamma, results.cov, reference_ohm=1.0)
     u_impedance = u.impedance_ohm * np.abs(reference_ohm)
@@ -57,7 +84,7 @@ def results_table(
                 lambda at: [" ".join(names) for names in results.take(at).causes()],
             ),
         }
-    return cells.table(columns, left=["scan", "flags", "verdict", "cause"])
+    return columns
 
 
 def budget_table(results: Results, labels: Sequence[str] | None, budget: Floats) -> str:

@@ -21,9 +21,10 @@ from ...solve.kits.tabulated import Tabulated
 from ...solve.maths.grids import locate
 from ...solve.maths.propagation import as_found
 from .calibrate import What, define
-from .inputs import FileName, Options, ScanInput
+from .inputs import OPTION_NAMES, FileName, Options, Source
 from .measure import measure
 from .measurement import Measurement
+from .signatures import naming
 
 FALSE_ALARM = 0.01
 """The chance that a sound bench misses, however many results there are."""
@@ -91,8 +92,9 @@ class Verification:
         return records
 
 
+@naming((*_OF_MEASURE, *OPTION_NAMES))
 def verify(
-    source: ScanInput,
+    source: Source,
     expect: What,
     *,
     cal: Calibration | FileName | None = None,
@@ -118,8 +120,8 @@ def verify(
         line.waveguide or isinstance(known.model, Stated)
     ):
         raise InputError(
-            f"{source}: its port impedance is complex or varies with frequency: state --impedance, "
-            f"or --waveguide, to compare it with {known.name}"
+            f"{measurement.summary.partition(': ')[0]}: its port impedance is complex or varies "
+            f"with frequency: state --impedance, or --waveguide, to compare it with {known.name}"
         )
     checked = _overlap(measurement.frequency_hz, known, None if track_frequency else calibration)
     expected = np.full(len(measurement), COMPLEX_NAN)

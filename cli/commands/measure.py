@@ -64,7 +64,10 @@ def command(
         bool, typer.Option("--budget", help="Show the uncertainty's shares.")
     ] = False,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the distributions and a Smith chart.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw a Smith chart, with the band or the distributions."
+        ),
     ] = None,
     touchstone: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the results as a .s1p file.")

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError
@@ -26,12 +27,29 @@ _WORDS = {
 }
 
 
-def read_bytes(path: Path, *, max_bytes: int) -> bytes:
+@dataclass(frozen=True)
+class Content:
+    """A file's content that is in memory already. It stands wherever `read_bytes` gets a path."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def read_bytes(path: str | os.PathLike[str], *, max_bytes: int) -> bytes:
     """The file's content. A file past `max_bytes` is refused before it is read."""
     try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            data = b"" if size > max_bytes else file.read(max_bytes + 1)
+        if isinstance(path, Content):
+            size, data = 0, path.data
+        else:
+            with Path(path).open("rb") as file:
+                size = os.fstat(file.fileno()).st_size
+                data = b"" if size > max_bytes else file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if max(size, len(data)) > max_bytes:

@@ -5,11 +5,14 @@ from threading import Event
 import numpy as np
 import pytest
 
+from gammaline import api
 from gammaline.acquire.table_source import TableOptions, TableSource
 from gammaline.core.config.instrument import Instrument
 from gammaline.core.errors import InputError
 from gammaline.core.settings import validate
+from support.plants import HISTORY
 from support.tables import save
+from support.traces import GAMMA, raw, standards
 
 WIDE = "n,E1,E2,E3\n1,ERR,2,3\n2,4,5,6\n3,7,8,9\n"
 PROBES = ["20 mm", "0 mm", "10 mm"]
@@ -54,3 +57,14 @@ def test_a_column_of_any_name_keeps_sweeps_apart(tmp_path):
 def test_refusals(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         played(tmp_path, WIDE, options, probes=PROBES)
+
+
+def test_a_plant_warns_of_a_file_that_it_corrects_twice(plants, tmp_path):
+    api.calibrate(standards(tmp_path), trace_format="ri", output=(cal := tmp_path / "cal.json"))
+    found = api.measure(save(tmp_path, raw(GAMMA)), trace_format="ri", cal=cal)
+    found.write_touchstone(done := tmp_path / "done.s1p")
+    source = f'source = {{ type = "table", path = "{done}" }}'
+    twice = f'[instruments.twice]\ncalibration = "{cal}"\n{source}'
+    log = plants(twice, f"[instruments.once]\n{source}", HISTORY).run().log.read_text()
+    (line,) = [line for line in log.splitlines() if "corrected twice" in line]
+    assert "done.s1p" in line and "once" not in line

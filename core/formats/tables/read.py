@@ -44,7 +44,7 @@ def read_short(path: str | PathLike[str], table: TableFormat) -> Scans:
             return _read(path, Wanted(table.model_copy(update=as_positions), readings=False))
     elif table.extremes:
         with suppress(InputError):
-            header = _open(Path(path), wanted := Wanted(table, readings=False))
+            header = _open(path, wanted := Wanted(table, readings=False))
             if header.width == len(header.roles):
                 return _read(path, wanted)
     try:
@@ -60,7 +60,7 @@ def _read(path: str | PathLike[str], wanted: Wanted) -> Scans:
     table = wanted.table
     if (table.probes is None) != (table.probe_columns is None):
         raise InputError(f"{path}: one column a probe needs both --probes and --probe-columns")
-    header = _open(Path(path), wanted)
+    header = _open(path, wanted)
     body = read_body(header, table)
     detector, values = _readings(header, body, table)
     frequency_hz, has_wave = _frequencies(header, body)
@@ -106,8 +106,8 @@ def _read(path: str | PathLike[str], wanted: Wanted) -> Scans:
     )
 
 
-def _open(path: Path, wanted: Wanted) -> TableHeader:
-    data = read_bytes(path, max_bytes=MAX_BYTES)
+def _open(source: str | PathLike[str], wanted: Wanted) -> TableHeader:
+    path, data = Path(source), read_bytes(source, max_bytes=MAX_BYTES)
     if is_workbook(path, data):
         sheets = sheet_grids(path, data, wanted.table)
         found = {title: h for title, grid in sheets.items() if (h := find_header(grid, wanted))}

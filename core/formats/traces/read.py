@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...units import format_frequency
-from ..encoding import decode, read_bytes
+from ..encoding import Content, decode, read_bytes
 from ..tables import TableFormat
 from ..touchstone_text import MAX_BYTES, SUFFIX, TouchstoneText, has_option_line
 from . import remarks
@@ -37,22 +37,27 @@ _FOR_A_SCAN = (
 
 
 def is_trace(
-    path: str | PathLike[str], options: TraceFormat | None = None, table: TableFormat | None = None
+    source: str | PathLike[str],
+    options: TraceFormat | None = None,
+    table: TableFormat | None = None,
 ) -> bool:
     """Whether the file holds Γ against frequency, and not scans.
 
     A file that cannot be read twice, such as a pipe, is one only if an option says so.
     """
-    path, table = Path(path), table or TableFormat()
+    path, table = Path(source), table or TableFormat()
     if SUFFIX.fullmatch(path.suffix) or (options and (options.trace_format or options.trace)):
         return True
     with suppress(OSError, ValueError, InputError):
-        if not path.is_file():
+        if isinstance(source, Content):
+            head = source.data[:_HEAD_BYTES]
+        elif not path.is_file():
             return bool(options and options.port)
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
+        else:
+            with path.open("rb") as file:
+                head = file.read(_HEAD_BYTES)
         if head.startswith(b"PK"):
-            head = read_bytes(path, max_bytes=MAX_BYTES)
+            head = read_bytes(source, max_bytes=MAX_BYTES)
         else:
             head = _whole_characters(head, path, table)
             text = decode(head, path, table.encoding)
@@ -85,7 +90,7 @@ def read_trace(
     With `to_ohm`, Γ is referred to that impedance. Otherwise it is referred to the file's own,
     which is `usual_ohm` if the file names none.
     """
-    data = read_bytes(Path(path), max_bytes=MAX_BYTES)
+    data = read_bytes(path, max_bytes=MAX_BYTES)
     return parse_trace(fspath(path), data, options, table, usual_ohm=usual_ohm, to_ohm=to_ohm)
 
 
