@@ -13,7 +13,7 @@ from ..core.bus.wire import required, topic
 from ..core.errors import GammalineError, InputError
 from ..core.formatting import places, printable, result_line
 from ..core.model.alarms import MONITOR
-from ..core.model.record_types import PART_LABELS
+from ..core.model.record_types import PART_LABELS, AnyRecord
 from ..core.model.results import Record
 from ..core.model.status import MonitorStatus
 from ..core.units import format_frequency
@@ -76,11 +76,17 @@ def baseline_line(chart: Record) -> str:
     )
 
 
+def reason_lines(part: AnyRecord) -> list[str]:
+    """Why it did not pass, and what to do."""
+    return [printable(f"  {sentence}") for sentence in (*part["reasons"], *part["advice"])]
+
+
 def part_lines(part: Record) -> Iterator[str]:
     """A stored part, each of its frequencies if it has several, and what it was measured with."""
     yield f"{part['time'][:10]} {result_line(part)}"
     if len(results := part.get("results", ())) > 1:
         yield from (" " * 11 + result_line(part | result | {"serial": None}) for result in results)
+    yield from reason_lines(part)
     if labels := [f"{key} {part[key]}" for key in PART_LABELS if part.get(key)]:
         yield printable(f"  {', '.join(labels)}")
     yield f"  sweeps: {part['sweeps']}, in run {printable(part['run'])} with setup {part['setup']}"

@@ -13,6 +13,7 @@ from .bus.wire import Message, WireError, topic
 from .config.plant import check_name
 from .delivery.deduplicate import Deduplicator
 from .errors import GammalineError, InputError
+from .explain.reasons import explained
 from .model.record_types import PartRecord
 from .model.status import InstrumentStatus
 from .records import ResultBlock, check_results
@@ -155,7 +156,7 @@ def trigger(
     operator: str | None = None,
     is_wanted: Callable[[], bool] = lambda: True,
 ) -> PartRecord:
-    """Measure the next sweeps as a part, and return that part's record.
+    """Measure the next sweeps as a part, and return that part's record with its reasons.
 
     The trigger is withdrawn however this ends without a part, and once `is_wanted` says no.
     """
@@ -174,7 +175,7 @@ def trigger(
         while True:
             for block in reader.read(messages, replays=True):
                 if (part := block.part()) and part["id"] == lease.key:
-                    return part
+                    return explained(part, block.setup)
             for message in messages:
                 if (message.kind, message.name) == ("status", instrument):
                     status = InstrumentStatus.parse(message.header)

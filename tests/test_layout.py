@@ -21,7 +21,7 @@ LAYERS = {
         "config",
         "bus",
         "delivery",
-        "records client products formatting",
+        "records client products formatting explain",
     ],
     "solve": [
         "maths kits",

@@ -32,6 +32,7 @@ def command(
     from ...api.live.client import trigger
     from ...core.formatting import result_line
     from ...core.units import parse_duration
+    from ..monitor_client import reason_lines
 
     part = trigger(
         plant,
@@ -44,5 +45,6 @@ def command(
         operator=operator,
     )
     retest = f"  (retest, attempt {part['attempt']})" if (part["attempt"] or 1) > 1 else ""
-    print(json.dumps(part) if as_json else result_line(part) + retest)
+    lines = [json.dumps(part)] if as_json else [result_line(part) + retest, *reason_lines(part)]
+    print(*lines, sep="\n")
     raise typer.Exit(exit_code(part["verdict"]))

@@ -75,6 +75,10 @@ class PartRecord(JudgedValues):
     """The fields of `Resonance`. A part of one frequency has neither this key nor the next."""
     resonance_fault: NotRequired[str | None]
     """Why `resonance` is None."""
+    reasons: NotRequired[list[str]]
+    """Sentences on why it did not pass. They are made for whoever asks, and are not stored."""
+    advice: NotRequired[list[str]]
+    """Likewise, on what to do."""
 
 
 PART_LABELS = ("product", "lot", "operator", "attempt")

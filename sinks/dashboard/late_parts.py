@@ -4,6 +4,7 @@ import asyncio
 import time
 from contextlib import suppress
 
+from ...core.explain.reasons import explained
 from ...core.model.record_types import PartRecord
 from ..history.queries import History, Selection
 from .history_reader import HistoryReader
@@ -20,7 +21,8 @@ async def late_part(
 
     def stored(history: History) -> PartRecord | None:
         parts = history.parts(Selection([view.name], serial=serial), newest_first=True)
-        return next((part for part in parts if part["id"] == key), None)
+        part = next((part for part in parts if part["id"] == key), None)
+        return part and explained(part, history.setup(part["setup"]))
 
     deadline = time.monotonic() + timeout_s
     while True:
@@ -30,6 +32,8 @@ async def late_part(
                 if part := await read(stored):
                     return part
         live = next((part for part in view.parts if part["id"] == key), None)
-        if live or time.monotonic() >= deadline:
-            return live
+        if live:
+            return explained(live, view.setup if view.setup.id == live["setup"] else None)
+        if time.monotonic() >= deadline:
+            return None
         await asyncio.sleep(_LOOK_EVERY_S)

@@ -18,6 +18,7 @@ from .plant_view import PlantView
 from .routes_commands import CommandRoutes
 from .routes_history import HistoryRoutes
 from .routes_live import LiveRoutes
+from .routes_parts import PartRoutes
 from .routes_quality import QualityRoutes
 from .routes_spectrum import SpectrumRoutes
 from .websocket import WebSocketStream
@@ -42,6 +43,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
     commands = CommandRoutes(plant_view, history_reader)
     band = SpectrumRoutes(plant_view)
     quality = QualityRoutes(plant_view, history_reader)
+    parts = PartRoutes(plant_view, history_reader)
     stream = WebSocketStream(
         plant_view, {"history": history_reader.exists, "read_only": guard.is_read_only}
     )
@@ -58,6 +60,8 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
             web.get("/api/spectrum", band.spectrum),
             web.get("/api/touchstone", band.touchstone),
             web.get("/api/quality", quality.figures, allow_head=False),
+            web.get("/api/parts", parts.search, allow_head=False),
+            web.get("/api/part", parts.part, allow_head=False),
             web.get("/api/chart", commands.chart),
             web.post("/api/trigger", commands.trigger),
             web.get("/api/product", commands.product),
@@ -69,6 +73,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
             web.get("/page/live", stream.serve),
             web.get("/page/sketches", live.sketches),
             web.get("/page/quality", quality.layout, allow_head=False),
+            web.get("/page/part", parts.layout, allow_head=False),
             web.get("/page/{name}", assets.serve),
         ]
     )

@@ -1,5 +1,6 @@
 """Reading a table of the history by time, a page at a time."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +24,8 @@ class Selection:
     lot: str | None = None
     operator: str | None = None
     attempt: int | None = None
+    serial_holds: str = ""
+    """For parts only: a piece of the serial number, in upper or lower case."""
 
     @property
     def labels(self) -> dict[str, str | int]:
@@ -86,6 +89,9 @@ def paged(
         if allowed:
             where.append(f"{column} IN ({', '.join('?' * len(allowed))})")
             values += allowed
+    if selection.serial_holds:
+        where.append("lower(serial) LIKE lower(?) ESCAPE '!'")
+        values.append("%" + re.sub("([!%_])", r"!\1", selection.serial_holds) + "%")
     if selection.labels and "product" not in database.columns("parts"):
         return  # A reader migrates nothing, and an older release stored no labels.
     for column, value in selection.labels.items():

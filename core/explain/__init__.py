@@ -1,0 +1,1 @@
+"""A part's verdict in words. Nothing here decides one."""
