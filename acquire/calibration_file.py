@@ -5,13 +5,14 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..core.config.plant import Plant
 from ..core.errors import InputError
 from ..core.files import write_atomically
 from ..core.formats.encoding import read_text
 from ..core.model.setup import Setup, setup_id
+from .calibration_status import calibration_status
 from .lost_calibration import (
     default_path,
     former_calibration,
@@ -45,10 +46,11 @@ class CalibrationFile:
         self._path = self._path_of(product)
         self.loss: str | None = None
         """Why the instrument ought to have a calibration that it lacks, and the remedy."""
-        self.awaits_own = False
-        """Whether `check` found that a product cannot use the calibration that it borrows."""
+        self.misfit: Literal["own", "borrowed"] | None = None
+        """Which calibration `check` has found not to fit."""
         self._content: dict[str, Any] | None = None
         self._applied: tuple[Setup, Setup] | None = None
+        self._hashed: tuple[object, str] = (None, "")
         has_own = named_path(plant, instrument, product) or self._path.exists()
         self._owner = product if has_own or former_calibration(plant, instrument, product) else None
         """The product whose file is read. None is the instrument."""
@@ -61,9 +63,15 @@ class CalibrationFile:
         """What tells it from other calibrations. None if there is none in use."""
         if self._content is None or self.loss:
             return None
-        key = setup_id(json.dumps(self._content | {"saved_s": None}, sort_keys=True))
+        if self._hashed[0] is not self._content:
+            text = json.dumps(self._content | {"saved_s": None}, sort_keys=True)
+            self._hashed = self._content, setup_id(text)
         time = self._content.get("time")
-        return {"time": time[:40] if isinstance(time, str) else None, "id": key}
+        return {"time": time[:40] if isinstance(time, str) else None, "id": self._hashed[1]}
+
+    def status(self, max_age_s: float | None) -> dict[str, Any]:
+        """The heartbeat's `calibration`. `max_age_s` is the instrument's own limit."""
+        return calibration_status(self._content, max_age_s, is_lost=bool(self.loss))
 
     def apply(self, setup: Setup) -> Setup:
         """The setup with this calibration in it."""
@@ -73,21 +81,28 @@ class CalibrationFile:
             self._applied = setup, setup.replace(calibration=self._content)
         return self._applied[1]
 
-    def check(self, setup: Setup) -> None:
+    def check(self, setup: Setup, *, is_live: bool = False) -> None:
         """Raise InputError if the setup, calibrated, cannot be solved or sent.
 
         An instrument that seems to have lost its calibration gets `loss`, and yields no Γ. So does
-        a product that the borrowed one does not fit, since it must run to get its own.
+        a live one that its calibration does not fit, and a product that the borrowed one does not
+        fit: each must run to get a new one.
         """
         try:
             self._check(self.apply(setup))
         except InputError as error:
-            if self._owner == self._product or self._content is None:
+            is_own = self._owner == self._product
+            if self._content is None or (is_own and not is_live):
                 raise
-            self._check(setup)
-            self.awaits_own = True
+            try:
+                self._check(setup)
+            except InputError:
+                raise error from None
+            self.misfit = "own" if is_own else "borrowed"
             self.lose(
-                f"has no calibration for {self._product}, and its own does not fit ({error}): "
+                f"{error}; its results are invalid until it is calibrated again"
+                if is_own
+                else f"has no calibration for {self._product}, and its own does not fit ({error}): "
                 "calibrate it while it runs that product"
             )
         if self._content is None and (loss := self._find_loss(setup)):

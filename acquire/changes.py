@@ -79,6 +79,18 @@ class ChangeLog:
         event = self._event("tuning", self.product, by, message, state=word)
         self._keep(replace(self._state, tuning=is_on, pending=self._queued([event])))
 
+    def checked(self, check: Record) -> None:
+        """Note a check with a known load. It has `message` and `by` among its keys."""
+        word = "passed" if check["passed"] else "missed"
+        event = self._event("check", self.product, check["by"], check["message"], state=word)
+        self._keep(replace(self._state, pending=self._queued([check | event])))
+
+    def abandoned(self, by: str | None) -> None:
+        """Note that nobody said that the load is back after the standards."""
+        message = "a calibration or check was left unfinished: a standard may still be connected"
+        event = self._event("standard", self.product, by, message, state="abandoned")
+        self._keep(replace(self._state, pending=self._queued([event])))
+
     def recorded(self, ids: Collection[object]) -> None:
         """The monitor has these events."""
         pending = [event for event in self._state.pending if event["id"] not in ids]

@@ -35,7 +35,7 @@ def prepare(
     with plant.blaming(name, product, "calibration"):
         calibration = CalibrationFile(plant, name, validate_setup, product)
     with plant.blaming(name, product):
-        calibration.check(source.setup)
+        calibration.check(source.setup, is_live=bool(source.paced))
     return source, calibration
 
 

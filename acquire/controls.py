@@ -1,19 +1,25 @@
 """What an instrument does on command: parts, standards, changeovers and tuning."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
 from ..core.bus.commands import Handler
 from ..core.bus.wire import Message
 from ..core.client import check_serial, checked_labels
+from ..core.clock import iso
 from ..core.config.plant import Plant
 from ..core.errors import GammalineError, describe
 from ..core.logs import log
-from ..core.settings import nearest
+from ..core.model.checks import CheckOutcome
+from ..core.model.setup import setup_id
+from ..core.settings import nearest, validate
 from .announcer import Announcer
 from .changes import ChangeLog
+from .checks import CheckLog
 from .configuration import Configuration
 from .source_runner import SourceRunner
+from .standard_holder import StandardHolder
 from .tagging import SweepTagger
 from .tuning import Tuning
 
@@ -32,9 +38,11 @@ class Controls:
 
     def __init__(self, runner: SourceRunner, changes: ChangeLog, configure: Configure) -> None:
         first = runner.configuration
+        self._checks = CheckLog(first.plant.data_dir / "checks" / f"{first.name}.json")
         self._runner, self._changes, self._configure = runner, changes, configure
         self._announcer = Announcer(first.name, first.source)
         self.tagger = SweepTagger(first.source, first.section.part_sweeps, self._announcer)
+        self.holder = StandardHolder(self.tagger, changes)
         self.tuning = Tuning(changes)
         self.setup = first.source.setup
         """The newest that the present source has given."""
@@ -48,8 +56,9 @@ class Controls:
         return {
             "trigger": self._trigger,
             "trigger_with": self._trigger,
-            "renew": self.tagger.renew,
+            "renew": self.holder.renew,
             "calibrate": self._calibrate,
+            "checked": self._checked,
             "product": self._product,
             "tune": self._tune,
         }
@@ -63,6 +72,17 @@ class Controls:
             "recorded": self._recorded,
         }
 
+    @property
+    def configuration(self) -> Configuration:
+        """The one that the next sweep is taken under."""
+        return self._runner.configuration
+
+    def prepare(self, plant: Plant, product: str | None) -> Configuration:
+        """What `apply` would go on with. Changes nothing, and raises InputError."""
+        new = self._configure(plant, product)
+        new.follow(self.configuration, reopen=self._runner.is_refused)
+        return new
+
     def apply(self, plant: Plant, product: str | None, by: str | None) -> bool:
         """Go on with this plant file and product from the next sweep, or leave all as it was.
 
@@ -75,8 +95,7 @@ class Controls:
             raise GammalineError("its source has ended")
         if self.tagger.measuring_part:
             return False
-        old, new = self._runner.configuration, self._configure(plant, product)
-        new.follow(old, reopen=self._runner.is_refused)
+        old, new = self.configuration, self.prepare(plant, product)
         try:
             self._changes.applying(new, by, edited=plant is not old.plant)
         except OSError as error:
@@ -102,7 +121,9 @@ class Controls:
         numbers = {name: now.plant.products[name].number for name in now.products}
         return {
             "setup": now.completed(self.setup, tuning=tuning["tuning"]).id,
-            "standard": self.tagger.standard,
+            **self.holder.status(),
+            "calibration": now.calibration.status(now.section.calibration_max_age),
+            "check": self._checks.status(_basis(now), now.section.check_standard),
             "product": now.product,
             "products": now.products,
             "product_numbers": {name: number for name, number in numbers.items() if number},
@@ -139,6 +160,7 @@ class Controls:
         return {"product": now.product, "products": now.products, "fault": now.fault}
 
     def _calibrate(self, command: Message) -> dict[str, Any]:
+        self.holder.admit(command)
         now, by = self._runner.configuration, checked_labels(command.header, ["by"]).get("by")
         if now.products and command.header.get("product", now.product) != now.product:
             raise GammalineError("has changed over since the standards were measured")
@@ -146,6 +168,30 @@ class Controls:
         self._changes.calibrated(now, by)
         self.on_change()
         return {"setup": now.completed(self.setup).id}
+
+    def _checked(self, command: Message) -> dict[str, Any]:
+        """Keep a check. The mark is still on, so the product and calibration are its sweeps'."""
+        self.holder.admit(command)
+        now, by = self._runner.configuration, checked_labels(command.header, ["by"]).get("by")
+        if now.fault or not self.tagger.standard:
+            raise GammalineError(now.fault or "has not kept the check standard's mark: try again")
+        outcome = validate(CheckOutcome, command.get("outcome", dict))
+        check = outcome.model_dump(mode="json") | {
+            "passed": outcome.passed,
+            "message": outcome.message,
+            "by": by,
+            "product": now.product,
+            "calibration": now.calibration.summary,
+            "time": iso(time.time_ns()),
+        }
+        self._changes.checked(check)
+        try:
+            self._checks.note(_basis(now), check, now.section.check_standard)
+        except OSError as error:
+            raise GammalineError(f"the check cannot be stored: {describe(error)}") from None
+        finally:
+            self.on_change()
+        return {"check": check}
 
     def _tune(self, command: Message) -> dict[str, Any]:
         by = checked_labels(command.header, ["by"]).get("by")
@@ -156,6 +202,11 @@ class Controls:
     def _recorded(self, command: Message) -> dict[str, Any]:
         self._changes.recorded(command.get("changes", list))
         return {}
+
+
+def _basis(configuration: Configuration) -> str:
+    """What a check vouches for. Products that share both need only one check."""
+    return setup_id(repr((configuration.calibration.summary, configuration.section.frequency)))
 
 
 def _begin(configuration: Configuration) -> None:

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from ..core.bus.blocks import TARGET_BYTES, TARGET_SWEEPS, Block, coalesce
@@ -12,6 +13,7 @@ from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import Ticker
 from ..core.bus.wire import Message
 from ..core.config.plant import Plant
+from ..core.config.watch import FileWatch
 from ..core.delivery.outbox import Outbox
 from ..core.errors import GammalineError
 from ..core.model.setup import Setup
@@ -22,6 +24,7 @@ from .configuration import Configuration
 from .configuration import prepare as prepare
 from .controls import Controls
 from .held_sense import SenseFinder
+from .reloading import reload
 from .source_checks import RawSweeps, plain_status
 from .source_runner import SourceRunner
 from .source_thread import SourceThread
@@ -47,6 +50,7 @@ class RunningInstrument:
         validate_setup: Validator,
         wake: Callable[[], None],
         find_sense: SenseFinder | None = None,
+        watch: FileWatch | None = None,
     ) -> None:
         def configure(file: Plant, product: str | None) -> Configuration:
             return Configuration(file, name, product, validate_setup, find_sense)
@@ -67,6 +71,8 @@ class RunningInstrument:
         self._stale_timeout = StaleTimeout(first.section.stale_after)
         follow_ups = self.controls.follow_ups()
         handlers = {"standard": self._mark_standard, **self.controls.handlers(), **follow_ups}
+        self._watch = watch or FileWatch(plant, lambda _: False)
+        handlers["reload"] = partial(reload, self._watch, self.controls)
         self._commands = CommandServer(bus, name, handlers, timeless=follow_ups)
         self._setups: dict[str, Setup] = {}
         self._pending: deque[Block] = deque()
@@ -142,6 +148,7 @@ class RunningInstrument:
             **self._stale_timeout.status(),
             **self.controls.status(),
             "fault": self.runner.fault or self.controls.fault or self.outbox.fault,
+            "edits": self._watch.edits(self._name, now.plant),
             "finished": self.finished,
             "source": plain_status(now.source),
         }
@@ -177,8 +184,10 @@ class RunningInstrument:
         now = self.runner.configuration
         if not now.is_offered:
             raise GammalineError(str(now.fault))
-        self._tagger.mark_standard(command)
+        self.controls.holder.mark(command)
         setup = now.completed(self.controls.setup)
         if now.fault:
             setup = setup.replace(calibration=None)
-        return {"run": self.outbox.run, "sweep": self._numbered, "setup": setup.text}
+        wanted = now.section.check_standard
+        place = {"run": self.outbox.run, "sweep": self._numbered}
+        return place | {"setup": setup.text, "check_standard": wanted and wanted.model_dump()}

@@ -14,6 +14,7 @@ from ..core.bus.connection import Bus
 from ..core.bus.heartbeat import DuplicateCheck, Heartbeat, Ticker
 from ..core.bus.wire import Message, WireError, decode, encode, required, topic
 from ..core.config.plant import Plant
+from ..core.config.watch import FileWatch
 from ..core.delivery.journal_server import JournalServer
 from ..core.delivery.retired import RetiredJournal, retired_instruments
 from ..core.errors import GammalineError, InputError
@@ -46,12 +47,15 @@ def run_acquire(
     with ExitStack() as stack:
         bus = stack.enter_context(Bus(plant.bus, [topic("status", name) for name in names]))
         instruments, scheduler = {}, Scheduler(names, bus.wake)
+        own = {("workers",), *(("instruments", name) for name in names)}
+        watch = FileWatch(plant, lambda keys: keys[:2] in own)
         for name in names:
+            wake = partial(scheduler.wake, name)
             instruments[name] = RunningInstrument(
-                plant, name, bus, validate_setup, partial(scheduler.wake, name), find_sense
+                plant, name, bus, validate_setup, wake, find_sense, watch
             )
             stack.callback(instruments[name].outbox.close)
-        host = _Host(plant, bus, instruments, scheduler)
+        host = _Host(plant, bus, instruments, scheduler, watch)
         stack.callback(host.close)
         host.adopt_retired()
         journals = host.journals()
@@ -87,15 +91,12 @@ class _Host:
         bus: Bus,
         instruments: dict[str, RunningInstrument],
         scheduler: Scheduler,
+        watch: FileWatch,
     ) -> None:
-        self._plant, self._bus, self._instruments, self._scheduler = (
-            plant,
-            bus,
-            instruments,
-            scheduler,
-        )
+        self._plant, self._bus = plant, bus
+        self._instruments, self._scheduler = instruments, scheduler
         label = ",".join(instruments) if len(instruments) < 4 else f"{len(instruments)} instruments"
-        self._heartbeat = Heartbeat(bus, "acquire", label)
+        self._heartbeat = Heartbeat(bus, "acquire", label, watch.status)
         self._duplicates = DuplicateCheck(self._heartbeat)
         self._reminder = Ticker(10.0)
         self._retired: dict[str, RetiredJournal] = {}

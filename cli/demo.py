@@ -28,6 +28,9 @@ STANDARDS = ("short", "open", "load", "1@90", "1@-90")
 STANDARD_SWEEPS = 16
 ANTENNA_PASSES = 37
 PART_EVERY_S = 1.5
+PARTS_IN_A_LOT = 50
+STUDY_PARTS = 5
+OPERATORS = ("operator A", "operator B")
 _REMIND_EVERY_S = 10.0
 
 
@@ -112,12 +115,24 @@ def _calibrate(plant: Plant, name: str) -> None:
 
 
 def _feed_parts(plant: Plant, over: threading.Event) -> None:
-    """Play the handler of the line that works part by part."""
-    (name,) = (name for name, section in plant.instruments.items() if section.mode == "parts")
-    for number in itertools.count(1):
+    """Play the people at the line that works part by part: a gauge study, and then production."""
+
+    def verdict(serial: str, lot: str, operator: str) -> str | None:
         # A refusal means that somebody is measuring a part by hand, or that the plant is stopping.
         with suppress(GammalineError), Bus(plant.bus) as bus:
-            client.trigger(bus, name, f"SN-{number:05}", timeout_s=5)
+            part = client.trigger(bus, "parts", serial, timeout_s=5, lot=lot, operator=operator)
+            return part["verdict"]
+        return None
+
+    for _, operator, number in itertools.product(range(2), OPERATORS, range(1, STUDY_PARTS + 1)):
+        if over.is_set():
+            return
+        verdict(f"G-{number}", "study", operator)
+    for number in itertools.count(1):
+        lot = number // PARTS_IN_A_LOT
+        labels = f"SN-{number:05}", f"L{lot + 1}", OPERATORS[lot % len(OPERATORS)]
+        if verdict(*labels) not in ("pass", None):
+            verdict(*labels)
         if over.wait(PART_EVERY_S):
             return
 

@@ -23,10 +23,11 @@ EXAMPLES = {
         "part.s1p --cal vna.cal.json --limit vswr_max=1.5",
     ],
     "monitor": ["plant.toml"],
-    "part": ["plant.toml SN0042"],
+    "part": ["plant.toml SN0042", "plant.toml 004 --find", "plant.toml SN0042 -o SN0042.html"],
     "process": ["plant.toml --shard 1/2"],
     "product": ["plant.toml line1", "plant.toml line1 horn --by QA"],
     "record": ["plant.toml line1 -o monday --count 500"],
+    "reload": ["plant.toml --by QA"],
     "report": ["plant.toml --since 06:00 -o shift.html"],
     "restore": ["monday.tar.gz restored"],
     "retire": ["plant.toml cell7"],
@@ -37,7 +38,7 @@ EXAMPLES = {
     "tail": ["plant.toml line1 --count 10"],
     "trigger": ["plant.toml line1 SN0042"],
     "tune": ["plant.toml line1"],
-    "verify": ["check.csv --cal probes.cal.json --expect 0.167@109"],
+    "verify": ["check.csv --cal probes.cal.json --expect 0.167@109", "--plant plant.toml"],
 }
 """For each command, the arguments of each example."""
 

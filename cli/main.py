@@ -68,7 +68,8 @@ def main() -> None:
     except (KeyboardInterrupt, typer.Abort):
         code = 130
     except GammalineError as error:
-        code = _fail(describe(error), error.exit_code)
+        for line in getattr(error, "lines", None) or [str(error)]:
+            code = _fail(describe(GammalineError(line)), error.exit_code)
     except OSError as error:
         code = _fail(describe(error), 1)
     except UnicodeEncodeError as error:

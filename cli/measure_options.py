@@ -21,6 +21,25 @@ KitFile = Annotated[
     Path | None, typer.Option("--kit", metavar="FILE", help="The kit that defines the standards.")
 ]
 
+LIVE = "On a running instrument"
+LivePlant = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The plant file.", rich_help_panel=LIVE)
+]
+LiveInstrument = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Which one, of several.", rich_help_panel=LIVE)
+]
+LiveSweeps = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=1000,
+        help="Of each standard. Default: 32, or 4 of a carriage.",
+        rich_help_panel=LIVE,
+    ),
+]
+Steps = Annotated[bool, typer.Option("--steps", hidden=True)]
+"""The display's way to ask: see `Dialogue`."""
+
 _PAIRS = ("phase_deg", "resonance")
 
 

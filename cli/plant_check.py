@@ -1,6 +1,7 @@
 """Everything that can be known about a plant without starting it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,8 @@ from threading import Event
 from ..acquire.configuration import Configuration
 from ..core.bus import keys
 from ..core.bus.broker import check_free
+from ..core.config import plugins
+from ..core.config.mistakes import MistakesError, read_past_mistakes
 from ..core.config.plant import Plant
 from ..core.errors import InputError
 from ..core.logs import log
@@ -21,6 +24,8 @@ from ..solve.verdicts.decide import allowance_of
 from .backup_files import check_restored
 from .product_check import configurations, product_warnings
 from .supervisor import Supervisor
+
+_USUAL_LINE_M = 3.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class CheckedPlant:
         """What does not stop the plant, and should be looked at."""
         return [
             *product_warnings(self.plant, self.configurations),
+            *self._far_positions(),
             *self._foreign_calibrations(),
             *self._version_warnings(),
         ]
@@ -55,6 +61,16 @@ class CheckedPlant:
             for name, own in self.configurations.items()
             for each in own
         }
+
+    def _far_positions(self) -> Iterator[str]:
+        """Metres where millimetres were meant. Only long waves need a long line."""
+        for name, setup in self.setups.items():
+            far_m = max(map(abs, setup.positions_m), default=0.0)
+            wavelength_m = setup.line.wavelength_m(min(setup.frequencies_hz, default=None))
+            if far_m > max(_USUAL_LINE_M, 3 * (wavelength_m or 0)):
+                key = "probes" if setup.fixed_probes else "carriage"
+                cause = f"a probe at {far_m:g} m is unlikely: is that {far_m:g} mm?"
+                yield str(self.plant.file.error(("instruments", name, key), cause))
 
     def _foreign_calibrations(self) -> list[str]:
         """`calibrate` has shown the warnings of Gammaline's own calibrations."""
@@ -93,18 +109,44 @@ def checked_plant(path: Path) -> Plant:
     return check(path).plant
 
 
-def check(path: Path) -> CheckedPlant:
-    """Load the file, and check each source, geometry, calibration, sink and key."""
-    plant = Plant.load(path)
-    if not plant.file.data:
+def check(path: Path, *, to_run: bool = False) -> CheckedPlant:
+    """Load the file, and check each source, geometry, calibration, sink and key.
+
+    The error has every mistake that can be told. With `to_run`, a calibration that no longer fits
+    its instrument is only a warning.
+    """
+    plant, listed = read_past_mistakes(path)
+    if not (plant.file.data or listed):
         raise InputError(f"{path}: is empty; gammaline init writes a plant file to start from")
-    check_restored(plant)
-    found = {name: configurations(plant, name, validate_setup) for name in plant.instruments}
+    mistakes, found = [each.text for each in listed], {}
+
+    @contextmanager
+    def noting() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            mistakes.append(str(error))
+
+    def has_sound_options(group: str, *place: str) -> bool:
+        wrong = plant.option_mistakes(group, *place)
+        mistakes.extend(each.text for each in wrong)
+        return not wrong
+
+    with noting():
+        check_restored(plant)
+    for name in plant.instruments:
+        if has_sound_options(plugins.SOURCES, "instruments", name, "source"):
+            with noting():
+                found[name] = configurations(plant, name, validate_setup, to_run=to_run)
     for name in plant.sinks:
-        prepare_sink(plant, name)
+        if has_sound_options(plugins.SINKS, "sinks", name):
+            with noting():
+                prepare_sink(plant, name)
     if plant.bus.keys:
-        with plant.file.at("bus", "keys"):
+        with noting(), plant.file.at("bus", "keys"):
             keys.client_options(plant.bus.keys, plant.bus.key)
+    if mistakes:
+        raise MistakesError(mistakes)
     return CheckedPlant(plant, found)
 
 
@@ -112,7 +154,7 @@ def run_plant(
     path: Path, stop: Event, duration_s: float | None, on_ready: Callable[[], None]
 ) -> None:
     """Check the whole plant, then supervise it."""
-    checked = check(path)
+    checked = check(path, to_run=True)
     plant = checked.plant
     if not plant.sinks:
         raise InputError(f"{path}: has no [sinks.NAME], so its results would go nowhere")

@@ -10,8 +10,13 @@ from ..core.config.plant import Plant
 from ..core.errors import InputError
 
 
-def configurations(plant: Plant, name: str, validate_setup: Validator) -> list[Configuration]:
-    """That of the instrument's first start, and then that of each other product."""
+def configurations(
+    plant: Plant, name: str, validate_setup: Validator, *, to_run: bool
+) -> list[Configuration]:
+    """That of the instrument's first start, and then that of each other product.
+
+    `to_run` lets a calibration by that no longer fits, since only a running plant can redo it.
+    """
     first = Configuration(plant, name, None, validate_setup)
     found = [first]
     for product in first.products:
@@ -20,7 +25,8 @@ def configurations(plant: Plant, name: str, validate_setup: Validator) -> list[C
             found[-1].follow(first)
     for each in found:
         # A product must be able to run before it can be calibrated.
-        if each.fault and not each.calibration.awaits_own:
+        misfit = each.calibration.misfit
+        if each.fault and not (misfit == "borrowed" or (misfit and to_run)):
             with plant.blaming(name, each.product):
                 raise InputError(each.fault)
     return found

@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from ..core.bus.stage import Shard, Stage
-from ..core.config.plant import Plant, check_name
+from ..core.config.mistakes import load_for_process
+from ..core.config.plant import check_name
 from ..core.errors import InputError
 from . import lifecycle
 
@@ -18,4 +19,4 @@ def run_worker(stage: Stage, path: Path, instruments: list[str] | None, shard: s
             raise InputError("--shard: write K/N with K from 1 to N, and name no instrument")
         share = Shard((), int(match[1]) - 1, int(match[2]))
     stop = lifecycle.start(stage.role)
-    stage.run(Plant.load(path), share, stop)
+    stage.run(load_for_process(path), share, stop)

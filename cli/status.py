@@ -182,6 +182,10 @@ def _process_row(role: str, name: str, age_s: float, health: ProcessHealth) -> R
     rate, lag_s, problem = health.rate, health.lag_s, health.fault
     if not problem and health.warning:
         problem = f"warning: {health.warning}"
+    if not problem and health.file_mistake:
+        problem = f"its plant file could not start it again: {health.file_mistake}"
+    if not problem and health.needs_restart:
+        problem = f"its plant file differs until a restart: {'; '.join(health.needs_restart)}"
     if not problem and rate and lag_s and lag_s > MAX_LAG_S:
         problem = f"{lag_s:.0f} s behind"
     note = "; ".join(_facts(health.troubles) + _facts({"dropped": health.dropped}))
@@ -201,6 +205,10 @@ def _instrument_row(name: str, status: InstrumentStatus, lag_s: float | None) ->
         problem = f"no sweep for {age_s:.0f} s"
     elif lag_s is None and age_s < HEARTBEAT_S / 2 and rate >= 2:
         problem = "its sweeps yield no results"
+    elif status.edits:
+        problem = f"its plant file differs until a reload: {'; '.join(status.edits)}"
+    elif doubt := status.check.get("problem"):
+        problem = str(doubt)
     keys = ("product", "finished", "standard", "replayed", "lost")
     facts = _facts({key: getattr(status, key) for key in keys})
     if status.tuning:

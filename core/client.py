@@ -114,7 +114,7 @@ def ask_instrument(
             raise
         raise GammalineError(
             f"{instrument}: its acquire is of an older release, "
-            "which knows no product, lot, operator or tuning: upgrade it"
+            "which knows no product, lot, operator, tuning or check: upgrade it"
         ) from None
 
 

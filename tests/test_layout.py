@@ -21,7 +21,7 @@ LAYERS = {
         "config",
         "bus",
         "delivery",
-        "records client products formatting explain",
+        "records client products reload formatting explain",
     ],
     "solve": [
         "maths kits",

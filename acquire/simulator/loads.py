@@ -1,5 +1,6 @@
 """What is connected to the simulated line: a fixed load, a drifting one, or a stream of parts."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -34,6 +35,8 @@ class Parts(Settings):
     defect: Gamma = 0.5 + 0j
     defect_rate: float = Field(0.0, ge=0, le=1)
     defect_every: int | None = Field(None, ge=1)
+    by_serial: bool = False
+    """Whether the last number in a serial number says which part it is, so that one can return."""
 
 
 class Loads:
@@ -41,7 +44,7 @@ class Loads:
 
     def __init__(self, load: complex, drift: Drift | None, parts: Parts | None, seed: int) -> None:
         self._load, self._drift, self._parts, self._seed = load, drift, parts, seed
-        self._triggers = 0
+        self._triggers = self._scanned = 0
         self._next_sweep = self._triggered_at = self._parts_before = 0
         self._seen_triggers = 0
         self._marks = 0
@@ -52,6 +55,9 @@ class Loads:
         """Play the operator: put in the next part, or connect the named standard."""
         self._marks += 1
         if "part" in mark:
+            if self._parts and self._parts.by_serial:
+                numbers = re.findall(r"\d{1,9}", mark["part"]["serial"])
+                self._scanned = int(numbers[-1]) if numbers else 0
             self._triggers += 1
             return
         try:
@@ -98,6 +104,8 @@ class Loads:
 
     def _part_numbers(self, count: int) -> Ints:
         """The part that is there at the start is number 0, so the first triggered one is 1."""
+        if self._parts and self._parts.by_serial:
+            return np.full(count, self._scanned)
         every = (self._parts and self._parts.sweeps) or 1 << 62
         if (triggers := self._triggers) != self._seen_triggers:
             passed = max(0, self._next_sweep - 1 - self._triggered_at) // every

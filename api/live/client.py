@@ -6,7 +6,7 @@ from os import PathLike
 
 from ...core import client, products
 from ...core.bus.connection import Bus
-from ...core.config.plant import Plant
+from ...core.config.mistakes import load_for_client
 from ...core.model.record_types import PartRecord, ResultRecord
 
 
@@ -21,7 +21,7 @@ def subscribe(
     Like a live sink it slows nobody: a reader that falls far behind misses results, and sees that
     in `sweep`. With `timeout_s` it raises TimeoutError when nothing comes for that long.
     """
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         names = [instruments] if isinstance(instruments, str) else instruments
         reader = client.ResultReader(bus, names)
         wait_s = float("inf") if timeout_s is None else timeout_s
@@ -48,7 +48,7 @@ def trigger(
 
     With `product` the instrument first changes over to it, or else nothing is measured.
     """
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         return client.trigger(
             bus, instrument, serial, sweeps, timeout_s, product=product, lot=lot, operator=operator
         )
@@ -68,7 +68,7 @@ def product(
     A changeover waits for the parts that are under way. `none` goes back to the instrument's own
     keys. `by` is stored with the change, and is by default the user's login.
     """
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         if name is None and not none:
             return products.current_product(bus, instrument)
         return products.change_over(bus, instrument, name, by or products.login_name(), timeout_s)
@@ -82,5 +82,5 @@ def tune(
     by: str | None = None,
 ) -> products.TuningRecord:
     """Mark the instrument as being tuned for so long from now. 0 ends it."""
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         return products.tune(bus, instrument, duration_s, by or products.login_name())

@@ -1,6 +1,7 @@
 """Taking fresh sweeps of standards from a running instrument."""
 
 import json
+import secrets
 import threading
 import time
 from collections import Counter
@@ -16,13 +17,17 @@ from ...core.bus.commands import request
 from ...core.bus.connection import Bus
 from ...core.bus.heartbeat import SILENT_AFTER_S
 from ...core.bus.wire import Message, WireError, topic
-from ...core.client import checked_labels
+from ...core.client import ask_instrument, checked_labels
+from ...core.config.instrument import CheckStandard
 from ...core.config.plant import Plant, check_name
 from ...core.errors import GammalineError
+from ...core.model.checks import CheckOutcome
 from ...core.model.distributions import Distributions
+from ...core.model.results import Record
 from ...core.model.setup import Setup
 from ...core.model.status import InstrumentStatus
 from ...core.products import login_name
+from ...core.settings import validate
 from ...process.distributions import distributions
 from ...solve.maths.batched import join
 
@@ -36,13 +41,22 @@ class StandardSession:
     setup: Setup
     """The instrument's setup when the session began."""
 
-    def __init__(self, plant: Plant, instrument: str) -> None:
+    check_standard: CheckStandard | None
+    """The one that the instrument's own plant file names."""
+
+    def __init__(self, plant: Plant, instrument: str, by: str | None = None) -> None:
         self._settings, self._instrument = plant.bus, check_name(instrument)
+        self._who = {"session": secrets.token_hex(8)} | checked_labels({"by": by or login_name()})
         self._closed = threading.Event()
 
     def __enter__(self) -> Self:
         with Bus(self._settings) as bus:
-            self.setup = Setup.parse(self._mark(bus, CHANGING).get("setup", str))
+            reply = self._mark(bus, CHANGING)
+        self.setup, wanted = (
+            Setup.parse(reply.get("setup", str)),
+            reply.header.get("check_standard"),
+        )
+        self.check_standard = validate(CheckStandard, wanted) if wanted else None
         threading.Thread(target=self._keep_marked, daemon=True).start()
         return self
 
@@ -56,7 +70,8 @@ class StandardSession:
         topics = [topic(kind, self._instrument) for kind in ("raw", "status")]
         with Bus(self._settings, topics) as bus:
             early: list[Message] = []
-            reply = request(bus, self._instrument, "standard", {"name": name}, other=early.append)
+            arguments = self._who | {"name": name}
+            reply = request(bus, self._instrument, "standard", arguments, other=early.append)
             try:
                 return self._collect(bus, early, reply, sweeps)
             finally:
@@ -69,11 +84,17 @@ class StandardSession:
         The change is put down to `by`, the calibration's operator, or else the user's login.
         """
         text = calibration if isinstance(calibration, str) else json.dumps(calibration, indent=1)
-        arguments = {"calibration": text, "product": self.setup.product}
-        arguments |= checked_labels({"by": by or _operator(text) or login_name()})
+        arguments = {"calibration": text, "product": self.setup.product, **self._who}
+        arguments |= checked_labels({"by": by or _operator(text)})
         with Bus(self._settings) as bus:
             reply = request(bus, self._instrument, "calibrate", arguments, timeout_s=30)
         return reply.get("setup", str)
+
+    def report(self, outcome: CheckOutcome) -> Record:
+        """Have the instrument keep a check. Returns it with its time, product and calibration."""
+        arguments = self._who | {"outcome": outcome.model_dump(mode="json")}
+        with Bus(self._settings) as bus:
+            return dict(ask_instrument(bus, self._instrument, "checked", arguments).header["check"])
 
     def _collect(
         self, bus: Bus, messages: list[Message], reply: Message, each: int
@@ -119,12 +140,12 @@ class StandardSession:
         return None
 
     def _mark(self, bus: Bus, name: str | None) -> Message:
-        return request(bus, self._instrument, "standard", {"name": name})
+        return request(bus, self._instrument, "standard", self._who | {"name": name})
 
     def _keep_marked(self) -> None:
         while not self._closed.wait(STANDARD_LEASE_S / 4):
             with suppress(GammalineError), Bus(self._settings) as bus:
-                request(bus, self._instrument, "renew", {})
+                request(bus, self._instrument, "renew", self._who)
 
 
 def _operator(calibration: str) -> str | None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ...core.client import check_serial, checked_labels
 from ...core.clock import iso
-from ...core.config.plant import Plant
+from ...core.config.mistakes import load_for_client
 from ...core.errors import InputError
 from ...core.local_time import parse_period
 from ...core.model.flags import Verdict
@@ -52,7 +52,7 @@ def history(
     """
     if what not in COLUMNS:
         raise InputError(f"what: {what!r} is unknown; {nearest(what, COLUMNS)}")
-    loaded = Plant.load(Path(plant))
+    loaded = load_for_client(Path(plant))
     labels = {"product": product, "lot": lot, "operator": operator}
     checked_labels(labels)
     with closing(open_history(loaded, sink)) as stored:

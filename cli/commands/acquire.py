@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Take, journal and publish sweeps. Exits 0 once a finite source is stored."""
     from ...acquire.stage import run_acquire
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_process
     from ...core.delivery.retired import retired_instruments
     from ...core.errors import InputError
     from ...solve.solver import prepare
@@ -30,7 +30,7 @@ def command(
     from ..sense_finder import find_sense
 
     stop = lifecycle.start("acquire")
-    loaded = Plant.load(plant)
+    loaded = load_for_process(plant)
     check_restored(loaded)
     names = list(dict.fromkeys(instruments or loaded.instruments))
     if not (names or retired_instruments(loaded)):

@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """List the open alarms of a running plant, or acknowledge some."""
     from ...core.bus.connection import Bus
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_client
     from ...core.errors import InputError
     from ...core.model.alarms import subject_label
     from ...core.model.results import Record
@@ -34,7 +34,7 @@ def command(
             return json.dumps(alarm)
         return alarm_line(alarm | {"instrument": subject_label(alarm["instrument"])})
 
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         if acknowledge:
             for alarm in acknowledged(bus, acknowledge, by):
                 print(show(alarm))

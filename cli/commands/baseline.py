@@ -23,12 +23,12 @@ def command(
 ) -> None:
     """Show the baseline of a running instrument's control charts, or learn it anew."""
     from ...core.bus.connection import Bus
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_client
     from ...core.units import parse_frequency
     from ..monitor_client import ask_monitor, baseline_line
 
     frequency_hz = parse_frequency(frequency) if frequency else None
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         if learn:
             ask_monitor(bus, "baseline", instrument=instrument)
         chart = ask_monitor(bus, "chart", instrument=instrument, frequency_hz=frequency_hz)["chart"]

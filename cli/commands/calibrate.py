@@ -9,13 +9,20 @@ from ...api.offline.options import MeasureOptions
 from ...core.errors import InputError
 from ...core.formats.tables.format import TableFormat
 from ...core.model.line import Line
-from ..measure_options import KitFile, check_outputs, stated
+from ..measure_options import (
+    LIVE,
+    KitFile,
+    LiveInstrument,
+    LivePlant,
+    LiveSweeps,
+    Steps,
+    check_outputs,
+    stated,
+)
 from ..options import option_groups
 from ..output import warn
 
 PANEL = "Measure"
-
-_LIVE = "On a running instrument"
 
 
 @option_groups
@@ -61,22 +68,10 @@ def command(
         str | None, typer.Option(metavar="NAME", help="Who calibrates, for the record.")
     ] = None,
     notes: Annotated[str | None, typer.Option(help="Anything else for the record.")] = None,
-    plant: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The plant file.", rich_help_panel=_LIVE)
-    ] = None,
-    instrument: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Which one, of several.", rich_help_panel=_LIVE),
-    ] = None,
-    sweeps: Annotated[
-        int | None,
-        typer.Option(
-            min=1,
-            max=1000,
-            help="Of each standard. Default: 32, or 4 of a carriage.",
-            rich_help_panel=_LIVE,
-        ),
-    ] = None,
+    plant: LivePlant = None,
+    instrument: LiveInstrument = None,
+    sweeps: LiveSweeps = None,
+    as_steps: Steps = False,
     reconnect: Annotated[
         int | None,
         typer.Option(
@@ -84,7 +79,7 @@ def command(
             max=100,
             metavar="N",
             help="Reconnections to ask for. Default: 10 at a terminal, else 0.",
-            rich_help_panel=_LIVE,
+            rich_help_panel=LIVE,
         ),
     ] = None,
 ) -> None:
@@ -114,6 +109,7 @@ def command(
             homing=homing,
             operator=operator,
             notes=notes,
+            as_steps=as_steps,
         )
         return
     if instrument or sweeps:

@@ -10,14 +10,16 @@ def command(plant: PlantFile) -> None:
     from ...acquire.configuration import Configuration
     from ...core.delivery.retired import retired_instruments
     from ...core.units import format_frequency
+    from ...sinks.report.wording import limits_text
     from ..output import warn
     from ..plant_check import check
 
     def judged(configuration: Configuration) -> list[str]:
         band = sorted(configuration.setup.frequencies_hz)
         ends = " to ".join(dict.fromkeys(map(format_frequency, band[:1] + band[-1:])))
+        limits = configuration.section.limits
         return [ends] * bool(ends) + [
-            "with limits" if configuration.section.limits else "no limits"
+            f"with limits: {limits_text(limits)}" if limits else "no limits"
         ]
 
     found = check(plant)
@@ -39,7 +41,7 @@ def command(plant: PlantFile) -> None:
         for each in found.configurations[name]:
             if each.product:
                 start = ["at the first start"] * (each is first)
-                print(f"  product {each.product}: {', '.join(judged(each) + start)}")
+                print(f"  product {each.product}: {', '.join(start + judged(each))}")
     for name in retired_instruments(checked):
         print(f"journal {name}: its instrument is gone; the sinks get its sweeps under that name")
     durable = checked.durable_sinks()

@@ -45,11 +45,11 @@ def command(
     from dataclasses import replace
 
     from ...core.client import checked_labels
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_client
     from ...sinks.history.sink import open_history
     from ..export import export, select
 
-    loaded = Plant.load(plant)
+    loaded = load_for_client(plant)
     with closing(open_history(loaded, sink)) as history:
         known = {*history.instruments(), *loaded.instruments}
         selection = select(known, instrument or [], since, until, verdict or [], serial)

@@ -38,7 +38,7 @@ def command(
     """Find every measurement of a part, with the limits and calibration that were used."""
     from contextlib import closing
 
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_client
     from ...core.errors import GammalineError, InputError
     from ...sinks.history.sink import open_history
     from ...sinks.report.part_record import chosen, measurements, record_page, sheet_of
@@ -47,7 +47,7 @@ def command(
 
     if find and (attempt or output or save_calibration):
         raise InputError("--find: lists parts, so takes no --attempt, -o or --save-calibration")
-    loaded = Plant.load(plant)
+    loaded = load_for_client(plant)
     with closing(open_history(loaded, sink)) as history:
         known = {*history.instruments(), *loaded.instruments}
         selection = select(known, instrument or [], None, None, [], serial)

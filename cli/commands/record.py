@@ -30,7 +30,7 @@ def command(
     """Write a running instrument's raw samples as a SigMF recording, until Ctrl-C."""
     from ...acquire.stage import LostSweepsError
     from ...api.live.record import Extent, record
-    from ...core.config.plant import Plant, check_name
+    from ...core.config.plant import check_name
     from ...core.errors import GammalineError, InputError
     from ...core.settings import SettingError, validate
     from .. import lifecycle
@@ -40,7 +40,9 @@ def command(
         extent = validate(Extent, {"count": count, "duration": duration, "wait": wait})
     except SettingError as error:
         raise InputError(f"--{error}") from None
-    loaded = Plant.load(plant)
+    from ...core.config.mistakes import load_for_client
+
+    loaded = load_for_client(plant)
     if instrument is None:
         instrument = loaded.only_instrument()
     if loaded.instruments:

@@ -38,13 +38,13 @@ def command(
     from json import dumps
 
     from ...core.client import checked_labels
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_client
     from ...sinks.history.sink import open_history
     from ...sinks.report.quality import Quality
     from ...sinks.report.request import Request
     from ..export import destination, select
 
-    loaded = Plant.load(plant)
+    loaded = load_for_client(plant)
     with closing(open_history(loaded, sink)) as history:
         known = sorted({*history.instruments(), *loaded.instruments})
         selection = select(known, instrument or known, since, until, [])

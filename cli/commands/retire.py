@@ -14,9 +14,9 @@ def command(
 ) -> None:
     """Stop expecting an instrument that has left the plant for good."""
     from ...core.bus.connection import Bus
-    from ...core.config.plant import Plant
+    from ...core.config.mistakes import load_for_client
     from ..monitor_client import ask_monitor
 
-    with Bus(Plant.load(plant).bus) as bus:
+    with Bus(load_for_client(plant).bus) as bus:
         ask_monitor(bus, "retire", instrument=instrument)
     print(f"{instrument} is retired; its history stays")

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, StrictInt, model_validator
 
 from ..errors import InputError
+from ..model.checks import MAX_NAME_CHARACTERS
 from ..model.limits import Limits, Monitoring
 from ..model.line import Line
 from ..model.power import PowerScale
@@ -50,6 +51,16 @@ Frequencies = Annotated[
 ]
 
 
+class CheckStandard(Settings):
+    """A known load by which a running instrument is verified."""
+
+    expect: str = Field(min_length=1, max_length=MAX_NAME_CHARACTERS)
+    """What it is, as for `verify --expect`."""
+    tolerance: float = Field(gt=0, le=2)
+    """The greatest distance in Γ that passes."""
+    every: Annotated[Duration, Field(gt=0)] | None = None
+
+
 class Product(Settings):
     """What is made. Each key that it states replaces the instrument's."""
 
@@ -57,6 +68,7 @@ class Product(Settings):
     limits: Limits | None = None
     part_sweeps: int = Field(1, ge=1, le=MAX_PART_SWEEPS)
     calibration: FilePath | None = None
+    check_standard: CheckStandard | None = None
     number: Annotated[StrictInt, Field(ge=1, le=65535)] | None = None
     """By which a PLC chooses it."""
 
@@ -76,6 +88,9 @@ class Instrument(Line):
     method: Method = "fit"
     calibration: FilePath | None = None
     calibration_max_age: Duration | None = None
+    check_standard: CheckStandard | None = None
+    kits: tuple[FilePath, ...] = Field((), max_length=32)
+    """The kit files that the display offers, and that may define the check standard."""
     limits: Limits | None = None
     monitoring: Monitoring | None = None
     mode: Literal["continuous", "parts"] = "continuous"

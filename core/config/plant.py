@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from pydantic import Field, field_validator
 
 from ..errors import InputError
-from ..formats.toml_file import TomlFile
+from ..formats.toml_file import Mistake, TomlFile
 from ..settings import FilePath, SettingError, Settings, nearest
 from . import plugins
 from .instrument import Instrument, Product
@@ -69,8 +69,6 @@ class Plant:
     products: Mapping[str, Product] = field(default_factory=dict)
     mistakes: Mapping[tuple[str, str], str] = field(default_factory=dict)
     """By section, if the file was read past them. Such a section holds only its name."""
-    start_id: str | None = None
-    """Under a supervisor: tells this start of the whole plant from any other."""
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Plant":
@@ -161,6 +159,21 @@ class Plant:
     def sink(self, name: str) -> tuple[Any, Settings]:
         """The class of the named sink, and its options."""
         return self._plugin(plugins.SINKS, self._named("sink", self.sinks, name), "sinks", name)
+
+    def option_mistakes(self, group: str, *keys: str) -> list[Mistake]:
+        """All that is wrong with the options of the plug-in whose section has these keys."""
+        section: Any = self.file.data
+        for key in keys:
+            section = section.get(key) if isinstance(section, dict) else None
+        if not isinstance(section, dict):
+            return []
+        try:
+            with self.file.at(*keys):
+                plugin = plugins.load(group, section.get("type"))
+        except InputError as error:
+            return [Mistake(keys, str(error))]
+        options = {key: value for key, value in section.items() if key != "type"}
+        return self.file.mistakes(plugin.Options, options, *keys)
 
     def durable_sinks(self) -> frozenset[str]:
         """The names of the sinks that must hold a sweep before it may be forgotten."""

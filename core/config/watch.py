@@ -10,13 +10,13 @@ from .differences import Difference, to_reload, to_restart
 from .plant import Plant
 
 MAX_SHOWN = 20
+_OF_ALL = ("bus", "data_dir")
 
 
 class FileWatch:
     """The file as it is now, beside the plant that the process started with.
 
-    `concerns` picks the differences that only a restart of this process applies. Under a
-    supervisor every one counts, since the plant restarts as a whole.
+    `concerns` picks the differences that only a restart of this process applies.
     """
 
     def __init__(self, started: Plant, concerns: Callable[[tuple[str, ...]], bool]) -> None:
@@ -40,11 +40,7 @@ class FileWatch:
     def status(self) -> dict[str, Any]:
         """The share of the process's heartbeat. Call once a heartbeat."""
         self._look()
-        return {
-            "file": str(self._started.file.path.absolute()),
-            "file_mistake": self._mistake,
-            "needs_restart": self._restart,
-        }
+        return {"file_mistake": self._mistake, "needs_restart": self._restart}
 
     def edits(self, instrument: str, running: Plant) -> list[str]:
         """What a reload would change in an instrument, by the last look at the file."""
@@ -74,11 +70,11 @@ class FileWatch:
             self._mistake, self._restart = describe(error), []
             return
         found = to_restart(self._started, self._plant)
-        own = (each for each in found if self._started.start_id or self._concerns(each.keys))
+        own = (each for each in found if each.keys[0] in _OF_ALL or self._concerns(each.keys))
         self._mistake, self._restart = None, shown(own)
 
 
-def shown(differences: Iterable[Difference]) -> list[str]:
+def shown(differences: Iterable[Difference | str]) -> list[str]:
     """As lines for a person, of a length that suits a heartbeat."""
     lines = list(map(str, differences))
     more = len(lines) - MAX_SHOWN

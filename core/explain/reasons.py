@@ -69,6 +69,11 @@ def explained(part: PartRecord, setup: Setup | None) -> PartRecord:
     return {**part, "reasons": reasons, "advice": advice}
 
 
+def reasons_of(result: AnyRecord, setup: Setup) -> list[str]:
+    """Why one sweep did not pass."""
+    return list(dict.fromkeys(why for why, _ in _pairs(result, setup)))
+
+
 def _pairs(part: AnyRecord, setup: Setup | None) -> Iterator[tuple[str, str]]:
     if (verdict := part["verdict"]) in ("pass", None):
         return

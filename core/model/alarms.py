@@ -16,6 +16,7 @@ InstrumentKind = Literal[
     "silent",
     "device",
     "calibration",
+    "check",
     "gap",
     "undecided",
     "rf_off",

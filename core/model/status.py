@@ -100,6 +100,11 @@ class InstrumentStatus(SenderStatus):
     setup: _Text = None
     standard: _Warning = None
     """The calibration standard that is connected in place of the product."""
+    standard_by: _Text = None
+    calibration: _Table = field(default_factory=dict)
+    """Its `state`, `time`, `age_s`, `max_age_s`, `level` and `operator`."""
+    check: _Table = field(default_factory=dict)
+    """The check standard's `state`, the `problem` that deserves an alarm, and the `last` check."""
     source: _Table = field(default_factory=dict)
     product: _Text = None
     products: _Names = ()
@@ -111,6 +116,8 @@ class InstrumentStatus(SenderStatus):
     tuning_by: _Text = None
     changes: Annotated[Sequence[Record], _objects] = ()
     """The oldest events of its changes that the monitor has yet to record."""
+    edits: _Names = ()
+    """What its plant file now says that it does not yet run."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +153,10 @@ class ProcessHealth(Status):
     dropped: _Count = None
     warning: _Text = None
     """What a person should know of a sink that works."""
+    file_mistake: _Text = None
+    """Why its plant file, as it is now, cannot be read."""
+    needs_restart: _Names = ()
+    """The edits of its plant file that only a restart of this process applies."""
 
     @property
     def process(self) -> str:

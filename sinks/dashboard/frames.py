@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.explain.reasons import reasons_of
 from ...core.model.alarms import subject_label
 from ...core.model.record_types import AnyRecord
 from ...core.model.regions import Region
 from ...core.model.results import Record, coverage_factor
 from . import spectrum
+from .calibration_view import calibration_record
 from .figures import figures
 from .instrument_view import InstrumentView
 from .plant_view import PlantView
@@ -18,7 +20,7 @@ _TILE_KEYS = (
     *("verdict", "vswr", "magnitude", "cov", "serial", "frequency_hz"),
     *("flags", "cause", "suspect_probe"),
 )
-_PART_KEYS = (*_TILE_KEYS, "id", "time", "run", "sweep")
+_PART_KEYS = (*_TILE_KEYS, "id", "time", "run", "sweep", "attempt")
 _EVENTS = 12
 
 
@@ -31,6 +33,7 @@ def frame(plant_view: PlantView, instrument: str | None) -> Record:
         ],
         "monitor": plant_view.has_monitor,
         "troubles": plant_view.problems(),
+        "edits": plant_view.edits(),
     }
     if instrument is None:
         views = list(plant_view.instruments.values())
@@ -83,6 +86,11 @@ def _page(plant_view: PlantView, view: InstrumentView) -> Record:
         "result": result and {**result, "figures": figures([result])[0]},
         "coverage": float(coverage_factor(np.array((result and result.get("dof")) or np.inf))),
         "trail": {"re": nullable(trail.real.round(8)), "im": nullable(trail.imag.round(8))},
+        "calibration": calibration_record(view),
+        "products": view.state.heartbeat.last.products,
+        "running": view.state.heartbeat.last.product,
+        "why": _why(view, result),
+        "last_part": view.last_part(),
         "profile": view.profile,
         "spectrum": _spectrum(view),
         "parts": _brief(view.parts, _PART_KEYS),
@@ -95,6 +103,16 @@ def _page(plant_view: PlantView, view: InstrumentView) -> Record:
         "impedance_ohm": setup.impedance_ohm,
         "reflected_w_max": setup.limits and setup.limits.reflected_w_max,
     }
+
+
+def _why(view: InstrumentView, result: AnyRecord | None) -> list[str]:
+    """Sentences on what keeps the shown result from passing, and on what to do with a part."""
+    if result is None or view.state.stale:
+        return []
+    if "id" not in result:
+        return reasons_of(result, view.setup)
+    part = view.last_part()
+    return [*part["reasons"], *part["advice"]] if part and part["id"] == result["id"] else []
 
 
 def _spectrum(view: InstrumentView) -> Record | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.bus.remote_clock import RemoteClock
 from ...core.clock import NS, parse_time
+from ...core.explain.reasons import explained
 from ...core.model.record_types import AnyRecord, PartRecord, ResultRecord
 from ...core.model.results import Record, Results
 from ...core.model.setup import Setup
@@ -44,6 +45,7 @@ class InstrumentView:
         """The newest profile. It may come before the results of its setup."""
         self.parts: list[PartRecord] = []
         """Newest first. Only the first has `results`."""
+        self._explained: PartRecord | None = None
         self.trail = np.empty(0, complex)
         self._remembered: ResultRecord | None = None
         self._waiting: list[Results] = []
@@ -147,6 +149,13 @@ class InstrumentView:
         if self._block:
             return _brief(part) if (part := self.state.part()) else None
         return stale(_brief(self.parts[0])) if self.parts else None
+
+    def last_part(self) -> PartRecord | None:
+        """The newest part that was measured, with its reasons and without its `results`."""
+        if self.parts and (self._explained is None or self._explained["id"] != self.parts[0]["id"]):
+            setup = self.setup if self.parts[0]["setup"] == self.setup.id else None
+            self._explained = _brief(explained(self.parts[0], setup))
+        return self._explained
 
     def deciding(self) -> ResultRecord | PartRecord | None:
         """The result or part whose verdict stands for the instrument."""

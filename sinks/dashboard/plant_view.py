@@ -3,9 +3,10 @@
 import time
 from collections.abc import Iterable
 
-from ...core.bus.heartbeat import SILENT_AFTER_S
+from ...core.bus.heartbeat import HEARTBEAT_S, SILENT_AFTER_S
 from ...core.bus.wire import Message
 from ...core.config.plant import Plant
+from ...core.config.watch import MAX_SHOWN, shown
 from ...core.model.alarms import MONITOR
 from ...core.model.record_types import EventRecord
 from ...core.model.results import Record
@@ -38,6 +39,8 @@ class PlantView:
         """When results last came."""
         self._monitor = LastHeartbeat(MonitorStatus)
         self._sinks = {name: LastHeartbeat(ProcessHealth) for name in plant.sinks}
+        self._file_troubles: dict[str, float] = {}
+        """What processes say of their plant files, and when one last said it."""
 
     def take(self, block: ResultBlock) -> None:
         """Results."""
@@ -52,6 +55,7 @@ class PlantView:
             health = ProcessHealth.parse(header)
             if message.name == "sink" and (sink := self._sinks.get(health.name or "")):
                 sink.note(health)
+            self._note_file(health)
         elif message.name == MONITOR:
             self._monitor.note(MonitorStatus.parse(header))
             self._follow_monitor()
@@ -90,8 +94,9 @@ class PlantView:
 
     def problems(self) -> list[str]:
         """Sentences on what should be running and is not, and on each sink's warning."""
-        found: list[str] = []
-        if time.monotonic() - self._began <= SILENT_AFTER_S:
+        now = time.monotonic()
+        found = [text for text, at in self._file_troubles.items() if now - at < 2.5 * HEARTBEAT_S]
+        if now - self._began <= SILENT_AFTER_S:
             return found
         if not self.has_monitor:
             found.append("The monitor is not running: no alarms, yield or control charts.")
@@ -103,6 +108,21 @@ class PlantView:
             elif warning := sink.last.warning:
                 found.append(f"The sink {name} warns: {warning}")
         return found
+
+    def edits(self) -> list[str]:
+        """What the instruments' plant files say that they do not yet run."""
+        statuses = (view.state.heartbeat.current for view in self.instruments.values())
+        return shown(dict.fromkeys(line for status in statuses for line in status.edits))
+
+    def _note_file(self, health: ProcessHealth) -> None:
+        said = [f"The plant file differs until a restart: {line}" for line in health.needs_restart]
+        if health.file_mistake:
+            said.append(
+                f"The plant file has a mistake, and is not what runs: {health.file_mistake}"
+            )
+        self._file_troubles |= dict.fromkeys(said, time.monotonic())
+        while len(self._file_troubles) > MAX_SHOWN:
+            del self._file_troubles[min(self._file_troubles, key=self._file_troubles.__getitem__)]
 
     def _follow_monitor(self) -> None:
         for name in remembered(self._monitor.last):

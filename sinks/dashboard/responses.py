@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 
 from ...core.errors import GammalineError, InputError
-from ...core.settings import Model, nearest, validate
+from ...core.settings import Model, Settings, nearest, validate
 from .instrument_view import InstrumentView
 from .plant_view import PlantView
 
@@ -17,6 +17,12 @@ class RefusalError(GammalineError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+
+class Named(Settings):
+    """A request that names an instrument."""
+
+    instrument: str
 
 
 def to_json(value: Any) -> str:

@@ -13,15 +13,17 @@ from ...core import client, products
 from ...core.bus import commands
 from ...core.bus.connection import Bus
 from ...core.config.instrument import MAX_PART_SWEEPS
+from ...core.config.plant import Plant
 from ...core.errors import GammalineError, InputError, describe
 from ...core.model.alarms import MONITOR
 from ...core.model.record_types import AnyRecord
 from ...core.model.resonance import QUANTITIES
+from ...core.reload import reload
 from ...core.settings import Frequency, Settings, nearest
 from .history_reader import HistoryReader
 from .late_parts import late_part
 from .plant_view import PlantView
-from .responses import RefusalError, body, named_view, query, reply
+from .responses import Named, RefusalError, body, named_view, query, reply
 from .trigger_log import TriggerLog
 
 MAX_COMMANDS = 64
@@ -30,13 +32,7 @@ _BY = "display"
 _CHART_HOLDS_S = 1.0
 
 
-class _Named(Settings):
-    """A request that names an instrument."""
-
-    instrument: str
-
-
-class _Trigger(_Named):
+class _Trigger(Named):
     """A request to measure a part."""
 
     serial: str
@@ -48,7 +44,7 @@ class _Trigger(_Named):
     operator: str | None = None
 
 
-class _Changeover(_Named):
+class _Changeover(Named):
     """A request to run a product, or with null none."""
 
     product: str | None = Field(min_length=1)
@@ -56,18 +52,25 @@ class _Changeover(_Named):
     timeout_s: float = Field(30.0, gt=0, le=3600)
 
 
-class _Tune(_Named):
+class _Tune(Named):
     """A request to start, prolong or end tuning."""
 
     duration_s: float = Field(products.USUAL_TUNING_S, ge=0, le=client.MAX_TUNING_S)
     by: str | None = None
 
 
-class _Chart(_Named):
+class _Chart(Named):
     """A request for a control chart."""
 
     frequency_hz: Frequency | None = None
     quantity: str | None = None
+
+
+class _Reload(Settings):
+    """A request to run the plant file as it now is."""
+
+    by: str | None = None
+    timeout_s: float = Field(30.0, gt=0, le=3600)
 
 
 class _Acknowledge(Settings):
@@ -119,7 +122,7 @@ class CommandRoutes:
 
     async def product(self, request: web.Request) -> web.Response:
         """The product that an instrument runs, and those that it may."""
-        name = named_view(self._plant_view, query(request, _Named).instrument).name
+        name = named_view(self._plant_view, query(request, Named).instrument).name
         return reply(await self._on_bus(lambda bus: products.current_product(bus, name)))
 
     async def change_over(self, request: web.Request) -> web.Response:
@@ -140,6 +143,17 @@ class CommandRoutes:
         by = client.checked_labels(dict(asked)).get("by", _BY)
         return reply(await self._on_bus(lambda bus: products.tune(bus, name, asked.duration_s, by)))
 
+    async def reload(self, request: web.Request) -> web.Response:
+        """Have each instrument take over its edited plant file, and answer with what changed."""
+        asked = await body(request, _Reload)
+        by = client.checked_labels(dict(asked)).get("by", _BY)
+        plant = await asyncio.to_thread(Plant.load, self._plant_view.plant.file.path)
+        views = self._plant_view.instruments.values()
+        edited = [view.name for view in views if view.state.heartbeat.current.edits]
+        return reply(
+            await self._on_bus(lambda bus: reload(bus, plant, by, asked.timeout_s, edited))
+        )
+
     async def acknowledge(self, request: web.Request) -> web.Response:
         """Acknowledge an alarm, and answer with its record."""
         asked = await body(request, _Acknowledge)
@@ -150,7 +164,7 @@ class CommandRoutes:
 
     async def baseline(self, request: web.Request) -> web.Response:
         """Have the monitor learn a new baseline."""
-        asked = await body(request, _Named)
+        asked = await body(request, Named)
         named_view(self._plant_view, asked.instrument)
         await self._ask_monitor("baseline", asked)
         self._charts.clear()

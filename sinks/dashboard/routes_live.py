@@ -5,17 +5,16 @@ from aiohttp import web
 from ...core.bus.heartbeat import Ticker
 from ...core.clock import NS, iso
 from ...core.errors import InputError
-from ...core.settings import Settings, nearest
+from ...core.settings import nearest
 from .backfill import Backfill
 from .plant_view import PlantView
-from .responses import named_view, query, reply, to_json
+from .responses import Named, named_view, query, reply, to_json
 from .trend import SPANS_S
 
 
-class _Trend(Settings):
+class _Trend(Named):
     """A request for one instrument's trend."""
 
-    instrument: str
     span: str = "15min"
 
 

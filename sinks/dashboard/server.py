@@ -15,6 +15,7 @@ from .history_reader import HistoryReader
 from .middleware import Guard, add_headers
 from .options import DashboardOptions
 from .plant_view import PlantView
+from .routes_calibration import CalibrationRoutes
 from .routes_commands import CommandRoutes
 from .routes_history import HistoryRoutes
 from .routes_live import LiveRoutes
@@ -44,6 +45,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
     band = SpectrumRoutes(plant_view)
     quality = QualityRoutes(plant_view, history_reader)
     parts = PartRoutes(plant_view, history_reader)
+    calibration = CalibrationRoutes(plant_view)
     stream = WebSocketStream(
         plant_view, {"history": history_reader.exists, "read_only": guard.is_read_only}
     )
@@ -53,6 +55,11 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
             web.get("/healthz", live.health),
             web.get("/api/latest", live.latest),
             web.get("/api/alarms", live.alarms),
+            web.get("/api/calibration", calibration.state),
+            web.post("/api/calibrate", calibration.calibrate),
+            web.post("/api/verify", calibration.verify),
+            web.post("/api/step", calibration.answer),
+            web.post("/api/reload", commands.reload),
             web.get("/api/trend", live.trend),
             web.get(
                 "/api/history", HistoryRoutes(plant_view, history_reader).serve, allow_head=False

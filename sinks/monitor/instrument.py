@@ -19,6 +19,7 @@ from ..spc.baseline import conditions
 from ..spc.charts import ControlCharts
 from ..spc.subgroups import Point, Subgroups
 from .alarms import AlarmList
+from .check_standard import judge_check
 from .clocks import EARLIEST_NS, ClockCheck, judge_clocks, span_text
 from .fail_rate import FailRate
 from .liveness import UNSTORED_S, Liveness
@@ -144,6 +145,7 @@ class InstrumentMonitor:
         if status := self.liveness.status:
             judge_clocks(self._alarms, self.name, [self._clock], self._settings.clear_after)
             self._storage(status)
+            judge_check(self._alarms, self.name, status)
         elif self.liveness.finished:
             # No more will come to end these, and the next run raises them again if they hold.
             for kind in _WHILE_RUNNING:

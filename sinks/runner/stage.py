@@ -12,6 +12,7 @@ from ...core.bus.heartbeat import DuplicateCheck, Heartbeat, Ticker
 from ...core.bus.setup_cache import SetupCache
 from ...core.bus.wire import Message, WireError, expect, topic
 from ...core.config.plant import Plant
+from ...core.config.watch import FileWatch
 from ...core.errors import GammalineError
 from ...core.model.status import ProcessHealth
 from ...core.records import check_results
@@ -54,8 +55,15 @@ def run_sink(plant: Plant, name: str, stop: Event) -> None:
             stack.callback(checkpoint.close)
         ledger = DurableLedger(name, bus, inbox, checkpoint) if checkpoint else LiveLedger(inbox)
 
+        watch = FileWatch(plant, lambda keys: keys[:2] == ("sinks", name) or keys[0] == "shifts")
+
         def health() -> dict[str, Any]:
-            state = {"durable": durable, "backlog": inbox.sweeps, "dropped": inbox.dropped}
+            state: dict[str, Any] = {
+                "durable": durable,
+                "backlog": inbox.sweeps,
+                "dropped": inbox.dropped,
+            }
+            state |= watch.status()
             return state | {"fault": worker.fault or watchdog.fault, "warning": worker.warning.text}
 
         heartbeat = Heartbeat(bus, "sink", name, health)

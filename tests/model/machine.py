@@ -137,6 +137,12 @@ class PlantMachine(RuleBasedStateMachine):
             self.network.disturb("live", live_trouble, 3.0)
         self.change_part(False, by, 1, caller_is_killed=False, step_s=step_s, then_s=1.5)
 
+    @rule(is_good=booleans(), is_killed=booleans(), after_s=sampled_from([0.05, 0.3]))
+    def give_up_a_part(self, is_good, is_killed, after_s):
+        """Likewise: the caller goes while its part is measured, and the next is of another kind."""
+        self.change_part(is_good, "command", 2, caller_is_killed=False, step_s=0, then_s=after_s)
+        self.change_part(not is_good, "nobody", 1, caller_is_killed=is_killed, step_s=0, then_s=0.9)
+
     @rule(node=sampled_from(NODES), trouble=sampled_from(TROUBLES), seconds=spells)
     def disturb_network(self, node, trouble, seconds):
         self.network.disturb(node, trouble, seconds)

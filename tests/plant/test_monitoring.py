@@ -68,7 +68,7 @@ def test_each_trigger_gets_its_own_part(plants, tmp_path):
     assert life(plant, "other", "limit") == ["raised"]
     assert not [event for event in plant.stored("events") if event.get("kind") == "silent"]
     gammaline("report", plant.path, "--instrument", "press", "-o", page := tmp_path / "r.html")
-    assert "<td>50.0 %</td>" in page.read_text() and "&lt;b&gt;=1+1" in page.read_text()
+    assert ">50.00 %</td>" in page.read_text() and "&lt;b&gt;=1+1" in page.read_text()
 
 
 def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants, monkeypatch):

@@ -1,4 +1,4 @@
-// What stands above either page: notices, and the alarms that are not cleared.
+// What stands above every page: notices, and the alarms that are not cleared.
 
 import { post } from "./api.js";
 import { $, ask, element, fill, icon, pageOf, preference, setText } from "./dom.js";
@@ -27,7 +27,25 @@ export function showNotices(frame, connected) {
   const lost = frame ? `No connection since ${timeText(frame.at)}: nothing here is current.` : "No connection.";
   const notices = connected ? [...frame.troubles] : [`${lost} Trying again…`];
   if (refusal?.until > performance.now()) notices.push(refusal.text);
-  fill($("#notices"), notices, () => notices.map((text) => element("p", "notice", text)));
+  const edits = connected ? frame.edits : [];
+  fill($("#notices"), [notices, edits], () => [...notices.map((text) => element("p", "notice", text)), ...(edits.length ? [edited(edits)] : [])]);
+}
+
+function edited(edits) {
+  const button = Object.assign(element("button", "changes", "Reload"), { onclick: reload });
+  return element("p", "notice", `The plant file differs from what runs: ${edits.join("; ")} `, button);
+}
+
+async function reload() {
+  const by = await ask("Run the plant file as it now is. Your name, if you like:", { type: "text", value: preference.get("name") ?? "" });
+  if (by === null) return;
+  try {
+    const { failed } = await post("api/reload", { by: by.trim() });
+    const causes = Object.entries(failed).map(([name, cause]) => `${name} ${cause}`);
+    if (causes.length) refused(new Error(causes.join("; ")));
+  } catch (error) {
+    refused(error);
+  }
 }
 
 export function showAlarms(alarms, canAcknowledge) {

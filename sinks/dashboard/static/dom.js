@@ -44,6 +44,11 @@ export function verdictLabel(state, word = state) {
 
 export const pageOf = (instrument) => `?${new URLSearchParams({ instrument })}`;
 
+export const recordOf = ({ instrument, serial, id }) => `?${new URLSearchParams({ page: "parts", instrument, serial, id })}`;
+
+/** Load a style sheet that only some pages need. */
+export const useStyle = (name) => document.head.append(Object.assign(element("link"), { rel: "stylesheet", href: `page/${name}.css` }));
+
 /** A choice that this browser remembers, if it may. */
 export const preference = {
   get(key) {

@@ -1,5 +1,6 @@
 // The page of one instrument.
 
+import { calibrationStrip } from "./calibration-strip.js";
 import { openControl } from "./control.js";
 import { drawDistributions } from "./distributions.js";
 import { $, element, pageOf, setText } from "./dom.js";
@@ -11,15 +12,19 @@ import { drawSpectrum } from "./spectrum.js";
 import { stateOf } from "./state.js";
 import { openTrend } from "./trend.js";
 
+export const takesScans = true;
 const LONGEST_REST_MS = 2000;
 
 export async function open(main, name) {
   Object.assign(main, { className: "instrument", hidden: true });
   main.append($("#instrument").content);
   setText($("#where"), name);
-  $(".top nav").prepend(Object.assign(element("a", "button", "Tuning"), { href: `${pageOf(name)}&page=tuning` }), " ");
+  const link = (page) => Object.assign(element("a", "button", page), { href: `${pageOf(name)}&page=${page.toLowerCase()}` });
+  $(".top nav").prepend(link("Station"), link("Tuning"));
   const unknown = element("p", "notice", "This plant has no instrument of that name.");
   main.before(Object.assign(unknown, { hidden: true }));
+  const strip = calibrationStrip(name);
+  main.before(strip.node);
   const showParts = openParts($("#parts"), name);
   let restUntil = 0;
   const panels = [openTrend($("#trend"), name), openControl($("#control"), name)];
@@ -28,6 +33,7 @@ export async function open(main, name) {
   return function show(frame, connected) {
     const { instrument } = frame;
     [main.hidden, unknown.hidden] = [!instrument, Boolean(instrument)];
+    strip.show(instrument?.calibration, connected);
     if (!instrument) return;
     const shown = stateOf(instrument, connected);
     main.classList.toggle("is-stale", shown.state === "stale");

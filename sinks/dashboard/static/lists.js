@@ -4,6 +4,7 @@ import { address, post } from "./api.js";
 import { refused } from "./banners.js";
 import { $, element, fill, verdictLabel } from "./dom.js";
 import { timeText, vswrText } from "./format.js";
+import { takeScans } from "./scanner.js";
 import { reasonsOf, verdictOf } from "./state.js";
 
 const cell = (content, className = "") => element("td", className, content);
@@ -24,23 +25,25 @@ export function openParts(card, instrument) {
   let answered = null;
   let measuring = null;
 
-  form.addEventListener("submit", async (event) => {
+  form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const serial = input.value;
-    // A scanner types the next number straight in, so none may be left for it to add to.
+    measure(input.value);
     input.value = "";
+  });
+  takeScans({ input, begun: () => measuring === null && output.replaceChildren(), taken: measure });
+
+  async function measure(serial) {
     if (measuring !== null) return refused(new Error(`${serial} was entered while ${measuring} was being measured`));
     [measuring, answered] = [serial, null];
     output.replaceChildren(`Measuring ${serial}…`);
     try {
       answered = await post("api/trigger", { instrument, serial });
-      output.replaceChildren(labelOf(answered), answered.serial);
+      output.replaceChildren(labelOf(answered), [answered.serial, ...(answered.reasons ?? [])].join(" · "));
     } catch (error) {
       output.replaceChildren(verdictLabel("invalid", "Not measured"), `${serial}: ${error.message}`);
     }
     measuring = null;
-    input.focus();
-  });
+  }
 
   return function show(frame, connected) {
     const { parts, stale } = frame.instrument;

@@ -1,14 +1,16 @@
-// The frame around both pages: theme, clock, connection and alarms.
+// The frame around every page: theme, clock, connection and alarms.
 
-import { isOfPlant, showAlarms, showNotices } from "./banners.js";
+import { isOfPlant, refused, showAlarms, showNotices } from "./banners.js";
 import { $, preference, setText } from "./dom.js";
 import { timeText } from "./format.js";
 import { follow } from "./link.js";
+import { takeScans } from "./scanner.js";
 
 const parameters = new URLSearchParams(location.search);
-const isQuality = parameters.get("page") === "quality";
-// On the quality page the instrument is a filter, not the page's subject.
-const instrument = isQuality ? null : parameters.get("instrument");
+const asked = parameters.get("page");
+// On these the instrument is a filter, not the page's subject.
+const isOfHistory = ["quality", "parts"].includes(asked);
+const instrument = isOfHistory ? null : parameters.get("instrument");
 const root = document.documentElement;
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
@@ -22,9 +24,9 @@ $("#theme").addEventListener("click", () => {
 });
 applyTheme();
 
-const ofInstrument = parameters.get("page") === "tuning" ? "./tuning.js" : "./instrument.js";
-const module = isQuality ? "./quality.js" : instrument === null ? "./overview.js" : ofInstrument;
-const page = await import(module);
+const ofInstrument = ["tuning", "station", "calibrate"].includes(asked) ? asked : "instrument";
+const page = await import(`./${isOfHistory ? asked : instrument === null ? "overview" : ofInstrument}.js`);
+if (!page.takesScans) takeScans({ taken: (text) => refused(new Error(`${text} was scanned, and this page measures no parts`)) });
 const showPage = await page.open($("main"), instrument);
 
 follow(instrument, (frame, connected) => {

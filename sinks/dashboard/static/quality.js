@@ -95,7 +95,7 @@ function showSection({ heading, facts, capability, gauge }) {
 }
 
 /** With `texts`, the columns after so many hold figures. A number is a bar, from 0 to 1 long. */
-function showTable({ heading, titles, rows, texts, note }, level) {
+export function showTable({ heading, titles, rows, texts, note }, level) {
   const cell = (tag, content, column) => {
     if (typeof content === "string") return element(tag, [texts && column >= texts && "number", DETAILS.includes(titles[column]) && "detail"].filter(Boolean).join(" "), content);
     const bar = element("div");

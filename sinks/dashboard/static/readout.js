@@ -52,6 +52,7 @@ export function showReadout(card, instrument, { state, word, remark }, lateS) {
   card.dataset.state = state;
   fill($(".verdict", card), [state, word], () => [icon(state), word]);
   setText($(".remark", card), remark);
+  setText($(".why", card), state === "stale" ? "" : (instrument.why ?? []).join(" "));
   fill($("dl", card), figures(instrument), (all) =>
     all.map(([label, value, small]) =>
       element("div", "", element("dt", "", label), element("dd", "", element("b", "", value), element("small", "", small))),

@@ -40,7 +40,7 @@ def test_each_example_is_a_plant_that_passes_the_check(tmp_path, page):
     for example in examples:
         (tmp_path / "plant.toml").write_text(example)
         plant = checked_plant(tmp_path / "plant.toml")
-        assert plant.instruments and plant.sinks
+        assert plant.instruments and (plant.sinks or page == "digitisers")
 
 
 @pytest.mark.parametrize("page", PAGES)

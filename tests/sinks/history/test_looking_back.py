@@ -20,7 +20,7 @@ def test_a_report_and_a_part(store):
     sink.commit()
 
     page = gammaline("report", store.plant.path).stdout
-    for text in ("75.00 %", "&lt;b&gt;&#x27;100%s?", "7 sweeps were lost", "VSWR above its limit"):
+    for text in ("66.66 %", "&lt;b&gt;&#x27;100%s?", "7 sweeps were lost", "VSWR above its limit"):
         assert text in page
     lines = gammaline("part", store.plant.path, SERIAL, "--json").stdout.splitlines()
     found = [(part["verdict"], part["limits"]) for part in map(json.loads, lines)]

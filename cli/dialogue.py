@@ -1,0 +1,72 @@
+"""Prompts for the person who connects the standards: at a terminal, or through a program."""
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from ..api.live.standards import StandardSession
+from ..core.config.plant import Plant
+from ..core.errors import GammalineError, describe
+from ..core.formatting import printable
+from .output import warn
+
+
+class Dialogue:
+    """The questions about one instrument. Each is answered by a line of standard input.
+
+    With `as_steps` each question and outcome is a JSON object, which is how the display asks.
+    """
+
+    def __init__(self, plant: Plant, instrument: str | None, *, as_steps: bool) -> None:
+        self.name = instrument or plant.only_instrument()
+        if not as_steps:  # The display also shows instruments of other hosts' files.
+            plant.instrument(self.name)
+        self.is_attended = as_steps or sys.stdin.isatty()
+        self._plant, self._as_steps, self._is_touched = plant, as_steps, False
+
+    @contextmanager
+    def session(self, what: str, by: str | None) -> Iterator[StandardSession]:
+        """It lasts until the load is back: the last standard must not be taken for a part."""
+        with StandardSession(self._plant, self.name, by) as session:
+            try:
+                yield session
+            except GammalineError as error:
+                if self._is_touched and self.is_attended:
+                    if self._as_steps:
+                        self.tell(describe(error), passed=False)
+                    self._ask(f"The {what} failed. Reconnect the load to {self.name}", last=True)
+                raise
+            self._ask(f"Reconnect the load to {self.name}", last=True)
+
+    def connect(self, standard: str) -> None:
+        """Return once it is connected."""
+        self._is_touched = True
+        self._check(self._ask(f"Connect {standard} to {self.name}"), standard)
+
+    def connect_again(self, standard: str, number: int, of: int) -> bool:
+        """Whether it has been connected afresh, and the rest are not skipped."""
+        prompt = f"Repeatability, {number} of {of}: connect {standard} afresh"
+        answer = self._ask(prompt, may_skip=True)
+        self._check(answer, "a reconnection")
+        return not answer.strip().lower().startswith("s")
+
+    def tell(self, text: str, *, passed: bool = True, warnings: Sequence[str] = ()) -> None:
+        """The outcome."""
+        told = {"outcome": text, "passed": passed, "warnings": list(warnings)}
+        print(json.dumps(told) if self._as_steps else text, flush=True)
+        warn(warnings)
+
+    def _check(self, answer: str, before: str) -> None:
+        if not answer or answer.strip() == "cancel":
+            how = "it was cancelled" if answer else "the input ended"
+            raise GammalineError(f"{how} before {before}: {self.name} keeps its calibration")
+
+    def _ask(self, prompt: str, *, may_skip: bool = False, last: bool = False) -> str:
+        """The line that answers it, which is empty only when the input has ended."""
+        if self._as_steps:
+            print(json.dumps({"prompt": prompt, "may_skip": may_skip, "last": last}), flush=True)
+        else:
+            keys = ", then press Enter." + " Type s to skip the rest." * may_skip
+            print(printable(prompt) + keys, file=sys.stderr, flush=True)
+        return sys.stdin.readline()
