@@ -29,6 +29,7 @@ STANDARD_SWEEPS = 16
 ANTENNA_PASSES = 37
 PART_EVERY_S = 1.5
 PARTS_IN_A_LOT = 50
+RETEST_AFTER = 6
 STUDY_PARTS = 5
 OPERATORS = ("operator A", "operator B")
 _REMIND_EVERY_S = 10.0
@@ -128,11 +129,14 @@ def _feed_parts(plant: Plant, over: threading.Event) -> None:
         if over.is_set():
             return
         verdict(f"G-{number}", "study", operator)
+    retests: dict[int, tuple[str, str, str]] = {}
     for number in itertools.count(1):
         lot = number // PARTS_IN_A_LOT
         labels = f"SN-{number:05}", f"L{lot + 1}", OPERATORS[lot % len(OPERATORS)]
         if verdict(*labels) not in ("pass", None):
-            verdict(*labels)
+            retests[number + RETEST_AFTER] = labels
+        if number in retests:
+            verdict(*retests.pop(number))
         if over.wait(PART_EVERY_S):
             return
 
