@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 JS := build/js
+OPCUA := build/opcua
 LOWEST := build/lowest
 PACKAGES := core acquire process solve sinks api cli
 
@@ -16,7 +17,7 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
-test-system: $(VENV)/.dev
+test-system: $(VENV)/.dev $(OPCUA)/.installed
 	$(BIN)/pytest -n 3 --dist worksteal -m system $(ARGS)
 
 test-lowest: $(LOWEST)/.installed
@@ -57,10 +58,12 @@ $(LOWEST)/.installed: pyproject.toml .ci/pins.py
 	@touch $@
 
 $(JS)/.installed: package.json
-	@command -v npm >/dev/null || { echo "make lint needs Node.js and npm to check the JavaScript" >&2; exit 1; }
-	mkdir -p $(JS)
-	cp package.json $(JS)
-	npm install --prefix $(JS) --no-package-lock --ignore-scripts --no-audit --no-fund
+$(OPCUA)/.installed: tests/sinks/opcua/package.json
+$(JS)/.installed $(OPCUA)/.installed:
+	@command -v npm >/dev/null || { echo "this needs Node.js and npm" >&2; exit 1; }
+	mkdir -p $(@D)
+	cp $^ $(@D)
+	npm install --prefix $(@D) --no-package-lock --ignore-scripts --no-audit --no-fund
 	@touch $@
 
 # mypy cannot follow the package-dir mapping, so it sees the root under the installed name.

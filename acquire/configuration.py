@@ -12,7 +12,7 @@ from .source_checks import RawSweeps, cause_of
 
 _JUDGING = (
     *("product", "limits", "monitoring", "mode", "calibration_max_age_s"),
-    *("allowance", "strict", "guard_band"),
+    *("allowance", "strict", "guard_band", "latch"),
 )
 """The keys of a setup that have no bearing on how sweeps are taken."""
 _KEPT_SETUPS = 4

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,7 @@ from .changes import ChangeLog
 from .configuration import Configuration
 from .configuration import prepare as prepare
 from .controls import Controls
+from .evidence.keeper import CaptureKeeper
 from .held_sense import SenseFinder
 from .reloading import reload
 from .source_checks import RawSweeps, plain_status
@@ -69,7 +71,10 @@ class RunningInstrument:
         self._asked_of: str | None = None
         self._ask_again = Ticker(_ASK_AGAIN_S)
         self._stale_timeout = StaleTimeout(first.section.stale_after)
-        follow_ups = self.controls.follow_ups()
+        self.captures = CaptureKeeper(
+            plant.data_dir, name, self.outbox.run, lambda: self.runner.configuration.section.capture
+        )
+        follow_ups = self.controls.follow_ups() | {"capture": self.captures.request}
         handlers = {"standard": self._mark_standard, **self.controls.handlers(), **follow_ups}
         self._watch = watch or FileWatch(plant, lambda _: False)
         handlers["reload"] = partial(reload, self._watch, self.controls)
@@ -132,7 +137,12 @@ class RunningInstrument:
             if not (self._paced or hurry or self.outbox.has_room(block.nbytes)):
                 return math.inf
             meta = block.meta if self._paced else {**block.meta, "unpaced": True}
-            self.outbox.send("raw", block.count, block.arrays, meta, self._setups[block.setup])
+            meta = {**meta, "capture": True} if self.captures.is_on else meta
+            first, setup = self.outbox.head, self._setups[block.setup]
+            self.outbox.send("raw", block.count, block.arrays, meta, setup)
+            if self.captures.is_in_use:
+                sent = replace(block, instrument=self._name, run=self.outbox.run, first=first)
+                self.captures.add(sent, setup, paced=self._paced)
             self._pending_bytes -= self._pending.popleft().nbytes
             self._sent_at = time.monotonic()
         self._setups.clear()
@@ -147,6 +157,7 @@ class RunningInstrument:
             **self.outbox.status(),
             **self._stale_timeout.status(),
             **self.controls.status(),
+            **self.captures.status(),
             "fault": self.runner.fault or self.controls.fault or self.outbox.fault,
             "edits": self._watch.edits(self._name, now.plant),
             "finished": self.finished,

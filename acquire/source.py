@@ -41,6 +41,8 @@ class Capture:
     """More arrays for the raw block, each with one row a sweep."""
     started_monotonic_ns: int | None = None
     """In place of `started_ns`, by `time.monotonic_ns`: a step of the clock leaves no doubt."""
+    serial: str | None = None
+    """For a source that knows its parts: these sweeps are the whole part of this serial number."""
 
 
 class Source(ABC):

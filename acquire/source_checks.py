@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, fast_full, total_bytes
 from ..core.bus.wire import can_carry
+from ..core.client import check_serial
 from ..core.errors import InputError, describe
 from ..core.model.setup import Setup
 from .calibration_file import MAX_SETUP_BYTES
@@ -33,6 +34,7 @@ class RawSweeps:
     """On the monotonic clock. No sample was taken before this."""
     bytes_each: int
     """The size of one sweep, raw or as a distribution, whichever is larger."""
+    serial: str | None = None
 
     def __len__(self) -> int:
         return len(self.arrays["time_ns"])
@@ -79,7 +81,10 @@ def checked(capture: Capture, default: Setup, started_ns: float) -> RawSweeps:
             f"a sweep of {bytes_each >> 20} MiB is past the limit of "
             f"{MAX_SWEEP_BYTES >> 20} MiB: take fewer samples"
         )
-    return RawSweeps(arrays, setup, started_ns, bytes_each)
+    if capture.serial is not None and len(samples) * bytes_each > MAX_SWEEP_BYTES:
+        raise InputError(f"a part is past the limit of {MAX_SWEEP_BYTES >> 20} MiB")
+    serial = None if capture.serial is None else check_serial(capture.serial)
+    return RawSweeps(arrays, setup, started_ns, bytes_each, serial)
 
 
 def _extra_arrays(extra: Mapping[str, Array], sweeps: int) -> dict[str, Array]:

@@ -55,6 +55,7 @@ def run_acquire(
                 plant, name, bus, validate_setup, wake, find_sense, watch
             )
             stack.callback(instruments[name].outbox.close)
+            stack.callback(instruments[name].captures.close)
         host = _Host(plant, bus, instruments, scheduler, watch)
         stack.callback(host.close)
         host.adopt_retired()
@@ -154,6 +155,8 @@ class _Host:
                 backlog, progress_at = left, time.monotonic()
         if backlog:
             log.warning("sweeps stay in the journal until the next start", sweeps=backlog)
+        while any(each.captures.may_be_asked for each in self._instruments.values()):
+            self._turn()
         for name, instrument in self._instruments.items():
             log.info("stopped", instrument=name, taken=instrument.outbox.head)
         self._publish_status()

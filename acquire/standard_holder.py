@@ -32,6 +32,8 @@ class StandardHolder:
         self.admit(command)
         by = checked_labels(command.header, ["by"]).get("by")
         self._tagger.mark_standard(command)
+        if command.header.get("abandoned"):
+            self._changes.abandoned(by)
         self._is_held = bool(self._tagger.standard)
         self._session, self._by = command.header.get("session"), by
 

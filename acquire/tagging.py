@@ -1,6 +1,7 @@
 """Which sweeps are of a part, and which of a standard."""
 
 import math
+import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -158,6 +159,9 @@ class SweepTagger:
             self._standard_since_ns = max(self._standard_set_ns, announced_ns)
         if self.unconfirmed is not None:
             self._behind.append(sweeps)
+        elif sweeps.serial is not None and not self.standard:
+            yield from self._release()
+            yield sweeps, {"part": {"id": secrets.token_hex(8), "serial": sweeps.serial}}
         elif self._part and sweeps.started_ns >= max(self._part.since_ns, announced_ns):
             yield from self._collect(self._part, sweeps)
         else:

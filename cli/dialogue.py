@@ -29,15 +29,21 @@ class Dialogue:
     def session(self, what: str, by: str | None) -> Iterator[StandardSession]:
         """It lasts until the load is back: the last standard must not be taken for a part."""
         with StandardSession(self._plant, self.name, by) as session:
+            is_back = False
             try:
                 yield session
+                is_back = bool(self._ask(f"Reconnect the load to {self.name}", last=True))
             except GammalineError as error:
                 if self._is_touched and self.is_attended:
                     if self._as_steps:
                         self.tell(describe(error), passed=False)
-                    self._ask(f"The {what} failed. Reconnect the load to {self.name}", last=True)
+                    prompt = f"The {what} failed. Reconnect the load to {self.name}"
+                    is_back = bool(self._ask(prompt, last=True))
                 raise
-            self._ask(f"Reconnect the load to {self.name}", last=True)
+            finally:
+                session.may_be_connected = self._is_touched and not is_back
+                if session.may_be_connected and not isinstance(sys.exception(), GammalineError):
+                    warn([f"{self.name} judges again, and a standard may still be connected"])
 
     def connect(self, standard: str) -> None:
         """Return once it is connected."""

@@ -89,6 +89,8 @@ def part_lines(part: Record) -> Iterator[str]:
     yield from reason_lines(part)
     if labels := [f"{key} {part[key]}" for key in PART_LABELS if part.get(key)]:
         yield printable(f"  {', '.join(labels)}")
+    if capture := part.get("capture"):
+        yield printable(f"  capture: {capture}")
     yield f"  sweeps: {part['sweeps']}, in run {printable(part['run'])} with setup {part['setup']}"
     yield f"  limits: {json.dumps(part['limits']) if part['limits'] else 'none'}"
     used = "none"

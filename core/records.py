@@ -7,6 +7,7 @@ from typing import Any, cast
 from .arrays import Floats
 from .bus.blocks import Block
 from .bus.wire import WireError, expect
+from .captures import capture_name
 from .clock import iso, iso_many
 from .model.record_types import GapRecord, PartRecord, ResultRecord
 from .model.results import COLUMNS, Results
@@ -101,6 +102,8 @@ class ResultBlock:
             "product": self.setup.product,
             **{key: part.get(key) for key in _STATED},
         }
+        if self.meta.get("capture") and record["verdict"] in ("fail", "invalid"):
+            record["capture"] = capture_name(self.instrument, self.run, self.first)
         return cast(PartRecord, record)
 
 

@@ -1,14 +1,18 @@
-"""What the sinks that listen share: a check of the address, and a thread for the server."""
+"""What the sinks that listen share: a check of the address, and threads for their work."""
 
 import asyncio
 import os
 import socket
 import threading
-from collections.abc import Coroutine
-from typing import Any
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
-from ..core.config.network import Address
+from ..core.bus.connection import Bus
+from ..core.config.network import Address, BusSettings
 from ..core.settings import SettingError
+
+_Value = TypeVar("_Value")
 
 
 def check_free(address: Address) -> None:
@@ -19,6 +23,23 @@ def check_free(address: Address) -> None:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise SettingError(("listen",), f"cannot listen on {address}: {cause}") from None
+
+
+async def on_bus(settings: BusSettings, work: Callable[[Bus], _Value]) -> _Value:
+    """Do the work with a thread and a connection of its own, so that it holds up no other."""
+    outcome: Future[_Value] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            with Bus(settings) as bus:
+                outcome.set_result(work(bus))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    # A daemon: a trigger that is still waiting must not keep the process from ending.
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(outcome)
 
 
 class LoopThread:

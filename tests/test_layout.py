@@ -16,6 +16,7 @@ MAY_IMPORT = {"core": {"core"}, "api": {"core", "api", *STAGES}} | {s: {"core", 
 LAYERS = {
     "core": [
         "moved old_imports errors units settings secrets arrays clock local_time logs files retry",
+        "captures",
         "model",
         "formats band",
         "config",
@@ -34,7 +35,7 @@ LAYERS = {
     "sinks": [
         "sink notices listening",
         "state spc files history",
-        "console runner mqtt prometheus modbus monitor report dashboard",
+        "console runner mqtt prometheus modbus opcua notify monitor report dashboard",
     ],
 }
 

@@ -15,6 +15,7 @@ from ...core.logs import log
 from ...core.model.setup import Setup
 from ...core.settings import FilePath, Settings
 from ..source import Capture, Source
+from .format import CaptureSegment
 from .reader import Recording
 
 
@@ -73,13 +74,14 @@ class RecordingSource(Source):
                     if stop.wait((int(times_ns[self._row]) + offset_ns - time.monotonic_ns()) / NS):
                         return
                     later = times_ns[self._row + 1 :] > time.monotonic_ns() - offset_ns
-                    end = self._row + 1 + int(np.argmax(np.append(later, True)))
+                    if segment.part is None:
+                        end = self._row + 1 + int(np.argmax(np.append(later, True)))
                 rows, self._row = slice(self._row, end), end
-                yield self._capture({k: a[rows] for k, a in arrays.items()}, segment.setup)
+                yield self._capture({k: a[rows] for k, a in arrays.items()}, segment)
             self._left.popleft()
             self._row = 0
 
-    def _capture(self, arrays: dict[str, Array], setup: str) -> Capture:
+    def _capture(self, arrays: dict[str, Array], segment: CaptureSegment) -> Capture:
         samples, frequency_hz, time_ns = map(arrays.pop, ("samples", "frequency_hz", "time_ns"))
         self._played += len(samples)
         self.status["progress"] = f"{self._played}/{self._total}"
@@ -87,8 +89,9 @@ class RecordingSource(Source):
             samples,
             None if np.isnan(frequency_hz).all() else frequency_hz,
             None if self.paced else time_ns,
-            setup=self._setups[setup],
+            setup=self._setups[segment.setup],
             extra=arrays,
+            serial=segment.part,
         )
 
     def _as_stated(self, recorded: Setup, stated: Setup) -> Setup:

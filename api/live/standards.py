@@ -44,6 +44,9 @@ class StandardSession:
     check_standard: CheckStandard | None
     """The one that the instrument's own plant file names."""
 
+    may_be_connected = False
+    """Set while a standard may be on the line. A session that ends so leaves an event."""
+
     def __init__(self, plant: Plant, instrument: str, by: str | None = None) -> None:
         self._settings, self._instrument = plant.bus, check_name(instrument)
         self._who = {"session": secrets.token_hex(8)} | checked_labels({"by": by or login_name()})
@@ -63,7 +66,8 @@ class StandardSession:
     def __exit__(self, *_: object) -> None:
         self._closed.set()
         with suppress(GammalineError), Bus(self._settings) as bus:
-            self._mark(bus, None)
+            arguments = self._who | {"name": None, "abandoned": self.may_be_connected}
+            request(bus, self._instrument, "standard", arguments)
 
     def capture(self, name: str, sweeps: int) -> Distributions:
         """At each frequency, `sweeps` sweeps that were begun after this call."""
@@ -139,7 +143,7 @@ class StandardSession:
                     return block
         return None
 
-    def _mark(self, bus: Bus, name: str | None) -> Message:
+    def _mark(self, bus: Bus, name: str) -> Message:
         return request(bus, self._instrument, "standard", self._who | {"name": name})
 
     def _keep_marked(self) -> None:

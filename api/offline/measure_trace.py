@@ -77,10 +77,14 @@ def measure_trace(
         solution.budget,
         np.full(len(data.gamma), COMPLEX_NAN),
         data.labels,
-        lambda _: None,
+        _no_profile,
         bool(rules.limits),
         _port_ohm=port_ohm,
     )
+
+
+def _no_profile(_index: int) -> None:
+    """Not a lambda, so that a result can be pickled."""
 
 
 def _from_short(short: Trace, given: Options, usual_ohm: float) -> Calibration:

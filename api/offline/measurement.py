@@ -2,8 +2,10 @@
 
 import io
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -189,7 +191,7 @@ class Measurement:
             _budget=self._budget[rows],
             _propagation=self._propagation[rows],
             _labels=self._labels and tuple(self._labels[row] for row in rows),
-            _profile=lambda row: self._profile(int(rows[row])),
+            _profile=partial(_profile_among, self._profile, rows),
             _port_ohm=None if self._port_ohm is None else self._port_ohm[rows],
         )
 
@@ -201,15 +203,21 @@ class Measurement:
             _SHOWN,
             judged=self._has_limits,
         )
-        notes = [f"… and {len(self) - _SHOWN} more"] * (len(self) > _SHOWN)
-        notes += [f"Warning: {warning}" for warning in self.warnings]
-        after = "".join(f"<p>{escape(note)}</p>" for note in notes)
+        after = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
         return f'<div class="tex2jax_ignore"><p>{escape(self.summary)}</p>{table}{after}</div>'
 
     def __repr__(self) -> str:
-        lines = [self.summary, self._table(_SHOWN)]
-        lines += [f"… and {len(self) - _SHOWN} more"] * (len(self) > _SHOWN)
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join([self.summary, self._table(_SHOWN), *self._notes()])
+
+    def _notes(self) -> list[str]:
+        """The rows that a display leaves out must not hide a failure."""
+        notes = [f"Warning: {warning}" for warning in self.warnings]
+        if len(self) > _SHOWN:
+            counts = Counter(filter(None, self.verdicts)).most_common()
+            tally = ", ".join(f"{count} {verdict}" for verdict, count in counts)
+            overall = f". Of all: {tally}; the worst is {self.verdict}" * bool(counts)
+            notes.insert(0, f"… and {len(self) - _SHOWN} more{overall}")
+        return notes
 
     def records(self, *, budget: bool = False) -> list[Record]:
         """Each result as `measure --json` prints it."""
@@ -302,6 +310,10 @@ class Measurement:
                     zip(BUDGET_TERMS, map(_null, self._budget[row].tolist()), strict=True)
                 )
         return records
+
+
+def _profile_among(profile: Callable[[int], Record | None], rows: Ints, row: int) -> Record | None:
+    return profile(int(rows[row]))
 
 
 def _null(value: float) -> float | None:

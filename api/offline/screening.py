@@ -14,7 +14,13 @@ from ...process.distributions import from_readings
 from ...solve.calibration.standards import ScanSet, frequency_rows
 from ...solve.correction.file import Calibration
 from ...solve.correction.interpolate import interpolate
-from ...solve.estimators.screening import Readings, better_law, predicted, wild_points
+from ...solve.estimators.screening import (
+    Readings,
+    better_law,
+    passes_disagree,
+    predicted,
+    wild_points,
+)
 from ...solve.line_estimate import estimate
 from ...solve.maths.geometry import DENSE, Geometry
 from ...solve.maths.propagation import unknowns
@@ -39,12 +45,12 @@ class Screen:
 
     @np.errstate(all="ignore")
     def checked(self, loaded: Loaded) -> Loaded:
-        """Without wild points, and `misread` if the scans contradict their detector law."""
+        """Without wild points, and `misread` if they contradict their law or themselves."""
         if not self._has_curve or self._given.table.extremes:
             return loaded
         scans = _with_frequencies(loaded)
         # A wrong law makes a sound reading look wild, and a wild one hides a wrong law.
-        if not (doubt := self._law_warning(scans)):
+        if not (doubt := self._law_warning(scans) or self._passes_warning(scans)):
             tamed = self._without_wild(scans)
             if tamed is scans:
                 return loaded
@@ -136,6 +142,20 @@ class Screen:
             f"{scans.name}: a {law} detector fits the readings {better} times better: "
             + ", and ".join(remedies)
         )
+
+    def _passes_warning(self, scans: Scans) -> str | None:
+        for group in scans.groups:
+            if (np.diff(group.positions_m) > 0).all():
+                continue
+            for rows, readings in self._readings(group, scans.detector):
+                if (apart := passes_disagree(readings, scans.detector)).any():
+                    row = rows[apart.argmax()]
+                    line = "" if group.lines is None else f":{group.lines[row].min()}"
+                    return (
+                        f"{scans.name}{line}: this scan goes over its positions more than once, "
+                        "and not with the same load: give each pass its own name in a column `scan`"
+                    )
+        return None
 
     def _without_wild(self, scans: Scans) -> Scans:
         """The same object if there are none. Arrays have no lines to name, and stay whole."""

@@ -61,6 +61,17 @@ class CheckStandard(Settings):
     every: Annotated[Duration, Field(gt=0)] | None = None
 
 
+class CaptureSettings(Settings):
+    """How much of the raw signal around an alarm or a failed part is kept."""
+
+    before: Annotated[Duration, Field(le=600)] = 2.0
+    after: Annotated[Duration, Field(le=600)] = 1.0
+    space: Annotated[Size, Field(ge=10_000)] = 500_000_000
+    """On the disk, for all of the instrument's captures."""
+    memory: Annotated[Size, Field(ge=10_000)] = 64_000_000
+    """For its newest sweeps."""
+
+
 class Product(Settings):
     """What is made. Each key that it states replaces the instrument's."""
 
@@ -103,6 +114,7 @@ class Instrument(Line):
     track_frequency: bool = False
     steady_within: float | None = Field(None, gt=0)
     allow_repeats: bool = False
+    capture: CaptureSettings | None = None
     stale_after: Annotated[Duration, Field(gt=0)] | None = None
     journal_size: Annotated[Size, Field(ge=10_000)] = 1_000_000_000
     product: str | None = None
@@ -162,6 +174,8 @@ class Instrument(Line):
             stated |= COUPLER
         if self._file_version >= 2:
             stated["strict"] = True
+        if self.monitoring and self.monitoring.latch:
+            stated["latch"] = True
         if self._making:
             stated["product"] = self._making
         return Setup(**stated)

@@ -17,6 +17,7 @@ InstrumentKind = Literal[
     "device",
     "calibration",
     "check",
+    "capture",
     "gap",
     "undecided",
     "rf_off",
@@ -53,10 +54,13 @@ class Alarm:
     acknowledged: str | None = None
     by: str | None = None
     cleared: str | None = None
+    capture: str | None = None
+    """The name of the recording around it."""
+    latched: bool = False
 
     def record(self) -> Record:
-        """The JSON object."""
-        return asdict(self)
+        """The JSON object. It has `capture` and `latched` only where they apply."""
+        return {k: v for k, v in asdict(self).items() if v or k not in ("capture", "latched")}
 
     def event(self, state: State, time_ns: int) -> Record:
         """What sinks get when it has reached this state."""

@@ -222,3 +222,5 @@ class Monitoring(Settings):
     """Bad parts, or seconds, in a row that raise an alarm. By default 3 parts, or 1 second."""
     clear_after: int = Field(5, ge=1)
     """Good parts, or seconds, in a row that clear it."""
+    latch: bool = Field(False, exclude=True)
+    """A setup has this as a key of its own, which an older reader ignores."""

@@ -75,6 +75,8 @@ class PartRecord(JudgedValues):
     """The fields of `Resonance`. A part of one frequency has neither this key nor the next."""
     resonance_fault: NotRequired[str | None]
     """Why `resonance` is None."""
+    capture: NotRequired[str]
+    """The name of the recording around a failed or invalid part, if its instrument keeps any."""
     reasons: NotRequired[list[str]]
     """Sentences on why it did not pass. They are made for whoever asks, and are not stored."""
     advice: NotRequired[list[str]]
@@ -113,6 +115,8 @@ class EventRecord(TypedDict):
     acknowledged: NotRequired[str | None]
     by: NotRequired[str | None]
     cleared: NotRequired[str | None]
+    capture: NotRequired[str]
+    latched: NotRequired[bool]
     # A baseline has the first when it is dropped, and the second when it is set.
     reason: NotRequired[str]
     baselines: NotRequired[list[dict[str, Any]]]

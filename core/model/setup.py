@@ -109,6 +109,8 @@ class Setup(BaseModel):
     """By default each channel reads its own wave alone."""
     analyser: AnalyserValues | None = None
     """For a network analyser's readings: whether its own calibration has corrected them."""
+    latch: bool | None = None
+    """Whether a limit alarm stays until it is acknowledged."""
     held_sense: Literal["paper", "phasor"] | None = None
     """With `sense` auto: the one that the instrument's first passive load showed."""
     pulsed: bool | None = None

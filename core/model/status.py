@@ -118,6 +118,8 @@ class InstrumentStatus(SenderStatus):
     """The oldest events of its changes that the monitor has yet to record."""
     edits: _Names = ()
     """What its plant file now says that it does not yet run."""
+    capture_fault: _Warning = None
+    """Why a recent capture was not saved whole."""
 
 
 @dataclass(frozen=True)

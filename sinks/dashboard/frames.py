@@ -89,6 +89,7 @@ def _page(plant_view: PlantView, view: InstrumentView) -> Record:
         "calibration": calibration_record(view),
         "products": view.state.heartbeat.last.products,
         "running": view.state.heartbeat.last.product,
+        "setup": setup.id,
         "why": _why(view, result),
         "last_part": view.last_part(),
         "profile": view.profile,

@@ -4,7 +4,6 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 
 from aiohttp import web
 from pydantic import Field, StrictInt
@@ -20,6 +19,7 @@ from ...core.model.record_types import AnyRecord
 from ...core.model.resonance import QUANTITIES
 from ...core.reload import reload
 from ...core.settings import Frequency, Settings, nearest
+from ..listening import on_bus
 from .history_reader import HistoryReader
 from .late_parts import late_part
 from .plant_view import PlantView
@@ -196,21 +196,10 @@ class CommandRoutes:
 
     async def _on_bus(self, work: Callable[[Bus], AnyRecord]) -> AnyRecord:
         self._take_room()
-        outcome: Future[AnyRecord] = Future()
-        outcome.set_running_or_notify_cancel()
-
-        def run() -> None:
-            try:
-                with Bus(self._plant_view.plant.bus) as bus:
-                    outcome.set_result(work(bus))
-            except Exception as error:
-                status = 409 if isinstance(error, GammalineError) else 503
-                refusal = RefusalError(status, describe(error))
-                refusal.__cause__ = error
-                outcome.set_exception(refusal)
-            finally:
-                self._room.release()
-
-        # A daemon: a trigger that is still waiting must not keep the process from ending.
-        threading.Thread(target=run, daemon=True).start()
-        return await asyncio.wrap_future(outcome)
+        try:
+            return await on_bus(self._plant_view.plant.bus, work)
+        except Exception as error:
+            status = 409 if isinstance(error, GammalineError) else 503
+            raise RefusalError(status, describe(error)) from error
+        finally:
+            self._room.release()

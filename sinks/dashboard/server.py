@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -16,6 +17,7 @@ from .middleware import Guard, add_headers
 from .options import DashboardOptions
 from .plant_view import PlantView
 from .routes_calibration import CalibrationRoutes
+from .routes_captures import capture
 from .routes_commands import CommandRoutes
 from .routes_history import HistoryRoutes
 from .routes_live import LiveRoutes
@@ -69,6 +71,7 @@ def _application(plant_view: PlantView, options: DashboardOptions) -> web.Applic
             web.get("/api/quality", quality.figures, allow_head=False),
             web.get("/api/parts", parts.search, allow_head=False),
             web.get("/api/part", parts.part, allow_head=False),
+            web.get("/api/capture", partial(capture, plant_view.plant.data_dir), allow_head=False),
             web.get("/api/chart", commands.chart),
             web.post("/api/trigger", commands.trigger),
             web.get("/api/product", commands.product),

@@ -100,22 +100,28 @@ class BatchWriter:
         self._database, self._span_ns = database, span_ns
         self._begun_ns: dict[tuple[str, str], int] = {}
 
-    def note(self, new: Batch) -> None:
-        """Take note of rows that are being stored. Those that come again count once."""
+    def ends_ns(self, instrument: str) -> int:
+        """Until when the instrument's newest batch of results may grow."""
+        begun_ns = self._begun_ns.get((instrument, "results"))
+        return 0 if begun_ns is None else begun_ns + self._span_ns
+
+    def note(self, new: Batch) -> Batch:
+        """Take note of rows that are being stored, and give their batch. Repeats count once."""
         last = last_before(self._database, new.instrument, new.run, new.stop, new.kind)
         if last and last.first <= new.first and last.place >= 0:
             if new.stop <= last.stop:
                 # On a full disk a batch can be committed long before its rows.
                 save(self._database, last._replace(stored_ns=new.stored_ns, place=new.place))
-                return
+                return last
             if new.first < last.stop or self._continues(last, new):
                 share = new.bytes * (new.stop - last.stop) // (new.stop - new.first)
                 since_ns = min(last.since_ns, new.since_ns)
                 grown = new._replace(first=last.first, since_ns=since_ns, bytes=last.bytes + share)
                 save(self._database, grown)
-                return
+                return grown
         self._begun_ns[new.instrument, new.kind] = new.stored_ns
         save(self._database, new)
+        return new
 
     def _continues(self, last: Batch, new: Batch) -> bool:
         begun_ns = self._begun_ns.get((new.instrument, new.kind))

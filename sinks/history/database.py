@@ -28,7 +28,7 @@ class Database(Protocol):
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         """Run SQL that SQLite and PostgreSQL share, with `?` for each parameter."""
 
-    def insert_results(self, block: ResultBlock) -> None:
+    def insert_results(self, *blocks: ResultBlock) -> None:
         """Add the rows that are not there yet."""
 
     def size_bytes(self, instruments: Sequence[str]) -> int:

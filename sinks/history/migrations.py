@@ -5,12 +5,13 @@ So a migration only adds: a table, a view, an index, or a column that may be NUL
 never rewrites or indexes `results`, and once it is released it never changes.
 """
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...core.errors import GammalineError
 from ...core.logs import log
-from . import postgres_schema, schema
+from . import postgres_schema, schema, views
 from .database import Database
 
 
@@ -45,6 +46,7 @@ _PRODUCTS = (
     "CREATE INDEX parts_by_lot ON parts (lot, time_ns, run, sweep) WHERE lot IS NOT NULL",
     "ALTER TABLE setups ADD COLUMN product TEXT",
 )
+_VIEWS = {dialect: views.statements(dialect) for dialect in ("sqlite", "postgres")}
 
 MIGRATIONS: list[Migration] = [
     # The table of result columns brings its own steps. They need no other, so they come first.
@@ -63,8 +65,10 @@ MIGRATIONS: list[Migration] = [
         "products",
         only={"sqlite": _PRODUCTS, "postgres": postgres_schema.in_byte_order(_PRODUCTS)},
     ),
+    # Named by their text, so that a new flag renews them.
+    Migration(f"views {zlib.crc32(repr(_VIEWS).encode()):08x}", only=_VIEWS),
 ]
-"""In the order in which they are applied. A new one goes last."""
+"""In the order in which they are applied. A new one goes last before the views."""
 
 
 def migrate(database: Database) -> None:

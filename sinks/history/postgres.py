@@ -77,3 +77,12 @@ class PostgresSink(HistorySink):
                 f"{path}: damaged; without it this cell's retention leaves its earlier rows alone"
             ) from None
         raise InputError(f"{path}: written by a newer release of Gammaline")
+
+
+def migrate_as(options: PostgresOptions, user: str | None) -> None:
+    """Create or upgrade the tables. Another `user` has its password where libpq looks for one."""
+    psycopg = require("psycopg", "postgres")
+    from .postgres_database import PostgresDatabase
+
+    url = psycopg.conninfo.make_conninfo(options.url, user=user) if user else options.url
+    PostgresDatabase(url, None if user else options.password, writable=True).close()

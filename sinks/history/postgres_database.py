@@ -10,6 +10,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from ...core.arrays import Array
 from ...core.errors import GammalineError, InputError
+from ...core.model.results import Results
 from ...core.records import ResultBlock
 from ...core.secrets import Secret
 from . import postgres_schema, schema
@@ -41,16 +42,21 @@ _SESSION = (
 )
 _TABLES = ("results", "parts", "gaps", "events", "setups", "instruments", "sizes")
 _SCHEMA_LOCK = int.from_bytes(b"GAML")
+_RIGHTS = (
+    " (docs/sinks/sql.md lists what to grant)",
+    " (have the tables' owner run gammaline migrate)",
+)
 _SCHEMA_WAIT = "2s"
 """While a change of the schema waits for a table, every cell's writes queue up behind it."""
 
 _ARRAYS = {"time_ns": "BIGINT", "sweep": "BIGINT", **schema.VALUES}
+_TEXTS = ("instrument", "run", "setup", "serial")
 _INSERT = (
-    f"INSERT INTO results (instrument, run, setup, serial, {', '.join(_ARRAYS)}) "
-    "SELECT %s, %s, %s, %s, "
+    f"INSERT INTO results ({', '.join((*_TEXTS, *_ARRAYS))}) SELECT "
+    + "(%s::text[])[block], " * len(_TEXTS)
     + ", ".join(n if kind == "BIGINT" else f"NULLIF({n}, 'NaN')" for n, kind in _ARRAYS.items())
-    + f" FROM unnest({', '.join(f'%b::{kind}[]' for kind in _ARRAYS.values())}) "
-    f"AS block ({', '.join(_ARRAYS)}) ON CONFLICT DO NOTHING"
+    + f" FROM unnest(%b::BIGINT[], {', '.join(f'%b::{kind}[]' for kind in _ARRAYS.values())}) "
+    f"AS blocks (block, {', '.join(_ARRAYS)}) ON CONFLICT DO NOTHING"
 )
 
 
@@ -75,6 +81,7 @@ class PostgresDatabase:
     """
 
     dialect: Literal["sqlite", "postgres"] = "postgres"
+    _is_changing_schema = False
 
     def __init__(self, url: str, password: Secret | None, *, writable: bool) -> None:
         self._url, self._password, self._writable = url, password, writable
@@ -145,10 +152,14 @@ class PostgresDatabase:
     @contextmanager
     def changing_schema(self) -> Iterator[None]:
         """Cells that start together take turns. Each gives up on a table that stays locked."""
-        with self._explained(), self._connection.transaction():
-            self.execute("SELECT pg_advisory_xact_lock(?)", [_SCHEMA_LOCK])
-            self.execute(f"SET LOCAL lock_timeout = '{_SCHEMA_WAIT}'")
-            yield
+        self._is_changing_schema = True
+        try:
+            with self._explained(), self._connection.transaction():
+                self.execute("SELECT pg_advisory_xact_lock(?)", [_SCHEMA_LOCK])
+                self.execute(f"SET LOCAL lock_timeout = '{_SCHEMA_WAIT}'")
+                yield
+        finally:
+            self._is_changing_schema = False
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Row]:
         """Run one statement."""
@@ -158,13 +169,15 @@ class PostgresDatabase:
             cursor = self._connection.execute(sql.replace("?", "%s"), parameters or None)
             return cursor.fetchall() if cursor.description else []
 
-    def insert_results(self, block: ResultBlock) -> None:
-        """One statement for the block. NaN becomes NULL, which SQL's aggregates skip."""
-        shared = (block.instrument, block.run, block.setup.id, block.serial)
-        sweeps = block.first + np.arange(len(block))
-        self.execute(
-            _INSERT, [*shared, block.results.time_ns, sweeps, *schema.value_columns(block.results)]
-        )
+    def insert_results(self, *blocks: ResultBlock) -> None:
+        """One statement for them all. NaN becomes NULL, which SQL's aggregates skip."""
+        texts = zip(*((b.instrument, b.run, b.setup.id, b.serial) for b in blocks), strict=True)
+        results = Results.concatenate([block.results for block in blocks])
+        firsts, counts = np.array([(block.first, len(block)) for block in blocks]).T
+        own = np.repeat(np.arange(len(blocks)), counts)
+        sweeps = (firsts - counts.cumsum() + counts)[own] + np.arange(len(own))
+        numbers = [own + 1, results.time_ns, sweeps, *schema.value_columns(results)]
+        self.execute(_INSERT, [*map(list, texts), *numbers])
 
     def size_bytes(self, instruments: Sequence[str]) -> int:
         """An estimate of these instruments' share."""
@@ -186,4 +199,6 @@ class PostgresDatabase:
             yield
         except psycopg.Error as error:
             cause = error.diag.message_primary or str(error).partition("\n")[0]
+            if isinstance(error, psycopg.errors.InsufficientPrivilege):
+                cause += _RIGHTS[self._is_changing_schema]
             raise GammalineError(f"{self._url}: {cause}") from None

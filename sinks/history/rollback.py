@@ -18,6 +18,10 @@ class RollbackWatch:
     def advance(self, key: RunKey, stop: int, block: ResultBlock | None = None) -> None:
         """Count the run as taken up to `stop`. Ask `lost` first, because this hides a loss."""
         progress.advance(self._database, key, stop, self._cell)
+        self.advanced(key, stop, block)
+
+    def advanced(self, key: RunKey, stop: int, block: ResultBlock | None = None) -> None:
+        """The same, where the table has been advanced already."""
         self._stops[key] = max(stop, self._stops.get(key, 0))
         if block:
             self._newest[key[0]] = (key[1], stop - 1, int(block.results.time_ns[-1]))

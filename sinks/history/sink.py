@@ -23,6 +23,7 @@ from ..notices import notices_of
 from ..sink import RunKey, Sink, SinkContext
 from . import adoption, batches, progress
 from .age_clock import AgeClock
+from .continuations import Continuations
 from .database import Database, ReplacedError
 from .postgres_schema import ROW_BYTES
 from .queries import History
@@ -72,6 +73,7 @@ class HistorySink(Sink):
         tenth_ns = round(age * NS / 10) if age else batches.MAX_SPAN_NS
         self._clock = AgeClock(database, self._cell, max_pause_ns=tenth_ns)
         self._batches = batches.BatchWriter(database, min(tenth_ns, batches.MAX_SPAN_NS))
+        self._continuations = Continuations(database)
         self._names = progress.NameWatch(database, self._cell)
         self._pruner = Pruner(database, self._cell, self._clock, age, size) if age or size else None
         self._pruning = Ticker(PRUNE_EVERY_S)
@@ -97,6 +99,18 @@ class HistorySink(Sink):
 
     def write(self, block: ResultBlock) -> None:
         """Store the results, their setup, and the part if they are one."""
+        if not self._continuations.take(block, self._clock.now_ns()):
+            self._flush()
+            self._write(block)
+
+    def _flush(self) -> None:
+        done, refused = self._continuations.flush(self._clock.now_ns())
+        for block in done:
+            self._rollbacks.advanced((block.instrument, block.run), block.stop, block)
+        for block in refused:
+            self._write(block)
+
+    def _write(self, block: ResultBlock) -> None:
         name, run, time_ns = block.instrument, block.run, block.results.time_ns
         content = json.dumps(part, default=str) if (part := block.part()) else ""
         if block.serial is not None:
@@ -110,7 +124,7 @@ class HistorySink(Sink):
                 size += ROW_BYTES["parts"] + len(content) if part and stop == len(block) else 0
                 sweeps = range(block.first + first, block.first + stop)
                 period_ns = int(time_ns[first]), int(time_ns[stop - 1])
-                self._note("results", (name, run), sweeps, period_ns, size)
+                batch = self._note("results", (name, run), sweeps, period_ns, size)
             self.database.insert_results(block)
         if part:
             row = {"instrument": name, "run": run, "sweep": block.first, "serial": block.serial}
@@ -120,9 +134,12 @@ class HistorySink(Sink):
         # Only now: a restore may have ended while this block waited for a lock.
         self._store_losses(self._rollbacks.lost((name, run)))
         self._rollbacks.advance((name, run), block.stop, block)
+        if self.database.dialect == "postgres":
+            self._continuations.stored(block, batch, self._batches.ends_ns(name))
 
     def write_gap(self, gap: Gap) -> None:
         """Store the gap at the time where it lies, so that a query of that period finds it."""
+        self._flush()
         key, time_ns = (gap.instrument, gap.run), self._time_of(gap)
         self._register(gap.instrument)
         self._insert("instruments", name=gap.instrument)
@@ -149,6 +166,7 @@ class HistorySink(Sink):
     def commit(self) -> None:
         """Commit, and now and then apply the retention."""
         with self._noticing():
+            self._flush()
             self._clock.check()
             self.database.commit()
             if self._pruning.due():
@@ -216,9 +234,11 @@ class HistorySink(Sink):
 
     def _note(
         self, kind: str, key: RunKey, numbers: range, period_ns: tuple[int, int], size: int
-    ) -> None:
+    ) -> batches.Batch:
         rows, now_ns = (key[0], kind, key[1], numbers.start, numbers.stop), self._clock.now_ns()
-        self._batches.note(batches.Batch(*rows, *period_ns, size, self._cell, now_ns, now_ns))
+        return self._batches.note(
+            batches.Batch(*rows, *period_ns, size, self._cell, now_ns, now_ns)
+        )
 
     def _time_of(self, gap: Gap) -> int:
         """That of the run's last sweep before it, whatever the clock did earlier."""

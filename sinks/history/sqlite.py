@@ -106,8 +106,12 @@ class SqliteDatabase:
         with self._explained():
             return self._connection.execute(sql, parameters).fetchall()
 
-    def insert_results(self, block: ResultBlock) -> None:
+    def insert_results(self, *blocks: ResultBlock) -> None:
         """Add the rows that are not there yet."""
+        for block in blocks:
+            self._insert_block(block)
+
+    def _insert_block(self, block: ResultBlock) -> None:
         assert self._files
         self._check_files()
         if self._files.size_limit() is None:

@@ -2,13 +2,14 @@
 
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from ...core.clock import NS, iso, parse_time
 from ...core.errors import GammalineError
 from ...core.model.alarms import Alarm, Kind, State
 from ...core.model.results import Record
+from .evidence import CaptureRequests
 
 Key = tuple[str, Kind]
 
@@ -27,32 +28,53 @@ class AlarmList:
         """Oldest first."""
         self.events: list[Record] = []
         """Not yet sent."""
+        self.captures = CaptureRequests()
+        """Of the sweeps that alarms and failed parts are about."""
         self._streaks: dict[Key, int] = {}
+        self._held: set[Key] = set()
+        """Latched alarms whose cause has gone."""
         self.newest_ns = newest_ns
         """The time of the last event."""
         self._origin_ns = time.time_ns() - time.monotonic_ns()
         self._floors_ns = {False: newest_ns, True: newest_ns}
 
     def observe(
-        self, key: Key, problem: str | None, *, good: bool, raise_after: int, clear_after: int
+        self,
+        key: Key,
+        problem: str | None,
+        *,
+        good: bool,
+        raise_after: int,
+        clear_after: int,
+        latch: bool = False,
+        capture: Callable[[], str | None] = lambda: None,
     ) -> None:
-        """Take one observation: a problem, a good one, or neither, which ends either streak."""
+        """Take one observation: a problem, a good one, or neither, which ends either streak.
+
+        `latch` and `capture` are for an alarm that this raises.
+        """
         is_open = key in self.open
+        if problem:
+            self._held.discard(key)
         streak = self._streaks.pop(key, 0) + 1
         if not (good if is_open else problem):
             return
         if streak < (clear_after if is_open else raise_after):
             self._streaks[key] = streak
+        elif is_open and self.open[key].latched and not self.open[key].acknowledged:
+            self._held.add(key)
         elif is_open:
             self.clear(key)
         else:
             now_ns = self._now_ns()
-            self.open[key] = Alarm(secrets.token_hex(6), *key, str(problem), iso(now_ns))
+            alarm = Alarm(secrets.token_hex(6), *key, str(problem), iso(now_ns))
+            self.open[key] = replace(alarm, latched=latch, capture=capture())
             self._tell(self.open[key], "raised", now_ns)
 
     def clear(self, key: Key) -> None:
         """Close the alarm, if it is open."""
         self._streaks.pop(key, None)
+        self._held.discard(key)
         if alarm := self.open.pop(key, None):
             now_ns = self._after(alarm)
             self._tell(replace(alarm, cleared=iso(now_ns)), "cleared", now_ns)
@@ -65,7 +87,10 @@ class AlarmList:
                     now_ns = self._after(alarm)
                     self.open[key] = replace(alarm, acknowledged=iso(now_ns), by=by)
                     self._tell(self.open[key], "acknowledged", now_ns)
-                return self.open[key]
+                alarm = self.open[key]
+                if key in self._held:
+                    self.clear(key)
+                return alarm
         raise GammalineError(f"no open alarm has the id {alarm_id[:40]!r}")
 
     def is_acknowledged(self, key: Key) -> bool:

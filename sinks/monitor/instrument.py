@@ -21,6 +21,7 @@ from ..spc.subgroups import Point, Subgroups
 from .alarms import AlarmList
 from .check_standard import judge_check
 from .clocks import EARLIEST_NS, ClockCheck, judge_clocks, span_text
+from .evidence import Evidence
 from .fail_rate import FailRate
 from .liveness import UNSTORED_S, Liveness
 from .shelf import Shelf
@@ -36,7 +37,7 @@ DRIFTED_CALIBRATION = 3
 _COLUMNS = ("time_ns", "frequency_hz", "gamma", "verdict", "flags")
 _GATHERED_BLOCKS = 64
 _RUNS = 8
-_WHILE_RUNNING: tuple[Kind, ...] = ("clock", "rf_off", "undecided")
+_WHILE_RUNNING: tuple[Kind, ...] = ("clock", "rf_off", "undecided", "capture")
 _DEFAULTS = Monitoring()
 
 
@@ -61,6 +62,7 @@ class InstrumentMonitor:
         self._gathered_sweeps = self._idle_s = 0
         self._calibration_old = self._is_undated = False
         self._clock, self._undecided = ClockCheck(), Undecided()
+        self._evidence, self._latches = Evidence(name, alarms.captures), False
         if state:
             parts, reason = state.get("undecided", (0, ""))
             self._undecided.parts, self._undecided.part_reason = int(parts), str(reason)
@@ -85,7 +87,9 @@ class InstrumentMonitor:
 
     def take(self, block: ResultBlock) -> None:
         """Take live results. Small blocks are gathered, since the cost is by the call."""
-        if block.first < self._deduplicator.advance(self.name, block.run, block.stop):
+        is_new = block.first >= self._deduplicator.advance(self.name, block.run, block.stop)
+        self._evidence.take(block, is_new=is_new)
+        if not is_new:
             return
         self.liveness.delivered(block.run, block.stop)
         if "standard" in block.meta:
@@ -146,6 +150,7 @@ class InstrumentMonitor:
             judge_clocks(self._alarms, self.name, [self._clock], self._settings.clear_after)
             self._storage(status)
             judge_check(self._alarms, self.name, status)
+            self._observe("capture", status.capture_fault, good=not status.capture_fault)
         elif self.liveness.finished:
             # No more will come to end these, and the next run raises them again if they hold.
             for kind in _WHILE_RUNNING:
@@ -166,6 +171,7 @@ class InstrumentMonitor:
             self._calibration(drifted=self._fail_rate.drifted)
         elif 0 < self._idle_s - settings.subgroup <= 1:
             self._chart(self._subgroups.close())
+        self._evidence.end_second()
 
     @property
     def _settings(self) -> Monitoring:
@@ -201,6 +207,7 @@ class InstrumentMonitor:
     def _adopt(self, setup: Setup) -> None:
         self._sweeps()
         self._undecided.adopt(setup)
+        self._latches = bool(setup.latch)
         self._setup_id, key = setup.id, conditions(setup)
         if setup.product != self.product:
             self._change_over(setup.product)
@@ -295,7 +302,13 @@ class InstrumentMonitor:
     def _observe(
         self, kind: Kind, problem: str | None, *, good: bool, raise_after: int = 1
     ) -> None:
-        clear_after = self._settings.clear_after
+        status = self.liveness.status
         self._alarms.observe(
-            (self.name, kind), problem, good=good, raise_after=raise_after, clear_after=clear_after
+            (self.name, kind),
+            problem,
+            good=good,
+            raise_after=raise_after,
+            clear_after=self._settings.clear_after,
+            latch=self._latches and kind == "limit",
+            capture=lambda: self._evidence.capture(kind, status.run if status else None),
         )

@@ -83,6 +83,9 @@ class _Service:
                 self._processes.tick()
                 self._outage.tick()
                 self._monitor.tick()
+                self._monitor.alarms.captures.tick()
+            for command in self._monitor.alarms.captures.take():
+                self._bus.publish(command)
             if self._monitor.send() | heartbeat.beat():
                 self._publish_status()
         self._monitor.close()

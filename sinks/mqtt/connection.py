@@ -26,10 +26,15 @@ _PROBE_EVERY_S = 30.0
 _HEADER_BYTES = 10
 _FOR_GOOD = (0x87, 0x90, 0x95, 0x99)
 """Reason codes that waiting does not change: not authorised, bad topic, too large, bad payload."""
+_RETAIN_NOT_SUPPORTED = 0x9A
 
 
 class DroppedError(GammalineError):
     """The connection has ended, which may be the broker's answer to one message."""
+
+
+class NoRetainError(GammalineError):
+    """The broker refuses the connection because the will is retained."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,12 @@ class Link:
     It has no thread either. The network is served while a method waits.
     """
 
-    def __init__(self, address: Address, client_id: str, protocol: str) -> None:
+    def __init__(self, address: Address, client_id: str, protocol: str, *, retains: bool) -> None:
+        self.retains = retains
+        """If not, every message and the will are sent without the retain flag."""
         self._address = address
         self._accepted = False
-        self._refusal: str | None = None
+        self._refusal: GammalineError | None = None
         self._unconfirmed: dict[int, Outgoing] = {}
         self.refused: list[tuple[Outgoing, str]] = []
         """Messages that the broker will never take, each with the cause."""
@@ -78,13 +85,13 @@ class Link:
         tls: ssl.SSLContext | None,
         will: tuple[str, str],
     ) -> None:
-        """Return once the broker has accepted. `will` is a topic and its retained payload."""
+        """Return once the broker has accepted. `will` is a topic and its payload."""
         client = self._client
         if user:
             client.username_pw_set(user, password)
         if tls:
             client.tls_set_context(tls)
-        client.will_set(*will, qos=1, retain=True)
+        client.will_set(*will, qos=1, retain=self.retains)
         try:
             client.connect(*self._address, keepalive=KEEPALIVE_S)
         except OSError as error:
@@ -128,7 +135,8 @@ class Link:
             self._client.subscribe(message.topic)
             self._serve(lambda: self._subscribed)
             self._unheard.append(message)
-        sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
+        retain = message.retain and self.retains
+        sent = self._client.publish(message.topic, message.payload, qos=1, retain=retain)
         if sent.rc:
             raise self._failure(paho.error_string(sent.rc), DroppedError)
         self._unconfirmed[sent.mid] = message
@@ -185,7 +193,7 @@ class Link:
             # paho cannot read mosquitto's "packet too large" in a confirmation.
             raise self._failure("an answer that cannot be read", DroppedError) from None
         if self._refusal:
-            raise self._failure(self._refusal)
+            raise self._refusal
         if code:
             hint = "" if self._accepted else " Check mqtt:// or mqtts://, and the protocol."
             raise self._failure(paho.error_string(code) + hint, DroppedError)
@@ -197,9 +205,11 @@ class Link:
         self, _client: Any, _data: Any, _flags: Any, reason: ReasonCode, told: Properties | None
     ) -> None:
         if reason.is_failure:
-            self._refusal = f"refuses the connection: {reason}"
+            kind = NoRetainError if reason.value == _RETAIN_NOT_SUPPORTED else GammalineError
+            self._refusal = self._failure(f"refuses the connection: {reason}", kind)
         else:
             self._accepted = True
+            self.retains &= bool(getattr(told, "RetainAvailable", True))
             self._window = min(_MAX_IN_FLIGHT, getattr(told, "ReceiveMaximum", self._window))
             self._max_packet = getattr(told, "MaximumPacketSize", self._max_packet)
 
@@ -208,4 +218,23 @@ class Link:
         if message and reason.value in _FOR_GOOD:
             self.refused.append((message, str(reason)))
         elif message and reason.is_failure:
-            self._refusal = f"refuses {message.topic}: {reason}"
+            self._refusal = self._failure(f"refuses {message.topic}: {reason}")
+
+
+def retaining_if_possible(connect: Callable[[bool], Link]) -> Link:
+    """A link that retains, unless the broker refuses that. `connect` is told whether to.
+
+    Under protocol 3.1.1 a broker refuses by hanging up, as one that is restarting does. So it must
+    hang up both before and after it has taken a link that does not retain. A mistake here would
+    leave an old retained status standing.
+    """
+    try:
+        return connect(True)
+    except NoRetainError:
+        return connect(False)
+    except DroppedError:
+        connect(False).close(with_will=False)
+    try:
+        return connect(True)
+    except DroppedError:
+        return connect(False)

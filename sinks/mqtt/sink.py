@@ -5,28 +5,25 @@ import json
 import math
 import re
 import socket
-import ssl
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self
-from urllib.parse import unquote, urlsplit
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field, model_validator
 
+from ...core.bus.heartbeat import Ticker
 from ...core.bus.wire import Message
 from ...core.clock import NS, iso
-from ...core.config.network import Address
-from ...core.errors import GammalineError, InputError, describe, require
+from ...core.errors import GammalineError, require
+from ...core.logs import log
 from ...core.model.alarms import MONITOR
 from ...core.model.record_types import AnyRecord, EventRecord, ResultRecord
 from ...core.model.results import Record
 from ...core.records import Gap, ResultBlock, plant_records
-from ...core.secrets import PublicUrl, Secret
-from ...core.settings import Duration, FilePath, SettingError, Settings
 from ..notices import notices_of
 from ..sink import Sink, SinkContext
+from .options import MqttOptions
 from .states import States
 
 if TYPE_CHECKING:
@@ -34,74 +31,6 @@ if TYPE_CHECKING:
     from .delivery import Delivery
 
 STATUS_EVERY_S = 10.0
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
-
-
-class MqttOptions(Settings):
-    """The keys of an `mqtt` sink.
-
-    `mqtts://` is TLS, checked against `ca_file` or else the system's authorities.
-    """
-
-    url: PublicUrl = "mqtt://127.0.0.1:1883"
-    topic: str = "gammaline"
-    username: str | None = Field(None, max_length=1000)
-    password: Secret | None = None
-    ca_file: FilePath | None = None
-    cert_file: FilePath | None = None
-    key_file: FilePath | None = None
-    client_id: str | None = Field(None, max_length=128)
-    protocol: Literal["5", "3.1.1"] = "5"
-    every: Duration = Field(0.0, le=86400)
-
-    @property
-    def address(self) -> Address:
-        """Where the broker is."""
-        with suppress(ValueError):
-            url = urlsplit(self.url)
-            bare = url.path in ("", "/") and not (url.query or url.fragment)
-            if url.scheme in _PORTS and url.hostname and url.port != 0 and bare:
-                return Address(url.hostname, url.port or _PORTS[url.scheme])
-        raise SettingError(("url",), "write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
-
-    @property
-    def user(self) -> str | None:
-        """From `username`, or from the URL."""
-        return self.username or unquote(urlsplit(self.url).username or "") or None
-
-    @property
-    def secure(self) -> bool:
-        """Whether it is TLS."""
-        return urlsplit(self.url).scheme == "mqtts"
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        _ = self.address
-        if not (re.fullmatch(r"[^$+#][^+#]{0,255}(?<!/)", self.topic) and self.topic.isprintable()):
-            raise SettingError(("topic",), "write levels such as plant/cell7, without + or #")
-        if self.password and not self.user:
-            raise SettingError(("password",), "needs a username")
-        if self.key_file and not self.cert_file:
-            raise SettingError(("key_file",), "needs a cert_file")
-        if (self.ca_file or self.cert_file) and not self.secure:
-            raise SettingError(("url",), "certificates are for TLS: write mqtts://")
-        return self
-
-    def tls(self) -> ssl.SSLContext | None:
-        """Read the certificates, or raise InputError."""
-        if not self.secure:
-            return None
-        files = [self.ca_file]
-        try:
-            context = ssl.create_default_context(cafile=self.ca_file)
-            if self.cert_file:
-                files = [self.cert_file, self.key_file]
-                # With no password at all, OpenSSL would ask for one on the terminal.
-                context.load_cert_chain(self.cert_file, self.key_file, password="")
-        except OSError as error:
-            names = " or ".join(str(file) for file in files if file)
-            raise InputError(f"{names}: {describe(error)}") from None
-        return context
 
 
 class MqttSink(Sink):
@@ -123,6 +52,7 @@ class MqttSink(Sink):
         self._thinned: dict[str, set[tuple[int, float, int]]] = {}
         self._last_ns: dict[str, tuple[str, int]] = {}
         self._notices = notices_of(context)
+        self._repeat = Ticker(STATUS_EVERY_S)
         self._settled = False
 
     def open(self) -> None:
@@ -138,22 +68,33 @@ class MqttSink(Sink):
         self._delivery = Delivery(self._connect, self._notices, self._lessons)
 
     def _connect(self) -> "Link":
-        from .connection import DroppedError, Link, Outgoing
+        from .connection import DroppedError, Outgoing, retaining_if_possible
 
-        options, online = self.options, Outgoing(*self._presence(online=True), retain=True)
+        link = retaining_if_possible(self._announce)
+        if not link.retains:
+            log.info("the MQTT broker refuses retained messages, so each status is only repeated")
+        if self.options.protocol != "5" and self._lessons.echoes:
+            try:
+                link.listen(Outgoing(*self._presence(online=True), retain=True))
+            except GammalineError as error:
+                link.close(with_will=True)
+                # Some brokers hang up on a subscription.
+                self._lessons.echoes = not isinstance(error, DroppedError)
+                raise
+        return link
+
+    def _announce(self, retains: bool) -> "Link":
+        """A new link, on which the broker has taken the word that the sink is online."""
+        from .connection import Link
+
+        options = self.options
         password, tls = options.password.reveal() if options.password else None, options.tls()
-        link = Link(options.address, self._client_id, options.protocol)
+        link = Link(options.address, self._client_id, options.protocol, retains=retains)
         with ExitStack() as on_failure:
             on_failure.callback(link.close, with_will=True)
             link.connect(options.user, password, tls, self._presence(online=False))
-            if options.protocol == "5" or not self._lessons.echoes:
-                link.send(online)
-            else:
-                try:
-                    link.listen(online)
-                except DroppedError:
-                    self._lessons.echoes = False  # Some brokers hang up on a subscription.
-                    raise
+            link.publish(*self._presence(online=True), retain=True)
+            link.flush()
             on_failure.pop_all()
         return link
 
@@ -180,7 +121,11 @@ class MqttSink(Sink):
 
     def commit(self) -> None:
         """Publish the states that are due, and wait for the broker's confirmations."""
+        from .connection import Outgoing
+
         assert self._delivery
+        if not self._delivery.link.retains and self._repeat.due():
+            self._delivery.publish(Outgoing(*self._presence(online=True)))
         for status in self._states.due():
             self._status(*status)
         self._delivery.flush()

@@ -255,7 +255,8 @@ class _Job:
         if modulus < _WEAK * abs(point.defined[0]) and len(self.warnings) < 3:
             self.warnings.append(
                 f"the readings of {self.names[0]!r} reflect only {modulus:.2f}{self._at(point)}: "
-                "check that it is that standard, and the line's loss"
+                "check that it is that standard, and the line's loss; with a diode, also its law "
+                "and its reading with the RF off"
             )
 
     def _check_fit(self, point: CalibrationPoint, residual: Floats) -> None:

@@ -1,6 +1,6 @@
-"""What a scan shows of its own faults: a wild reading, or a detector law other than the stated one.
+"""What a scan shows of its own faults: a wild reading, a wrong detector law, or a second load.
 
-Both rest on a loose linear model, which any load fits in either I/Q sense and in either direction.
+All rest on a loose linear model, which any load fits in either I/Q sense and in either direction.
 """
 
 from collections.abc import Sequence
@@ -27,6 +27,8 @@ _FITS = 0.2
 """And its RMS residual must be below this share of the readings' own spread."""
 _ROUNDING = 1e-8
 """A squared residual, over the readings' squared spread, that is no misfit."""
+_SAME_LOAD, _BACKLASH = 0.003, 0.03
+"""How far one pass may lie from the mean of all: in Γ, and as a share of it."""
 _LAWS: tuple[Detector, ...] = ("square", "linear", "db")
 
 
@@ -168,3 +170,31 @@ def _squares(readings: Readings, detector: Detector, sign: int) -> float:
     if detector != "square":
         fitted = np.maximum(fitted, 0.25 * power.min(axis=1, keepdims=True))
     return float(((values - to_reading(fitted, detector)) ** 2).sum())
+
+
+def passes_disagree(readings: Readings, detector: Detector) -> Bools:
+    """For each sweep that goes over its positions more than once: are the passes of two loads?
+
+    Each pass is fitted alone, and gives the ratio of its two waves, which no drift of the source
+    changes. Backlash turns that ratio a little, and is allowed for.
+    """
+    at_m, values = readings.positions_m, readings.values
+    number = np.arange(len(at_m)) - np.searchsorted(at_m, at_m)
+    whole = np.flatnonzero(np.bincount(number) >= DENSE)
+    if len(whole) < 2:
+        return np.zeros(len(values), bool)
+    values = values if np.iscomplexobj(values) else to_power(values, detector)[0]
+    basis, waves, noise = readings.basis()[:, :3], [], []
+    for own in (number == each for each in whole):
+        fitted = values[:, own] @ np.linalg.pinv(basis[own]).T
+        left = values[:, own] - fitted @ basis[own].T
+        noise.append(np.sqrt(squared(left).mean(axis=1) / (own.sum() - 3)))
+        standing = (fitted[:, 1] + 1j * fitted[:, 2]) / 2
+        waves.append([fitted[:, 0], fitted[:, 1] if np.iscomplexobj(values) else standing])
+    first, second = np.moveaxis(np.array(waves), 1, 0)
+    swap = np.abs(second).sum(axis=0) > np.abs(first).sum(axis=0)
+    larger, smaller = np.where(swap, [second, first], [first, second])
+    mean = (ratio := smaller / larger).mean(axis=0)
+    allowed = _SAME_LOAD + _BACKLASH * np.abs(mean) + _WILD * np.array(noise) / np.abs(larger)
+    apart: Bools = (np.abs(ratio - mean) > allowed).any(axis=0)
+    return apart

@@ -40,7 +40,7 @@ class Postgres:
             self._as |= {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
         initdb = [self.program("initdb"), "-U", "admin", "-E", "UTF8", "--locale=C", "--no-sync"]
         subprocess.run([*initdb, "cluster"], check=True, capture_output=True, **self._as)
-        rules = "host all admin 127.0.0.1/32 trust\nhost all cell 127.0.0.1/32 scram-sha-256\n"
+        rules = "host all admin 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
         (self._folder / "cluster/pg_hba.conf").write_text(rules)
         self.start()
         self.psql("postgres", "-c", f"CREATE USER cell PASSWORD '{PASSWORD}'")

@@ -14,6 +14,7 @@ from ..tables.workbook import is_workbook, sheet_grids
 from .columns import find_groups
 from .format import TraceFormat
 from .headings import heading, is_frequency, is_position
+from .remarks import stated_impedance
 from .sections import Section, find_separator, sections, split
 from .series import Series, choose
 from .trace import listed
@@ -88,7 +89,26 @@ def table_series(
         for section in found:
             if not section.cells and len(section.rows[0][1]) == len(headed[0].rows[0][1]):
                 raise grid.error(section.line, "has numbers above the header")
+    comments += [f"Z0: {ohm:g}" for ohm in _reference_column(grid.name, headed)]
     groups = find_groups(grid.name, headed or found, options, table)
     chosen = choose(name, [group.identity for group in groups], options)
     values = TableValues(grid, table, in_degrees=options.trace_format is not None)
     return values.read([groups[at] for at in chosen]), comments, len(chosen) < len(groups)
+
+
+def _reference_column(name: str, found: list[Section]) -> set[float]:
+    """The impedance in a column such as `Z0`, if there is one."""
+    texts = {
+        cells[at].strip().replace(",", ".")
+        for section in found
+        for at, title in enumerate(section.cells)
+        if stated_impedance([f"{title}: 1"])
+        for _, cells in section.rows
+        if at < len(cells) and cells[at].strip()
+    }
+    values = {stated_impedance([f"Z0: {text}"]) for text in texts}
+    if len(values) > 1 or None in values:
+        raise InputError(
+            f"{name}: its column of Z0 holds more than one number: save it as Touchstone"
+        )
+    return {value for value in values if value}

@@ -1,6 +1,6 @@
 // Calls to the JSON API.
 
-import { ask } from "./dom.js";
+import { ask, element } from "./dom.js";
 
 const GET_TIMEOUT_MS = 10000;
 const TOKEN = "gammaline.token";
@@ -12,6 +12,10 @@ async function answer(response) {
 }
 
 export const address = (path, parameters = {}) => `${path}?${new URLSearchParams(parameters)}`;
+
+/** To the recording around an alarm or a part, if it has one. */
+export const captureLink = ({ capture }) =>
+  capture ? Object.assign(element("a", "button", "Capture"), { href: address("api/capture", { name: capture }), target: "_blank" }) : null;
 
 export const get = (path, parameters) =>
   fetch(address(path, parameters), { signal: AbortSignal.timeout(GET_TIMEOUT_MS) }).then(answer);

@@ -1,6 +1,6 @@
 // What stands above every page: notices, and the alarms that are not cleared.
 
-import { post } from "./api.js";
+import { captureLink, post } from "./api.js";
 import { $, ask, element, fill, icon, pageOf, preference, setText } from "./dom.js";
 import { timeText } from "./format.js";
 
@@ -82,7 +82,8 @@ function row(alarm, canAcknowledge) {
     subject,
     element("span", "kind", alarm.kind),
     element("span", "message", alarm.message),
-    element("span", "when", timeText(alarm.raised) + seen),
+    element("span", "when", timeText(alarm.raised) + (seen || (alarm.latched ? ", latched" : ""))),
+    captureLink(alarm),
     alarm.acknowledged ? null : button,
   );
 }

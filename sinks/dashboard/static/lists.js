@@ -1,6 +1,6 @@
 // Recent parts with the form that triggers one, and the alarm log.
 
-import { address, post } from "./api.js";
+import { address, captureLink, post } from "./api.js";
 import { refused } from "./banners.js";
 import { $, element, fill, verdictLabel } from "./dom.js";
 import { timeText, vswrText } from "./format.js";
@@ -65,7 +65,7 @@ export function showEvents(card, events) {
   fill($("tbody", card), events, () =>
     events.map((event) => {
       const what = [event.kind ?? event.type, event.state, (event.type !== "alarm" || event.state === "acknowledged") && event.by && `by ${event.by}`];
-      return element("tr", "", cell(timeText(event.time)), cell(what.filter(Boolean).join(" ")), cell(event.message, "text"));
+      return element("tr", "", cell(timeText(event.time)), cell(what.filter(Boolean).join(" ")), cell(event.message, "text"), cell(event.state === "raised" ? captureLink(event) : null));
     }),
   );
 }

@@ -2,8 +2,8 @@
 
 import { $ } from "./dom.js";
 
-/** Keys that are farther apart are not of one scan: where a person may have just typed, and in the serial number's own field. */
-const PAUSE_MS = 250;
+/** Keys that are farther apart are not of one scan: after a person's typing, and where a scanner may only be stalling. */
+const PAUSE_MS = 100;
 const LONG_PAUSE_MS = 1000;
 /** The most that a scanner takes for a key, on average. */
 const KEY_MS = 50;
@@ -11,6 +11,7 @@ const SHORTEST = 2;
 /** Some scanners send both Enter and Tab. The second must not press a button. */
 const ECHO_MS = 150;
 
+const isFast = ({ text, first }, until) => text.length >= SHORTEST && until - first <= KEY_MS * text.length;
 const isField = (node) => node.matches?.("textarea, input:not([type=checkbox], [type=radio])") ?? false;
 
 /**
@@ -32,7 +33,7 @@ export function takeScans({ input = null, begun = () => {}, taken }) {
       input.focus();
     }
     const field = /** @type {HTMLInputElement} */ (document.activeElement);
-    const pauseMs = field === input ? LONG_PAUSE_MS : PAUSE_MS;
+    const pauseMs = field === input || (run && run.text.length > SHORTEST && isFast(run, run.last)) ? LONG_PAUSE_MS : PAUSE_MS;
     if (!run || run.field !== field || timeStamp - run.last > pauseMs) run = { field, before: field.value, text: "", first: timeStamp };
     run.text += key;
     run.last = timeStamp;
@@ -41,14 +42,14 @@ export function takeScans({ input = null, begun = () => {}, taken }) {
 
   /** The text that this Enter or Tab ends, if it is a scan's. */
   function ended({ target, timeStamp }) {
-    const isFast = run && run.text.length >= SHORTEST && timeStamp - run.first <= KEY_MS * run.text.length;
+    const isScan = run && isFast(run, timeStamp);
     if (target === input) {
       // A key that someone leant on earlier is no part of the serial number.
-      const text = isFast && run.text.length > SHORTEST ? run.text : input.value;
+      const text = isScan && run.text.length > SHORTEST ? run.text : input.value;
       input.value = "";
       return text;
     }
-    if (!isFast || (!input && isField(target) && !dialog.open)) return "";
+    if (!isScan || (!input && isField(target) && !dialog.open)) return "";
     if (isField(run.field)) run.field.value = run.before;
     // A request waits for the token, so that question stays.
     if ($("input", dialog).type !== "password") dialog.close();

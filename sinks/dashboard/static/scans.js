@@ -1,4 +1,4 @@
-// The scans that have no verdict yet. Each is measured in its turn, or stays in sight until a person decides.
+// The scans whose outcome the operator has not seen. Each is measured in its turn, or stays in sight until a person decides.
 
 import { post } from "./api.js";
 
@@ -8,7 +8,7 @@ const WAIT_MS = 2000;
 /** `crypto.randomUUID` is missing from a page that comes over plain HTTP. */
 const newId = () => [...crypto.getRandomValues(new Uint32Array(4))].map((word) => word.toString(16)).join("-");
 
-/** `measuring(scan)` and `measured(part, scan)` tell of each turn, and `changed()` of anything. */
+/** `measuring(scan)` and `measured(part, scan)` tell of each turn, and `changed()` of anything. `measured` says whether the verdict is up. */
 export function openScans(instrument, { measuring, measured, changed }) {
   const key = `gammaline.scans.${instrument}`;
   const unanswered = "The page was closed before its verdict came.";
@@ -33,8 +33,9 @@ export function openScans(instrument, { measuring, measured, changed }) {
       if (performance.now() - askedAt > WAIT_MS) throw new Error("It was scanned while the instrument was busy.");
       measuring(scan);
       const part = await post("api/trigger", { instrument, ...scan.request });
-      scans = scans.filter((other) => other !== scan);
-      measured(part, scan);
+      // A bad verdict that the next scan has overtaken must not go unseen.
+      if (measured(part, scan) || ["pass", null].includes(part.verdict)) scans = scans.filter((other) => other !== scan);
+      else Object.assign(scan, { verdict: part.verdict, trouble: `${part.verdict.toUpperCase()}. ${part.reasons.join(" ")}` });
     } catch (error) {
       scan.trouble = error instanceof TypeError ? "The display's server does not answer." : error.message;
     }

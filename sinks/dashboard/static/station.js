@@ -36,6 +36,7 @@ export function open(main, name) {
       seen.add(found.id);
       // The operator may have gone on to the next part.
       if (scan === newest && !serial.value) part = found;
+      return part === found;
     },
     changed: () => draw(),
   });
@@ -67,7 +68,7 @@ export function open(main, name) {
 
   function panel() {
     const waiting = scans.all().find((scan) => !scan.trouble);
-    if (newest?.trouble && scans.all().includes(newest)) return ["invalid", "Not measured", newest.request.serial, [newest.trouble], ["Put it on the fixture, and scan it again."]];
+    if (newest?.trouble && !newest.verdict && scans.all().includes(newest)) return ["invalid", "Not measured", newest.request.serial, [newest.trouble], ["Put it on the fixture, and scan it again."]];
     if (waiting) return ["none", "Measuring", waiting.request.serial];
     if (part) {
       const { state, word } = verdictOf(part);
@@ -105,6 +106,7 @@ export function open(main, name) {
       scans.again(scan);
     };
     const texts = element("p", "", element("b", "", scan.request.serial), " ", scan.trouble);
+    if (scan.verdict) return element("li", "", texts, button("Seen", () => scans.drop(scan)));
     return element("li", "", texts, button("It is on the fixture: measure", again), button("Discard", () => scans.drop(scan)));
   }
 
@@ -123,7 +125,8 @@ export function open(main, name) {
     [view, isLive, readOnly] = [frame.instrument, connected, frame.read_only];
     strip.show(view?.calibration, connected);
     if (view) {
-      if (!connected || view.stale || view.calibration.in_progress || (before && before.running !== view.running && part?.product !== view.running)) part = null;
+      const isOutdated = before && before.setup !== view.setup && part?.setup !== view.setup;
+      if (!connected || view.stale || view.calibration.in_progress || isOutdated) part = null;
       follow(view.last_part, !before || view.stale);
       showProducts(view, choose);
       showRecent(view, name);
@@ -135,7 +138,9 @@ export function open(main, name) {
 /** A field that this browser keeps. It gives the focus back once it is filled in. */
 function remember(input, key) {
   input.value = preference.get(key) ?? "";
-  input.addEventListener("change", () => preference.set(key, input.value));
+  // No `change` comes once a scan has been taken out of the field.
+  for (const type of ["input", "blur"]) input.addEventListener(type, () => preference.set(key, input.value));
+  addEventListener("pagehide", () => document.activeElement === input && preference.set(key, input.value));
   input.addEventListener("keydown", (event) => {
     if (event.key !== "Enter") return;
     event.preventDefault();

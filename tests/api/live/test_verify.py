@@ -70,7 +70,8 @@ def test_a_miss_raises_an_alarm_until_a_good_check(plants):
     verify = ("verify", "--plant", plant.path)
     assert "missed: off by 0.0" in gammaline(*verify, input="\n\n", code=1).stdout
     wait_for(lambda: "check" in alarms(), "the alarm")
-    gammaline(*verify, "--tolerance", 0.5, input="\n\n")
+    assert "may still be connected" in gammaline(*verify, "--tolerance", 0.5, input="\n").stderr
+    wait_for(lambda: "abandoned" in [e["state"] for e in plant.stored("events")], "the event")
     assert site.get("/api/calibration?instrument=a")["check"]["state"] == "missed"
 
     begin = {"instrument": "a", "standards": ["short", "open", "load"]}

@@ -61,7 +61,7 @@ def test_refusals_are_one_line_and_write_nothing(tmp_path):
 )
 def test_a_plot_has_the_measured_points_on_the_theory_and_a_smith_chart(name, options, panels):
     found = api.measure(EXAMPLES / name, **options)
-    drawn = {axes.get_title("left").partition(" ")[0]: axes for axes in found.plot().axes}
+    drawn = {axes.get_title("left").partition(" ")[0]: axes for axes in found.plot(sweep=0).axes}
     assert list(filter(None, drawn)) == panels
     for panel in panels:
         theory, measured = (line.get_xydata() for line in drawn[panel].lines)

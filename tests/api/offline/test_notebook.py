@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import pickle
 import pydoc
 
 import numpy as np
@@ -155,3 +156,30 @@ def test_a_band_is_plotted_over_frequency():
 def test_a_calibration_is_not_saved_under_a_name_that_promises_another_format(tmp_path):
     with pytest.raises(api.InputError, match=r"would not be a \.xlsx"):
         api.calibrate(standards(tmp_path), output=tmp_path / "cal.xlsx")
+
+
+def test_a_long_result_shows_a_failure_beyond_its_rows_and_pickles():
+    band = network([0.1] * 29 + [0.5], frequency_hz=np.linspace(1e9, 2e9, 30))
+    found = api.measure(band, limits={"vswr_max": 1.5}, allowance=0.01)
+    assert "1 fail; the worst is fail" in repr(found) and "1 fail" in found._repr_html_()
+    assert pickle.loads(pickle.dumps(found[25:])).verdict == "fail"
+
+
+@pytest.mark.parametrize("detector", ["iq", "linear"])
+@pytest.mark.parametrize(("second", "verdict"), [(0.1 * np.exp(0.02j), "pass"), (0.22, "invalid")])
+def test_passes_over_two_loads_are_not_averaged(detector, second, verdict):
+    passes = np.concatenate([*[field(0.1)] * 4, 1.05j * field(second)])
+    readings = passes if detector == "iq" else np.abs(passes * np.repeat([1] * 4 + [1 / 1.05], 21))
+    found = api.measure(
+        (np.tile(AT_MM, 5) / 1e3, readings), wavelength="40mm", limits={"vswr_max": 3}
+    )
+    assert any("not with the same load" in w for w in found.warnings) == (verdict == "invalid")
+    assert verdict == "pass" or found.verdict == "invalid"
+
+
+def test_a_column_of_z0_is_the_reference():
+    text = "MHz,re,im,Z0\n100,0,0,75\n200,0,0,{}\n"
+    found = api.measure(io.StringIO(text.format("75.0")), impedance=50)
+    np.testing.assert_allclose(found.gamma, 0.2)
+    with pytest.raises(api.InputError, match="more than one number"):
+        api.measure(io.StringIO(text.format(76)))

@@ -227,6 +227,22 @@ def test_a_scan_without_a_verdict_stays_in_sight_also_after_a_reload(station):
     expect(station.locator("#held b")).to_have_text(["A2"])
 
 
+def test_a_fail_that_the_next_scan_overtakes_stays_in_sight(station):
+    scan(station, "A1")
+    scan(station, "A", end=None)
+    answer(station, "fail")
+    expect(station.locator("#held p")).to_have_text("A1 FAIL. x")
+
+
+def test_a_lot_is_remembered_without_the_scan_that_followed_it(station):
+    station.focus("[name=lot]")
+    scan(station, "L1", end=None, key_s=0.15)
+    scan(station, "A1")
+    answer(station)
+    station.reload()
+    expect(station.locator("[name=lot]")).to_have_value("L1")
+
+
 def test_a_part_that_another_triggers_replaces_the_verdict(station):
     station.feed(part(station.plant, "PLC-1", first=1))
     shows(station, "pass", "PLC-1")

@@ -181,7 +181,7 @@ def test_a_dropped_schema_is_made_again_with_a_gap(store, made_anew):
         store.sink().close()
     assert "10 stored sweeps have become gaps" in retried(store, sink, results(10, 1))
     assert sweeps(store.reader().records(ALL)) == [10]
-    store.administer(sqlite="", postgres="DROP TABLE gammaline.parts")
+    store.administer(sqlite="", postgres="DROP TABLE gammaline.parts CASCADE")
     with pytest.raises(GammalineError, match="the table parts was dropped"):
         store.sink()
 

@@ -1,7 +1,6 @@
 import json
 import signal
 import subprocess
-from contextlib import ExitStack, closing
 
 import psutil
 import pytest
@@ -14,33 +13,8 @@ from gammaline.sinks.mqtt import connection
 from gammaline.sinks.mqtt import sink as mqtt
 from support import program, wait_for
 from support.blocks import SETUP
-from support.servers import Mosquitto, password_file
-from support.sinks import SECOND, Clock, alarm, as_part, opened, results, status
-
-
-@pytest.fixture
-def cleanup():
-    with ExitStack() as stack:
-        yield lambda thing: stack.enter_context(closing(thing))
-
-
-@pytest.fixture
-def brokers(tmp_path, cleanup):
-    def start(guarded=""):
-        broker = cleanup(Mosquitto(tmp_path, guarded))
-        broker.start()
-        return broker
-
-    return start
-
-
-@pytest.fixture
-def sinks(plants, cleanup):
-    def connect(port, options="", host="mqtt://127.0.0.1"):
-        section = f'[sinks.mes]\ntype = "mqtt"\nurl = "{host}:{port}"\n{options}'
-        return cleanup(opened(plants(section), "mes"))
-
-    return connect
+from support.servers import password_file
+from support.sinks import SECOND, Clock, alarm, as_part, results, status
 
 
 def heard(received, count):

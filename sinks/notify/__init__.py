@@ -1,0 +1,1 @@
+"""The `notify` sink: alarms by e-mail, webhook or chat."""

@@ -1,0 +1,1 @@
+"""The `opcua` sink: an OPC UA server."""
