@@ -2,7 +2,9 @@
 
 import _thread
 import os
+import re
 import signal
+import socket
 import threading
 import time
 from contextlib import suppress
@@ -35,6 +37,13 @@ def start(name: str) -> threading.Event:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
             signal.signal(signal.SIGHUP, on_signal)
     return stop
+
+
+def tell_systemd_ready() -> None:
+    """A unit of `Type=notify` reads "active" only from now on."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as to_systemd:
+            to_systemd.sendto(b"READY=1", re.sub("^@", "\0", address))
 
 
 def _allow_open_files() -> None:

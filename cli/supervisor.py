@@ -18,7 +18,7 @@ from ..core.errors import GammalineError, InputError
 from ..core.logs import log
 from ..core.model.status import ProcessHealth
 from ..core.retry import Backoff
-from .lifecycle import LIFELINE
+from .lifecycle import LIFELINE, tell_systemd_ready
 
 STOP_ORDER = ("acquire", "process", "solve", "monitor", "sink", "broker")
 _READY_S = 20.0
@@ -94,6 +94,7 @@ class Supervisor:
                 self._start(self._acquires, bus)
                 if not self._stop.is_set():
                     on_ready()
+                    tell_systemd_ready()
                 end = time.monotonic() + (float("inf") if duration_s is None else duration_s)
                 self._watch(bus, end, self._all_acquired)
             finally:

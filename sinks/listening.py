@@ -22,6 +22,8 @@ def check_free(address: Address) -> None:
         socket.create_server(address, family=family).close()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        if isinstance(error, PermissionError) and address.port < 1024:
+            cause = "a port below 1024 needs CAP_NET_BIND_SERVICE, which the systemd units grant"
         raise SettingError(("listen",), f"cannot listen on {address}: {cause}") from None
 
 

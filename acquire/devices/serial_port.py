@@ -53,7 +53,12 @@ def _cannot_open(error: Exception) -> str:
         found = sorted(map(str, Path("/dev/serial/by-id").glob("*")))
         present = f"set port to one of {', '.join(found)}" if found else "correct its path"
         return f"no such port: plug the device in, or {present}"
-    if code in (errno.EACCES, errno.EPERM):
+    if code == errno.EPERM:
+        return (
+            "the service may not use this kind of device: add DeviceAllow= for it with "
+            "systemctl edit, or pass it to the container"
+        )
+    if code == errno.EACCES:
         return "permission denied: run sudo usermod -aG dialout $USER, then log in again"
     if code in (errno.EBUSY, errno.EAGAIN):
         return "in use: close the other program or instrument that has it open"

@@ -63,6 +63,8 @@ def run_broker(settings: BusSettings, stop: threading.Event) -> None:
         )
         proxy.start()
         log.info("listening", publish=settings.publish, subscribe=settings.subscribe)
+        if warning := loopback_warning(settings):
+            log.warning(warning)
         while proxy.is_alive() and not stop.wait(1):
             pass
         order.send(b"TERMINATE")
@@ -73,6 +75,21 @@ def check_free(settings: BusSettings) -> None:
     """Raise InputError if a broker could not listen."""
     for endpoint in (settings.publish, settings.subscribe):
         _bind(_try_address, endpoint, settings.bind)
+
+
+def loopback_warning(settings: BusSettings) -> str | None:
+    """Debian gives a machine's own name the address 127.0.1.1, which no other can reach."""
+    for endpoint in (settings.publish, settings.subscribe):
+        if endpoint.startswith("tcp://"):
+            host = settings.bind or Address.parse(endpoint.removeprefix("tcp://")).host
+            with suppress(OSError):
+                found = socket.gethostbyname(host)
+                if Address(found, 0).is_loopback and not Address(host, 0).is_loopback:
+                    return (
+                        f"{host} is {found} on this machine, so no other can reach the broker: "
+                        'write bind = "0.0.0.0" under [bus]'
+                    )
+    return None
 
 
 def _try_address(endpoint: str) -> None:

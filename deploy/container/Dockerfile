@@ -5,6 +5,8 @@ RUN python -m venv /opt/gammaline && /opt/gammaline/bin/pip install --no-cache-d
     --constraint /source/deploy/container/constraints.txt "/source[all]"
 
 FROM python:3.11-slim
+RUN apt-get update && apt-get install --yes --no-install-recommends libportaudio2 libusb-1.0-0 \
+    && rm -rf /var/lib/apt/lists/*
 RUN useradd --system --uid 8570 --home-dir /var/lib/gammaline --create-home gammaline
 COPY --from=build /opt/gammaline /opt/gammaline
 COPY deploy/container/plant.toml /etc/gammaline/plant.toml

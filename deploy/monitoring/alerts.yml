@@ -17,7 +17,11 @@ groups:
           summary: "{{ $labels.instrument }} delivers no results"
 
       - alert: GammalineSweepsLost
-        expr: increase(gammaline_lost_sweeps_total[10m]) > 0
+        # After an outage the counter comes back with its gap already in it, and shows no increase.
+        expr: |
+          increase(gammaline_lost_sweeps_total[10m]) > 0
+          or (gammaline_lost_sweeps_total > 0 unless gammaline_lost_sweeps_total
+            == last_over_time(gammaline_lost_sweeps_total[7d] offset 10m))
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instrument }} has a gap: see gammaline export --what gaps"

@@ -45,6 +45,22 @@ tests:
             exp_annotations:
               summary: "line1 has a gap: see gammaline export --what gaps"
 
+  - name: a gap from a time without scrapes, and an old one
+    interval: 1m
+    input_series:
+      - series: gammaline_lost_sweeps_total{instrument="line1"}
+        values: 0 0 _x30 5x20
+      - series: gammaline_lost_sweeps_total{instrument="line2"}
+        values: 4 4 _x30 4x20
+    alert_rule_test:
+      - alertname: GammalineSweepsLost
+        eval_time: 34m
+        exp_alerts:
+          - exp_labels: { severity: critical, instrument: line1 }
+            exp_annotations:
+              summary: "line1 has a gap: see gammaline export --what gaps"
+      - { alertname: GammalineSweepsLost, eval_time: 45m }
+
   - name: a process that stays down
     interval: 1m
     input_series:

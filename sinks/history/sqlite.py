@@ -15,7 +15,7 @@ from . import schema, sqlite_rows
 from .database import ReplacedError, Row
 from .migrations import migrate
 from .sink import HistorySink, Retention
-from .sqlite_files import OpenFiles, manage_reserve
+from .sqlite_files import OpenFiles, is_at_rest, manage_reserve, stamp
 
 APPLICATION_ID = int.from_bytes(b"GAML")
 _SLICE_ROWS = 2000
@@ -45,7 +45,10 @@ class SqliteDatabase:
             raise InputError(f"{self._path}: no history yet; it appears when the plant first runs")
         try:
             with self._explained():
-                self._connection = sqlite3.connect(self._path, timeout=10)
+                at_rest = not self._writable and is_at_rest(self._path)
+                uri = self._path.absolute().as_uri() + "?immutable=1" * at_rest
+                self._rested = stamp(self._path) if at_rest else None
+                self._connection = sqlite3.connect(uri, timeout=10, uri=True)
             try:
                 self._prepare(writable=self._writable)
                 self._size = self._measure()
@@ -104,7 +107,12 @@ class SqliteDatabase:
                 self._connection.close()
                 raise ReplacedError(f"{gone} was deleted or replaced while it was being read")
         with self._explained():
-            return self._connection.execute(sql, parameters).fetchall()
+            rows = self._connection.execute(sql, parameters).fetchall()
+        if self._rested and self._rested != stamp(self._path):
+            self._stale = True
+            self._connection.close()
+            raise ReplacedError(f"{self._path}: its plant started while it was read: try again")
+        return rows
 
     def insert_results(self, *blocks: ResultBlock) -> None:
         """Add the rows that are not there yet."""

@@ -45,6 +45,20 @@ class OpenFiles:
         return self._path.stat().st_size + max(0, min(free, room))
 
 
+def is_at_rest(path: Path) -> bool:
+    """Whether nobody has it open, and this user may not make the log that a reader shares.
+
+    It can then be read only without locks, which is safe for as long as its `stamp` stays.
+    """
+    folder = path.resolve().parent
+    return not (stamp(path)[0] or (os.access(folder, os.W_OK) and os.access(path, os.W_OK)))
+
+
+def stamp(path: Path) -> tuple[bool, int]:
+    """Whether it has a log, and when it was last written."""
+    return Path(f"{path.resolve()}-wal").exists(), path.stat().st_mtime_ns
+
+
 def reserve_of(path: Path) -> Path:
     """The file that keeps room for retention to work in, when something else fills the disk."""
     return path.with_name(f".{path.name}.reserve")
