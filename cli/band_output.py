@@ -31,7 +31,8 @@ def print_resonance(file: Path, found: Measurement, *, judged: bool, as_json: bo
     if as_json:
         print_json([record])
     else:
-        print(found.summary, "", *(f"{name:<20}{text}" for name, text in rows.items()), sep="\n")
+        heading = f"{found.summary}; ± is one standard deviation"
+        print(heading, "", *(f"{name:<20}{text}" for name, text in rows.items()), sep="\n")
 
 
 def warn_of_no_resonance(file: Path, found: Measurement) -> None:

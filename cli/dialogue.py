@@ -3,13 +3,14 @@
 import json
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from ..api.live.standards import StandardSession
 from ..core.config.plant import Plant
 from ..core.errors import GammalineError, describe
 from ..core.formatting import printable
 from .output import warn
+from .progress import showing
 
 
 class Dialogue:
@@ -23,12 +24,13 @@ class Dialogue:
         if not as_steps:  # The display also shows instruments of other hosts' files.
             plant.instrument(self.name)
         self.is_attended = as_steps or sys.stdin.isatty()
+        self._working = ExitStack()
         self._plant, self._as_steps, self._is_touched = plant, as_steps, False
 
     @contextmanager
     def session(self, what: str, by: str | None) -> Iterator[StandardSession]:
         """It lasts until the load is back: the last standard must not be taken for a part."""
-        with StandardSession(self._plant, self.name, by) as session:
+        with StandardSession(self._plant, self.name, by) as session, self._working:
             is_back = False
             try:
                 yield session
@@ -59,6 +61,7 @@ class Dialogue:
 
     def tell(self, text: str, *, passed: bool = True, warnings: Sequence[str] = ()) -> None:
         """The outcome."""
+        self._working.close()
         told = {"outcome": text, "passed": passed, "warnings": list(warnings)}
         print(json.dumps(told) if self._as_steps else text, flush=True)
         warn(warnings)
@@ -70,9 +73,13 @@ class Dialogue:
 
     def _ask(self, prompt: str, *, may_skip: bool = False, last: bool = False) -> str:
         """The line that answers it, which is empty only when the input has ended."""
+        self._working.close()
         if self._as_steps:
             print(json.dumps({"prompt": prompt, "may_skip": may_skip, "last": last}), flush=True)
         else:
             keys = ", then press Enter." + " Type s to skip the rest." * may_skip
             print(printable(prompt) + keys, file=sys.stderr, flush=True)
-        return sys.stdin.readline()
+        answer = sys.stdin.readline()
+        if not last:
+            self._working.enter_context(showing("Measuring"))
+        return answer

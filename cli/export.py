@@ -22,6 +22,10 @@ from ..sinks.files.columns import COLUMNS
 from ..sinks.files.parquet import write_tables
 from ..sinks.files.table import csv_text
 from ..sinks.history.queries import History, Selection
+from collections.abc import Iterator
+from ..core.progress import counted
+from ..sinks.files.table import Table
+from .progress import showing
 from .output import warn
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".s1p": "touchstone", ".xlsx": "xlsx"}
@@ -44,22 +48,26 @@ def export(
     format_ = format_ or _FORMATS.get(output.suffix.lower() if output else "", "jsonl")
     target = destination(output)
     _check(selection, what, format_, output)
-    with target as file:
+    with target as file, showing("Exporting", prints=not output):
         if format_ == "touchstone":
             _touchstone(history, selection, file)
             return
         if format_ == "jsonl":
-            file.writelines(json.dumps(each) + "\n" for each in records(history, selection, what))
+            file.writelines(json.dumps(each) + "\n" for each in counted(records(history, selection, what), what))
         elif format_ == "csv":
-            file.writelines(csv_text(tables(history, selection, what), COLUMNS[what]))
+            file.writelines(csv_text(_tables(history, selection, what), COLUMNS[what]))
         elif format_ == "parquet":
-            write_tables(file.buffer, tables(history, selection, what), COLUMNS[what])
+            write_tables(file.buffer, _tables(history, selection, what), COLUMNS[what])
         else:
             from ..sinks.files.workbook import write_workbook
 
-            write_workbook(file.buffer, tables(history, selection, what), COLUMNS[what], what)
+            write_workbook(file.buffer, _tables(history, selection, what), COLUMNS[what], what)
     if what == "results" and (missing := missing_sweeps(history, selection)):
         warn([f"up to {missing} sweeps are missing; see --what gaps"])
+
+
+def _tables(history: History, selection: Selection, what: str) -> Iterator[Table]:
+    return counted(tables(history, selection, what), what, lambda table: len(table["time"]))
 
 
 def _check(selection: Selection, what: str, format_: str, output: Path | None) -> None:

@@ -16,7 +16,7 @@ MAY_IMPORT = {"core": {"core"}, "api": {"core", "api", *STAGES}} | {s: {"core", 
 LAYERS = {
     "core": [
         "moved old_imports errors units settings secrets arrays clock local_time logs files retry",
-        "captures",
+        "captures progress",
         "model",
         "formats band",
         "config",

@@ -11,7 +11,7 @@ from gammaline.cli import commands
 from gammaline.cli.plant_check import checked_plant
 from gammaline.core.config.instrument import Instrument
 from gammaline.core.config.network import BusSettings
-from gammaline.core.model.flags import Flag
+from gammaline.core.model.flags import Flag, fault_names
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -44,6 +44,7 @@ def test_every_command_is_in_the_manual():
     [
         ("plant-file.md", [*Instrument.model_fields, *BusSettings.model_fields]),
         ("sources/simulator.md", [*SimulatorOptions.model_fields, *Parts.model_fields]),
+        ("troubleshooting.md", fault_names(name.lower() for name in Flag.__members__)),
         ("results.md", [name.lower() for name in Flag.__members__]),
     ],
 )

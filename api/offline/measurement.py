@@ -204,10 +204,14 @@ class Measurement:
             judged=self._has_limits,
         )
         after = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
-        return f'<div class="tex2jax_ignore"><p>{escape(self.summary)}</p>{table}{after}</div>'
+        return f'<div class="tex2jax_ignore"><p>{escape(self._heading)}</p>{table}{after}</div>'
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary, self._table(_SHOWN), *self._notes()])
+        return "\n".join([self._heading, self._table(_SHOWN), *self._notes()])
+
+    @property
+    def _heading(self) -> str:
+        return self.summary + "; ± is one standard deviation" * bool((self.cov[:, 0] > 0).any())
 
     def _notes(self) -> list[str]:
         """The rows that a display leaves out must not hide a failure."""
@@ -225,7 +229,7 @@ class Measurement:
 
     def table(self, *, budget: bool = False) -> str:
         """Every result, rounded to its standard uncertainty."""
-        parts = [self.summary, self._table(None)]
+        parts = [self._heading, self._table(None)]
         if budget:
             parts.append(budget_table(self._results, self._labels, self._budget))
         return "\n\n".join(parts)

@@ -18,6 +18,9 @@ def command(
     from ...core.config.plant import Plant
     from ..backup import back_up
     from ..output import warn
+    from ..progress import showing
 
-    warn(back_up(Plant.load(plant), output))
+    with showing("Backing up"):
+        notes = back_up(Plant.load(plant), output)
+    warn(notes)
     print(f"wrote {output}; to get it back: gammaline restore {output} FOLDER")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..progress import showing
 from ...api.offline.options import MeasureOptions
 from ...core.errors import InputError
 from ...core.formats.tables.format import TableFormat
@@ -124,19 +125,20 @@ def command(
     check_outputs(
         [output], [kit, rotation, *again, *(Path(part) for pair in pairs for part in pair)]
     )
-    calibration = calibrate(
-        pairs,
-        kit=kit,
-        fixed_probes=fixed_probes,
-        rotation=rotation,
-        max_age=max_age,
-        output=output,
-        reconnections=list(again),
-        homing=homing,
-        operator=operator,
-        notes=notes,
-        **options,
-    )
+    with showing("Calibrating"):
+        calibration = calibrate(
+            pairs,
+            kit=kit,
+            fixed_probes=fixed_probes,
+            rotation=rotation,
+            max_age=max_age,
+            output=output,
+            reconnections=list(again),
+            homing=homing,
+            operator=operator,
+            notes=notes,
+            **options,
+        )
     print(calibration)
     warn(calibration.header.warnings)
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..progress import showing
 from ...api.offline.options import MeasureOptions
 from ...core.errors import GammalineError, InputError
 from ...core.formats.tables.format import TableFormat
@@ -84,9 +85,10 @@ def command(
     check_outputs([plot, touchstone], [file, cal, short])
     rules = {"limits": parse_limits(limit or []), "allowance": allowance, "guard_band": guard_band}
     options: dict[str, Any] = {**stated(bench, line, table), **rules}
-    found = measure(
-        file, cal=cal, short=short, method=method, track_frequency=track_frequency, **options
-    )
+    with showing("Measuring"):
+        found = measure(
+            file, cal=cal, short=short, method=method, track_frequency=track_frequency, **options
+        )
     if touchstone:
         found.write_touchstone(touchstone)
     if plot:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..progress import showing
 from ..options import Json, PlantFile
 
 PANEL = "Run a plant"
@@ -31,7 +32,8 @@ def command(
 
     checked = check(plant, to_run=True)
     with Bus(checked.plant.bus) as bus:
-        done = reload(bus, checked.plant, by or login_name(), parse_duration(timeout))
+        with showing("Reloading"):
+            done = reload(bus, checked.plant, by or login_name(), parse_duration(timeout))
     lines = [
         *(
             f"{name}: {change}"

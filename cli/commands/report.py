@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..progress import showing
 from ...core.errors import InputError
 from ..options import HistoryName, Output, PlantFile, Until
 
@@ -56,7 +57,8 @@ def command(
         target = destination(output)
         is_json = _is_json(output, asked=json)
         with target as file:
-            quality = Quality(history, request)
+            with showing("Reading the history"):
+                quality = Quality(history, request)
             if is_json:
                 file.write(dumps(quality.record, allow_nan=False) + "\n")
             else:

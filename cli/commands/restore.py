@@ -15,7 +15,9 @@ def command(
     """Unpack a backup into a folder from which the plant can go on."""
     from ..backup import restore
     from ..output import warn
+    from ..progress import showing
 
-    plant, notes = restore(backup, folder.absolute())
+    with showing("Restoring"):
+        plant, notes = restore(backup, folder.absolute())
     warn(notes)
     print(f"restored {plant}")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..progress import showing
 from ..options import Json, PlantFile
 from ..output import exit_code
 
@@ -34,16 +35,17 @@ def command(
     from ...core.units import parse_duration
     from ..monitor_client import reason_lines
 
-    part = trigger(
-        plant,
-        instrument,
-        serial,
-        sweeps=sweeps,
-        timeout_s=parse_duration(timeout),
-        product=product,
-        lot=lot,
-        operator=operator,
-    )
+    with showing("Measuring the part"):
+        part = trigger(
+            plant,
+            instrument,
+            serial,
+            sweeps=sweeps,
+            timeout_s=parse_duration(timeout),
+            product=product,
+            lot=lot,
+            operator=operator,
+        )
     retest = f"  (retest, attempt {part['attempt']})" if (part["attempt"] or 1) > 1 else ""
     lines = [json.dumps(part)] if as_json else [result_line(part) + retest, *reason_lines(part)]
     print(*lines, sep="\n")

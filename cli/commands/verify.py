@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..progress import showing
 from ...api.offline.options import MeasureOptions
 from ...core.errors import InputError
 from ...core.formats.tables.format import TableFormat
@@ -77,15 +78,16 @@ def command(
         raise InputError("name a FILE and what its load is with --expect, or else a --plant")
     from ...api.offline.verify import verify
 
-    outcome = verify(
-        file,
-        expect,
-        cal=cal,
-        kit=kit,
-        tolerance=tolerance,
-        track_frequency=track_frequency,
-        **stated(bench, line, table),
-    )
+    with showing("Verifying"):
+        outcome = verify(
+            file,
+            expect,
+            cal=cal,
+            kit=kit,
+            tolerance=tolerance,
+            track_frequency=track_frequency,
+            **stated(bench, line, table),
+        )
     if as_json:
         print_json(outcome.records())
     else:

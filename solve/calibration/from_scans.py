@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
+from ...core.progress import counted
 from ...core.errors import InputError
 from ..correction.file import Calibration
 from ..estimators.linear_model import Model
@@ -168,7 +169,7 @@ class _Job:
 
     def _wave_level(self, sense: str) -> Level:
         fitted = []
-        for p in self.points:
+        for p in counted(self.points, "frequencies"):
             fitted.append(self._waves(p, sense, Stops()))
             self._check_fit(p, np.where(fitted[-1].noisy, 0, fitted[-1].residual))
         if len(self.names) > 1:
@@ -176,7 +177,7 @@ class _Job:
                 *self._distinct([f.readings for f in fitted]), self.names, passive=True
             )
         levels = []
-        for point, first in zip(self.points, fitted, strict=True):
+        for point, first in counted([*zip(self.points, fitted, strict=True)], "frequencies refined"):
             if len(self.names) == 1:
                 check_reflects(self.names[0], point.defined, first.raw)
                 self._check_level(point, first.raw)

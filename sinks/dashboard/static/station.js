@@ -93,6 +93,7 @@ export function open(main, name) {
       element("h2", "", title),
       ...reasons.map((sentence) => element("p", "", sentence)),
       ...advice.map((sentence) => element("p", "advice", sentence)),
+      ...(reasons.join().includes("±") ? [element("small", "", "± spans the 95 % region")] : []),
     ]);
     const held = scans.all().filter((scan) => scan.trouble);
     $("#held").hidden = !held.length;
