@@ -7,6 +7,8 @@ import sys
 NAMES = (
     "speed",
     "calibrating",
+    "cell",
+    "part",
     "scale",
     "history",
     "storing",

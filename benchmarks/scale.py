@@ -1,6 +1,9 @@
 """How a plant's cost grows with its instruments, and what it costs when idle."""
 
 import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from subprocess import Popen
 
 import numpy as np
@@ -15,46 +18,80 @@ from .viewers import viewers
 
 RATE = 10
 MAX_IDLE_CORES = 0.05
-_WARM_UP_S = 8.0
+_WARM_UP_S = 6.0
 _PROCESSES = ("acquire", "broker", "process", "solve", "monitor", "sink history", "sink display")
 
 
-def _watch(plant: PlantUnderTest, run: Popen, seconds: float) -> tuple[list[float], list[float]]:
-    """Cores used by each process and by all; and the display's lags in seconds."""
+@dataclass
+class Load:
+    """What a running plant was seen to do."""
+
+    cores: Counter[str]
+    """The share of one core that each process used."""
+    rate: float
+    """Sweeps a second, of all instruments."""
+    lags_s: list[float]
+    """Of the display."""
+    memory_mb: float
+
+
+def _watch(plant: PlantUnderTest, run: Popen, seconds: float) -> Load:
     time.sleep(_WARM_UP_S)
-    lags_s = []
-    with Bus(plant.load().bus, [topic("health", "sink")]) as bus:
+    lags_s, rates = [], []
+    with Bus(plant.load().bus, [topic("health")]) as bus:
         before, started = cpu_seconds(run), time.monotonic()
         while (spent := time.monotonic() - started) < seconds:
-            headers = [message.header for message in bus.receive(1)]
-            lags_s += [header["lag_s"] for header in headers if header["name"] == "display"]
+            for message in bus.receive(1):
+                if message.name == "acquire":
+                    rates.append(message.header["rate"])
+                elif message.header["name"] == "display":
+                    lags_s.append(message.header["lag_s"])
         used = cpu_seconds(run) - before
-    return [*(used[name] / spent for name in _PROCESSES), used.total() / spent], lags_s
+    cores = Counter({name: used_s / spent for name, used_s in used.items()})
+    memory_mb = sum(p.memory_full_info().pss for p in children(run).values()) / 1e6
+    return Load(cores, float(np.mean(rates)), lags_s, memory_mb)
 
 
-def _row(label: str, cores: list[float], *more: str) -> None:
-    print(f"{label:<12}" + "".join(f"{cell:>9}" for cell in (*(f"{c:.1%}" for c in cores), *more)))
+def measure(count: int, seconds: float, *, alike: bool = True, prefix: Sequence[str] = ()) -> Load:
+    """Run so many instruments with five displays open. Exits if a sweep is lost.
+
+    Instruments that are not `alike` differ in their frequency and their limit.
+    """
+    port = free_port()
+    lines = [_instrument(number, 0 if alike else number) for number in range(count)]
+    with plant_of(*lines, HISTORY, display(port)) as plant:
+        run = plant.running(prefix=prefix)
+        with viewers(port, 3, ["line0", f"line{count - 1}"]):
+            load = _watch(plant, run, seconds)
+        plant.stop(run)
+        stored_whole(plant, sweeps := taken(run))
+    if sweeps < count * RATE * seconds:
+        raise SystemExit(f"{count} instruments took only {sweeps} sweeps")
+    return load
+
+
+def _instrument(number: int, variant: int) -> str:
+    limits = f"limits = {{ vswr_max = {1.5 + variant / 1000} }}"
+    section = simulated(f"line{number}", limits, rate=RATE)
+    return section.replace("1.5 GHz", f"{1500 + variant} MHz")
+
+
+def _row(label: str, cores: Counter[str] | None, *more: str) -> None:
+    shares = [*(cores[name] for name in _PROCESSES), cores.total()] if cores else []
+    cells = (*(f"{share:.1%}" for share in shares), *more)
+    print(f"{label:<12}" + "".join(f"{cell:>9}" for cell in cells), flush=True)
 
 
 def main(counts: tuple[int, ...] = (1, 4, 16, 64, 128, 256), seconds: float = 30) -> bool:
     """Print a row for each count, and return whether the idle plant was idle."""
     print(f"share of one core; {RATE} sweeps a second each, five displays, nothing lost")
     titles = [name.removeprefix("sink ") for name in (*_PROCESSES, "all", "MB", "lag ms")]
-    _row("instruments", [], *titles)
+    _row("instruments", None, *titles)
     for count in counts:
-        port = free_port()
-        lines = [simulated(f"line{n}", LIMITS, rate=RATE) for n in range(count)]
-        with plant_of(*lines, HISTORY, display(port)) as plant:
-            run = plant.running()
-            with viewers(port, 3, ["line0", f"line{count - 1}"]):
-                cores, lags_s = _watch(plant, run, seconds)
-            memory_mb = sum(p.memory_full_info().pss for p in children(run).values()) / 1e6
-            plant.stop(run)
-            stored_whole(plant, sweeps := taken(run))
-        if sweeps < count * RATE * seconds:
-            raise SystemExit(f"{count} instruments took only {sweeps} sweeps")
-        _row(str(count), cores, f"{memory_mb:.0f}", f"{1000 * np.median(lags_s):.0f}")
+        load = measure(count, seconds)
+        lag_ms = 1000 * np.median(load.lags_s)
+        _row(str(count), load.cores, f"{load.memory_mb:.0f}", f"{lag_ms:.0f}")
     with plant_of(simulated(instrument=LIMITS, rate=1e-3), HISTORY, display(free_port())) as plant:
-        cores, _ = _watch(plant, plant.running(), seconds)
+        cores = _watch(plant, plant.running(), seconds).cores
     _row("idle", cores)
-    return cores[-1] <= MAX_IDLE_CORES
+    return cores.total() <= MAX_IDLE_CORES

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import reduce
 from operator import or_
@@ -18,15 +19,13 @@ from ..core.files import replacing
 from ..core.formats.output_names import check_output_name
 from ..core.formats.touchstone import write_touchstone
 from ..core.model.flags import FAULTS, Flag, flag_names
+from ..core.progress import counted
 from ..sinks.files.columns import COLUMNS
 from ..sinks.files.parquet import write_tables
-from ..sinks.files.table import csv_text
+from ..sinks.files.table import Table, csv_text
 from ..sinks.history.queries import History, Selection
-from collections.abc import Iterator
-from ..core.progress import counted
-from ..sinks.files.table import Table
-from .progress import showing
 from .output import warn
+from .progress import showing
 
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".s1p": "touchstone", ".xlsx": "xlsx"}
 _NOT_FOR_TOUCHSTONE = Flag.STANDARD | Flag.CLIPPED | Flag.NO_SIGNAL | Flag.UNSOLVED
@@ -53,7 +52,9 @@ def export(
             _touchstone(history, selection, file)
             return
         if format_ == "jsonl":
-            file.writelines(json.dumps(each) + "\n" for each in counted(records(history, selection, what), what))
+            file.writelines(
+                json.dumps(each) + "\n" for each in counted(records(history, selection, what), what)
+            )
         elif format_ == "csv":
             file.writelines(csv_text(_tables(history, selection, what), COLUMNS[what]))
         elif format_ == "parquet":

@@ -1,6 +1,8 @@
 """`process` on the bus: raw blocks in, distributions out."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -9,6 +11,17 @@ from ..core.bus.stage import Stage
 from ..core.model.flags import Flag
 from ..core.model.setup import Setup
 from .distributions import distributions, from_readings
+
+UNREAD = frozenset(
+    {
+        *("frequencies_hz", "line", "direction", "sense", "held_sense", "impedance_ohm", "method"),
+        *("calibration", "calibration_max_age_s", "coupler_matrix", "track_frequency"),
+        *("limits", "allowance", "guard_band", "level_min", "power_scale"),
+        *("monitoring", "mode", "product", "tuning"),
+    }
+)
+"""The keys of a setup that make no difference here. Of the positions, only their number does."""
+_read = attrgetter(*(Setup.model_fields.keys() - UNREAD - {"positions_m"}))
 
 
 def _process(block: Block, setup: Setup) -> Block:
@@ -25,4 +38,8 @@ def _unreadable(block: Block, _setup: Setup) -> Block:
     return block.computed("distribution", sweeps.arrays(), block.meta)
 
 
-STAGE = Stage("process", "raw", _process, _unreadable)
+def _likeness(setup: Setup) -> Hashable:
+    return len(setup.positions_m), _read(setup)
+
+
+STAGE = Stage("process", "raw", _process, _unreadable, likeness=_likeness)

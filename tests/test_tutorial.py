@@ -6,11 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from support import ROOT, free_port
 
 TEXT = (ROOT / "docs/tutorial.md").read_text()
 
 
+@pytest.mark.system
 def test_each_command_ends_as_the_tutorial_says(plants):
     (described,) = re.findall(r"```toml\n(.*?)```", TEXT, re.S)
     plant = plants(described.replace(":8570", f":{free_port()}"))

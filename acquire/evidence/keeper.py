@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...core.bus.blocks import Block
 from ...core.bus.wire import Message
-from ...core.captures import capture_name
+from ...core.captures import META, capture_name, capture_path
 from ...core.config.instrument import CaptureSettings
 from ...core.logs import FaultCounter
 from ...core.model.setup import Setup
@@ -56,6 +57,12 @@ class CaptureKeeper:
         self._open: list[_Open] = []
         self._asked: dict[int, None] = {}
         self._fault: tuple[str | None, float] = (None, -math.inf)
+        self._data_dir, self._is_marked = data_dir, False
+        self._mark = data_dir / "captures" / instrument / ".taking"
+        """Exists while a capture is being taken, so that the next start can tell of a kill."""
+        with suppress(OSError):
+            self._mark.unlink()
+            self._report("a capture was not saved: the instrument was killed while it was taken")
 
     @property
     def is_on(self) -> bool:
@@ -99,7 +106,12 @@ class CaptureKeeper:
     def request(self, command: Message) -> dict[str, Any]:
         """Save the sweeps around `sweep` of `run`. A repeat does nothing."""
         sweep, settings = command.get("sweep", int), self._settings()
-        if settings is None or command.get("run", str) != self._run or sweep in self._asked:
+        if (run := command.get("run", str)) != self._run:
+            name = capture_name(self._instrument, run, sweep)
+            if self._fault[0] is None and not capture_path(self._data_dir, name, META).exists():
+                self._report(f"the capture {name} was not saved: the instrument was restarted")
+            return {}
+        if settings is None or sweep in self._asked:
             return {}
         self._asked[sweep] = None
         if len(self._asked) > _REMEMBERED:
@@ -117,12 +129,14 @@ class CaptureKeeper:
             period = (times_s[0] - settings.before, times_s[-1] + settings.after)
             deadline_s = anchor.came_s + settings.after + _QUIET_S
             self._open.append(_Open(name, anchor, *period, deadline_s, settings))
+            self._set_mark()
         return {}
 
     def status(self) -> dict[str, Any]:
         """Save what waits in vain for more sweeps, and give its share of the heartbeat."""
         now_s = time.monotonic()
         self._save(lambda capture: now_s > capture.deadline_s)
+        self._set_mark()
         fault, until_s = self._fault
         return {"capture_fault": fault} if now_s < until_s else {}
 
@@ -130,6 +144,14 @@ class CaptureKeeper:
         """Save the open captures with what they have."""
         self._save(lambda _: True)
         self._saver.finish(_CLOSE_S)
+        self._set_mark()
+
+    def _set_mark(self) -> None:
+        if (is_taking := bool(self._open) or self._saver.is_busy) != self._is_marked:
+            self._is_marked = is_taking
+            with suppress(OSError):
+                self._mark.parent.mkdir(parents=True, exist_ok=True)
+                self._mark.touch() if is_taking else self._mark.unlink()
 
     def _save(self, is_due: Callable[[_Open], bool], *, is_full: bool = False) -> None:
         for capture in [each for each in self._open if is_due(each)]:

@@ -63,6 +63,11 @@ class Saver:
                 self._thread = threading.Thread(target=self._run, daemon=True)
                 self._thread.start()
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether a capture waits or is being written."""
+        return bool(self._jobs)
+
     def finish(self, timeout_s: float) -> None:
         """Wait for what is queued."""
         self._hurry.set()

@@ -29,9 +29,9 @@ from .inputs import (
     OPTION_NAMES,
     FileName,
     Loaded,
+    Measurable,
     Options,
     ScanInput,
-    Source,
     is_reflection,
     load,
     load_trace,
@@ -46,14 +46,14 @@ What = str | complex
 
 @naming(OPTION_NAMES)
 def calibrate(
-    standards: Mapping[What, Source] | Iterable[tuple[What, Source]],
+    standards: Mapping[What, Measurable] | Iterable[tuple[What, Measurable]],
     *,
     kit: FileName | None = None,
     fixed_probes: bool = False,
-    rotation: "Source | None" = None,
+    rotation: "Measurable | None" = None,
     max_age: str | float | None = None,
     output: FileName | None = None,
-    reconnections: "Source | list[Source] | None" = None,
+    reconnections: "Measurable | list[Measurable] | None" = None,
     homing: str | float | None = None,
     operator: str | None = None,
     notes: str | None = None,
@@ -147,7 +147,7 @@ def load_reconnections(sources: Sequence[ScanInput], given: Options) -> Reconnec
     return Reconnections(captures) if captures else None
 
 
-def _listed(sources: "Source | list[Source] | None") -> list[Source]:
+def _listed(sources: "Measurable | list[Measurable] | None") -> list[Measurable]:
     if sources is None:
         return []
     return sources if isinstance(sources, list) else [sources]

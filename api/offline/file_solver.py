@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Complexes, Ints
-from ...core.progress import counted
 from ...core.errors import InputError
 from ...core.model.distributions import Distributions
 from ...core.model.flags import Flag
 from ...core.model.results import Results
 from ...core.model.setup import Setup
+from ...core.progress import counted
 from ...solve import solver
 from ...solve.calibration.standards import frequency_rows
 from ...solve.correction.compatibility import check_band
@@ -50,7 +50,9 @@ class FileSolver:
         self._causes: list[str] = []
         self._pieces: list[_Piece] = []
         with np.errstate(all="ignore"):
-            for group, capture in counted([*zip(loaded.scans.groups, loaded.captures, strict=True)], "sets of positions"):
+            for group, capture in counted(
+                [*zip(loaded.scans.groups, loaded.captures, strict=True)], "sets of positions"
+            ):
                 sweeps = replace(capture.sweeps, time_ns=capture.sweeps.time_ns + time_ns)
                 known = np.unique(sweeps.frequency_hz[np.isfinite(sweeps.frequency_hz)])
                 own = setup.replace(

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 FileName = str | PathLike[str]
 ScanInput = FileName | tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, ArrayLike]
 """A file; or positions in metres, readings, and perhaps each sweep's frequency in hertz."""
-Source: TypeAlias = "ScanInput | IO[str] | IO[bytes] | DataFrame | Network"
+Measurable: TypeAlias = "ScanInput | IO[str] | IO[bytes] | DataFrame | Network"
 OPTION_NAMES = tuple(
     dict.fromkeys(
         name for group in (MeasureOptions, Line, TableFormat) for name in group.model_fields

@@ -24,7 +24,16 @@ from ...solve.plan import SolverPlan
 from .extremes_solver import ExtremesSolver
 from .file_solver import FileSolver
 from .finish import finish, summary
-from .inputs import OPTION_NAMES, FileName, Loaded, Options, ScanInput, Source, is_reflection, load
+from .inputs import (
+    OPTION_NAMES,
+    FileName,
+    Loaded,
+    Measurable,
+    Options,
+    ScanInput,
+    is_reflection,
+    load,
+)
 from .measure_trace import measure_trace
 from .measurement import Measurement
 from .objects import Objects
@@ -35,10 +44,10 @@ from .signatures import naming
 
 @naming(OPTION_NAMES)
 def measure(
-    source: Source,
+    source: Measurable,
     *,
     cal: Calibration | FileName | None = None,
-    short: "Source | None" = None,
+    short: "Measurable | None" = None,
     method: Method = "fit",
     limits: Mapping[str, Any] | None = None,
     allowance: float | None = None,

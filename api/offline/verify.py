@@ -21,7 +21,7 @@ from ...solve.kits.tabulated import Tabulated
 from ...solve.maths.grids import locate
 from ...solve.maths.propagation import as_found
 from .calibrate import What, define
-from .inputs import OPTION_NAMES, FileName, Options, Source
+from .inputs import OPTION_NAMES, FileName, Measurable, Options
 from .measure import measure
 from .measurement import Measurement
 from .signatures import naming
@@ -94,7 +94,7 @@ class Verification:
 
 @naming((*_OF_MEASURE, *OPTION_NAMES))
 def verify(
-    source: Source,
+    source: Measurable,
     expect: What,
     *,
     cal: Calibration | FileName | None = None,

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from ..progress import showing
 from ...api.offline.options import MeasureOptions
 from ...core.errors import GammalineError, InputError
 from ...core.formats.tables.format import TableFormat
@@ -15,6 +14,7 @@ from ...core.units import SPEED_OF_LIGHT
 from ..measure_options import CalibrationFile, ReadingFile, check_outputs, parse_limits, stated
 from ..options import Json, option_groups
 from ..output import exit_code, print_json, warn
+from ..progress import showing
 
 PANEL = "Measure"
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..progress import showing
 from ..options import Json, PlantFile
+from ..progress import showing
 
 PANEL = "Run a plant"
 
@@ -31,9 +31,8 @@ def command(
     from ..plant_check import check
 
     checked = check(plant, to_run=True)
-    with Bus(checked.plant.bus) as bus:
-        with showing("Reloading"):
-            done = reload(bus, checked.plant, by or login_name(), parse_duration(timeout))
+    with Bus(checked.plant.bus) as bus, showing("Reloading"):
+        done = reload(bus, checked.plant, by or login_name(), parse_duration(timeout))
     lines = [
         *(
             f"{name}: {change}"

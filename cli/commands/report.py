@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ..progress import showing
 from ...core.errors import InputError
 from ..options import HistoryName, Output, PlantFile, Until
+from ..progress import showing
 
 PANEL = "Watch and look back"
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ..progress import showing
 from ..options import Json, PlantFile
 from ..output import exit_code
+from ..progress import showing
 
 PANEL = "Watch and look back"
 

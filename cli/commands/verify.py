@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from ..progress import showing
 from ...api.offline.options import MeasureOptions
 from ...core.errors import InputError
 from ...core.formats.tables.format import TableFormat
@@ -22,6 +21,7 @@ from ..measure_options import (
 )
 from ..options import Json, option_groups
 from ..output import print_json, warn
+from ..progress import showing
 
 PANEL = "Measure"
 

@@ -1,6 +1,6 @@
 """A block: consecutive sweeps of one run, at any stage on their way."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -103,7 +103,7 @@ def follows(before: Block, after: Block) -> bool:
         and (after.kind, after.instrument, after.run, after.setup, after.replay)
         == (before.kind, before.instrument, before.run, before.setup, before.replay)
         and after.meta.get("standard") == before.meta.get("standard")
-        and _layout(after) == _layout(before)
+        and layout(after) == layout(before)
     )
 
 
@@ -128,5 +128,6 @@ def coalesce(blocks: Iterable[Block]) -> Iterator[Block]:
         yield concatenate(group)
 
 
-def _layout(block: Block) -> list[tuple[str, object, tuple[int, ...]]]:
-    return [(name, array.dtype, array.shape[1:]) for name, array in block.arrays.items()]
+def layout(block: Block) -> Hashable:
+    """The same for blocks whose arrays can be joined."""
+    return tuple([(name, array.dtype, array.shape[1:]) for name, array in block.arrays.items()])

@@ -18,6 +18,7 @@ from ..config.network import BusSettings
 from ..errors import GammalineError
 from ..logs import FaultCounter
 from . import keys
+from .crowd import Crowd
 from .wire import COPIED_BYTES, Frame, Message, WireError, decode, encode, topic
 
 QUEUE_MESSAGES = 256
@@ -29,6 +30,8 @@ _SLOW_START_S = 9.0
 _QUIET_S = 0.03
 _DRAIN_S = 1.0
 _GATHER_S = 0.05
+_LULL_S = 0.002
+_BURST_S = 0.02
 
 SOCKET_OPTIONS: dict[int, int | bytes] = {
     zmq.SNDHWM: QUEUE_MESSAGES,
@@ -70,6 +73,17 @@ def _is_trickle(messages: list[Message]) -> bool:
         0 < len(blocks) <= len(messages) < QUEUE_MESSAGES // 2
         and not any(map(_is_awaited, blocks))
         and sum(total_bytes(block.arrays) for block in blocks) < COPIED_BYTES
+    )
+
+
+def _can_wait(messages: list[Message]) -> bool:
+    """Whether there are blocks among them, and all are small, live and without a mark."""
+    blocks = [message for message in messages if message.arrays]
+    return bool(blocks) and not any(
+        block.header.get("meta")
+        or block.header.get("replay")
+        or total_bytes(block.arrays) >= COPIED_BYTES
+        for block in blocks
     )
 
 
@@ -198,11 +212,17 @@ class Bus:
         """`receive` until `stop` is set, and then for as long as blocks keep coming.
 
         Unless `low_latency`, a trickle of blocks is left to gather. That costs less, and leaves the
-        cores to whoever is waiting for the newest result.
+        cores to whoever is waiting for the newest result. In a crowd, a burst of blocks is
+        received to its end, so that they can be computed together.
         """
         self.wake_on(stop)
+        crowd = Crowd()
         while not stop.is_set():
-            yield (messages := self.receive(timeout_s()))
+            messages = self.receive(timeout_s())
+            if crowd.is_there and low_latency:
+                self._receive_burst(messages)
+            yield messages
+            crowd.note([message.name for message in messages if message.arrays])
             if not low_latency and _is_trickle(messages):
                 stop.wait(_GATHER_S)
         quiet_at = time.monotonic() + _QUIET_S
@@ -211,6 +231,13 @@ class Bus:
             yield (messages := self.receive(left))
             if any(message.arrays for message in messages):
                 quiet_at = time.monotonic() + _QUIET_S
+
+    def _receive_burst(self, messages: list[Message]) -> None:
+        """Add to `messages` until there is a lull, or something that should not wait."""
+        deadline, fresh = time.monotonic() + _BURST_S, messages
+        while _can_wait(fresh) and len(messages) < QUEUE_MESSAGES and time.monotonic() < deadline:
+            time.sleep(_LULL_S)
+            messages += (fresh := self.receive(0))
 
     def wake_on(self, event: threading.Event) -> None:
         """`wake` when the event is set."""

@@ -1,8 +1,9 @@
 """The loop of a stateless stage: blocks of one kind in, blocks of the next kind out."""
 
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
+from operator import attrgetter
 from threading import Event
 
 import numpy as np
@@ -10,11 +11,12 @@ import numpy as np
 from ..config.plant import Plant
 from ..errors import describe
 from ..model.setup import Setup
+from .batches import Job, batches, stacked, unstacked
 from .blocks import Block, coalesce
 from .connection import Bus
 from .heartbeat import Heartbeat
 from .setup_cache import SetupCache
-from .wire import Message, WireError, topic
+from .wire import Frame, Message, WireError, encode, topic
 
 _TIMES = (("time_ns", np.dtype("<i8")), ("frequency_hz", np.dtype("<f8")))
 
@@ -50,6 +52,8 @@ class Stage:
     """Flags the sweeps of a block that `transform` fails on: each needs its result."""
     side_message: Callable[[Block, Block, Setup], Message | None] | None = None
     """From a block and what it became, a message that no result should have to wait for."""
+    likeness: Callable[[Setup], Hashable] = attrgetter("id")
+    """The same for setups under which `transform` does the same to a sweep."""
 
     def run(self, plant: Plant, shard: Shard, stop: Event) -> None:
         """Serve until `stop` is set."""
@@ -90,18 +94,14 @@ class Stage:
                     named[block.setup] = setup
             except WireError as error:
                 bus.refuse(message, error)
+        queues = [[(b, named[b.setup]) for b in coalesce(blocks)] for blocks in queued.values()]
         newest: dict[str, tuple[Block, Block]] = {}
-        for instrument, blocks in queued.items():
-            for block in coalesce(blocks):
-                try:
-                    bus.publish((done := self.transform(block, named[block.setup])).message())
-                except Exception as error:
-                    bus.troubles.note(
-                        "unusable block", instrument=instrument, cause=describe(error)
-                    )
-                    bus.publish((done := self.fallback(block, named[block.setup])).message())
-                newest[instrument] = block, done
-                heartbeat.handled(block.count, int(block.arrays["time_ns"][-1]), instrument)
+        for batch in batches(queues, self.likeness):
+            for (block, _), (done, frames) in zip(batch, self._computed(batch, bus), strict=True):
+                bus.send(frames)
+                newest[block.instrument] = block, done
+            sweeps = sum(block.count for block, _ in batch)
+            heartbeat.handled(sweeps, int(block.arrays["time_ns"][-1]), block.instrument)
         for instrument, (block, done) in newest.items():
             try:
                 if self.side_message and (
@@ -110,6 +110,22 @@ class Stage:
                     bus.publish(extra)
             except Exception as error:
                 bus.troubles.note("unusable block", instrument=instrument, cause=describe(error))
+
+    def _computed(self, batch: list[Job], bus: Bus) -> list[tuple[Block, list[Frame]]]:
+        """What each block becomes, and its frames. After a failure each is tried alone."""
+        block, setup = batch[0]
+        try:
+            if len(batch) == 1:
+                done = [self.transform(block, setup)]
+            else:
+                blocks = [block for block, _ in batch]
+                done = unstacked(self.transform(stacked(blocks), setup), blocks)
+            return [(each, encode(each.message())) for each in done]
+        except Exception as error:
+            if len(batch) > 1:
+                return [self._computed([job], bus)[0] for job in batch]
+            bus.troubles.note("unusable block", instrument=block.instrument, cause=describe(error))
+            return [(flagged := self.fallback(block, setup), encode(flagged.message()))]
 
 
 def _check_times(block: Block) -> None:

@@ -37,9 +37,10 @@ class Methods:
         instrument: str,
         timeout_s: float,
         measured: Callable[[PartRecord], Awaitable[None]],
+        changed: Callable[[str], Awaitable[None]],
     ) -> None:
         self._settings, self._instrument, self._timeout_s = settings, instrument, timeout_s
-        self._measured = measured
+        self._measured, self._changed = measured, changed
 
     async def call(self, method: str, _parent: ua.NodeId, *inputs: ua.Variant) -> Answer:
         """The last arguments may be left out."""
@@ -84,4 +85,5 @@ class Methods:
         await on_bus(
             self._settings, lambda bus: products.change_over(bus, name, product, _BY, timeout_s)
         )
+        await self._changed(product)
         return []

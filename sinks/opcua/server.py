@@ -25,6 +25,7 @@ NAMESPACE = "urn:gammaline"
 _ROOT = "_plant"
 """The id of the object above the instruments. No instrument's name starts so."""
 _REFRESH_S = 0.1
+_HEARD_S = 3.0
 _REST = 3
 """Refreshing rests for this many times as long as it has worked."""
 _SEVERITIES = {"raised": 700, "acknowledged": 300, "cleared": 100}
@@ -106,9 +107,17 @@ class Server:
         self._state.instruments[name].note_triggered(part)
         await self._show(name, readings(name, self._state))
 
+    async def _changed(self, name: str, product: str) -> None:
+        """The old product's pass must be gone too. A heartbeat with the new one is on its way."""
+        heartbeat, deadline = self._state.instruments[name].heartbeat, time.monotonic() + _HEARD_S
+        while heartbeat.last.product != product and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        await self._show(name, readings(name, self._state))
+
     async def _add_instrument(self, name: str) -> None:
         node = await self._add(self._root, name, TYPES)
-        methods = Methods(self._bus, name, self._options.timeout, partial(self._measured, name))
+        after = partial(self._measured, name), partial(self._changed, name)
+        methods = Methods(self._bus, name, self._options.timeout, *after)
         for method, (inputs, outputs) in ARGUMENTS.items():
             arguments = (_arguments(inputs), _arguments(outputs))
             call = partial(methods.call, method)

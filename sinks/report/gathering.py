@@ -14,8 +14,8 @@ from ...core.local_time import local_text
 from ...core.model.flags import Flag, flag_bits
 from ...core.model.record_types import AnyRecord, EventRecord, PartRecord
 from ...core.model.results import Results
-from ...core.progress import counted
 from ...core.model.setup import Setup
+from ...core.progress import counted
 from ..history.queries import History, Selection
 from .causes import causes_of_part
 from .request import Request
@@ -145,7 +145,11 @@ class Gathered:
             summary.finish(partial(self._attempts_under, summary), any_study=self._request.gauge)
 
     def _read_sweeps(self) -> None:
-        for page in counted(self._history.pages(self.name, self._selection), "results", lambda page: len(page.results)):
+        for page in counted(
+            self._history.pages(self.name, self._selection),
+            "results",
+            lambda page: len(page.results),
+        ):
             self._pause()
             first = 0
             for key, rows in itertools.groupby(identity[2] for identity in page.identities):

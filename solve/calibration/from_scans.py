@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
-from ...core.progress import counted
 from ...core.errors import InputError
+from ...core.progress import counted
 from ..correction.file import Calibration
 from ..estimators.linear_model import Model
 from ..flagging import DRIFT, POOR_FIT
@@ -177,7 +177,9 @@ class _Job:
                 *self._distinct([f.readings for f in fitted]), self.names, passive=True
             )
         levels = []
-        for point, first in counted([*zip(self.points, fitted, strict=True)], "frequencies refined"):
+        for point, first in counted(
+            [*zip(self.points, fitted, strict=True)], "frequencies refined"
+        ):
             if len(self.names) == 1:
                 check_reflects(self.names[0], point.defined, first.raw)
                 self._check_level(point, first.raw)

@@ -14,6 +14,7 @@ FIXTURE = Path(__file__).parents[1] / "fixtures" / "held-sense-v1.json"
 LIMITS = "limits = { vswr_max = 1.5 }"
 
 
+@pytest.mark.system
 def test_a_load_that_turns_active_never_passes_and_neither_after_a_restart(plants):
     source = {"rate": 200, "count": 13, "level": 0.05, "sense": "phasor", "load": "0.167@109"}
     parts = {"sweeps": 1, "defect": "6@109", "defect_every": 3}

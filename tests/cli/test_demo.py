@@ -13,6 +13,7 @@ from support.display import Site
 LOADS = {"bench": (0.167, 109), "line1": (0.08, -40), "line3": (0.31, -55)}
 
 
+@pytest.mark.system
 def test_the_demo_measures_its_loads_and_one_line_drifts_into_an_alarm(tmp_path):
     site, out = Site(), tmp_path / "out"
     command = [

@@ -51,6 +51,7 @@ def calibrate_unequal_probes(output):
     calibrate(scans, frequency=1.5e9, fixed_probes=True, output=output)
 
 
+@pytest.mark.system
 def test_a_replay_gives_the_same_results_or_new_ones_under_a_calibration(plants, tmp_path):
     with Radio(Bench(rate_hz=5000, tone_hz=-630)) as radio:
         plant = plants(

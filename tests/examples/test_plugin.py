@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from support import ROOT, refusal
+from support import ROOT, gammaline
 
 
 def test_the_example_package_is_installed_and_run(plants, tmp_path):
@@ -20,7 +20,7 @@ def test_the_example_package_is_installed_and_run(plants, tmp_path):
     plant = plants((source / "plant.toml").read_text())
     shutil.copy(source / "sweeps.txt", plant.folder)
     shutil.rmtree(source)
-    assert "is not installed" in refusal("check", plant.path)
+    assert gammaline("check", plant.path, code=2).stderr.count("is not installed") == 2
 
     plant.run(env={"PYTHONPATH": str(target)})
     with closing(sqlite3.connect(plant.folder / "data/rejects.sqlite")) as database:

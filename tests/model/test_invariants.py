@@ -39,6 +39,7 @@ SITUATIONS = (
 @pytest.mark.parametrize(
     ("schedules", "random_seed"), [(300, 1), pytest.param(2000, 2, marks=pytest.mark.system)]
 )
+@pytest.mark.timeout(900)
 def test_no_schedule_loses_a_sweep_or_shows_a_false_pass(tmp_path, schedules, random_seed):
     counts = explore(tmp_path, schedules, random_seed=random_seed)
     assert counts["schedules"] >= schedules

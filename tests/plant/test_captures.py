@@ -26,6 +26,7 @@ monitoring = { latch = true, raise_after = 1, clear_after = 1 }
 """
 
 
+@pytest.mark.system
 def test_a_failed_part_is_captured_and_replays_to_the_same_results(plants, tmp_path):
     site, parts = Site(), {"defect": "0.3@0", "defect_every": 5, "by_serial": True}
     plant = plants(
@@ -104,3 +105,14 @@ def test_a_latched_alarm_needs_both_an_acknowledgement_and_its_cause_gone():
     assert key in alarms.open
     see(None)
     assert not alarms.open
+
+
+def test_a_capture_that_a_kill_has_cost_is_reported_at_the_next_start(tmp_path, monkeypatch):
+    def fault():
+        return CaptureKeeper(tmp_path, "a", "r2", CaptureSettings).status().get("capture_fault")
+
+    keeper_with(tmp_path, 55, [50])
+    assert fault() is None
+    monkeypatch.setattr(CaptureKeeper, "close", lambda _: None)
+    keeper_with(tmp_path, 55, [50])
+    assert "was killed" in fault() and fault() is None

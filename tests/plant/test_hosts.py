@@ -21,6 +21,7 @@ def status(plant, code):
     return {(row["kind"], row["name"]): row for row in map(json.loads, lines)}
 
 
+@pytest.mark.system
 def test_an_instrument_joins_a_running_plant_and_a_second_of_its_name_is_refused(plants):
     plant = plants(simulated(rate=20), HISTORY)
     run = plant.running()
@@ -37,6 +38,7 @@ def test_an_instrument_joins_a_running_plant_and_a_second_of_its_name_is_refused
     assert "restarting" not in run.log.read_text()
 
 
+@pytest.mark.system
 def test_workers_split_by_name_and_status_says_what_is_missing(plants):
     plant = plants(simulated("a", rate=20), simulated("ab", rate=20), HISTORY)
     assert "no broker answers" in gammaline("status", plant.path, code=1).stderr

@@ -22,6 +22,7 @@ def shell(setting):
     return ["sh", "-c", f'{setting}; exec "$@"', "sh"]
 
 
+@pytest.mark.system
 def test_a_second_plant_or_history_on_one_bus_is_refused(plants):
     plant = plants(simulated(rate=50), HISTORY)
     run = plant.running()

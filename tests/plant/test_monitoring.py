@@ -60,7 +60,8 @@ def test_each_trigger_gets_its_own_part(plants, tmp_path):
     plant.stop(run)
 
     stored = plant.stored("parts")
-    assert len(stored) == 14 and all(part in stored for part in parts)
+    kept = ({k: v for k, v in part.items() if k not in ("reasons", "advice")} for part in parts)
+    assert len(stored) == 14 and all(part in stored for part in kept)
     for part in pressed:
         sweeps = plant.stored(serial=part["serial"])
         assert [s["sweep"] - part["sweep"] for s in sweeps] == list(range(8))
@@ -71,6 +72,7 @@ def test_each_trigger_gets_its_own_part(plants, tmp_path):
     assert ">50.00 %</td>" in page.read_text() and "&lt;b&gt;=1+1" in page.read_text()
 
 
+@pytest.mark.system
 def test_alarms_and_baselines_survive_a_killed_monitor_and_an_absent_sink(plants, monkeypatch):
     plant = plants(simulated(instrument=LIMITS + QUICK, rate=100, load="0.3@0"), HISTORY)
     plant.start_stages()

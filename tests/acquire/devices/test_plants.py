@@ -77,6 +77,7 @@ def rigs(tmp_path, monkeypatch):
         yield made
 
 
+@pytest.mark.system
 def test_every_device_gives_the_load_before_and_after_it_is_unplugged(plants, rigs):
     plant = plants(*(section for section, _, _ in rigs.values()), HISTORY)
 

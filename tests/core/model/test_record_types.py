@@ -14,5 +14,6 @@ def test_the_records_of_a_plant_have_the_keys_of_their_types():
     block = Line(mode="parts").part_block(0.1)
     undeclared = {key.name for key in KEYS} - ResultValues.__annotations__.keys()
     assert block.newest().keys() - undeclared == ResultRecord.__annotations__.keys()
-    assert block.part().keys() - undeclared == PartRecord.__required_keys__
+    sometimes = {"resonance", "resonance_fault", "capture", "reasons", "advice"}
+    assert block.part().keys() - undeclared == PartRecord.__annotations__.keys() - sometimes
     assert Gap("line1", "r1", 0, 1, 0).record().keys() == GapRecord.__annotations__.keys()

@@ -40,6 +40,7 @@ def forgive_the_outage(page):
     page.errors[:] = [e for e in page.errors if not re.search("net::ERR_|WebSocket", e)]
 
 
+@pytest.mark.system
 def test_the_overview_follows_a_plant_through_an_alarm_a_death_and_an_outage(plants, browser):
     site = Site()
     good = simulated("good", WATCHED, rate=5, snr_db=30)

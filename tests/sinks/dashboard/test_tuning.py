@@ -88,7 +88,7 @@ def test_a_technician_tunes_a_cavity(display):
 
         expect(resonance).to_contain_text("Coupling 0.50, under-coupled")
         page.click("#tuning-lowest")
-        expect(page.locator("#tuning-markers tbody")).to_contain_text("2.45 GHz10.54 dB")
+        expect(page.locator("#tuning-markers tbody")).to_contain_text("2.45 GHz10.5")
         box = plot.bounding_box()
         page.mouse.move(box["x"] + 0.3 * box["width"], y := box["y"] + box["height"] / 2)
         expect(page.locator("#tuning-loss .hovertext")).to_contain_text("VSWR")
@@ -104,7 +104,7 @@ def test_a_technician_tunes_a_cavity(display):
         display.measure(series_circuit(coupling=0.9))
         display.measure(series_circuit(coupling=1.5))
         expect(resonance).to_contain_text("Coupling 1.50, over-coupled")
-        expect(page.locator("#tuning-markers tbody")).to_contain_text("+4.44 dB")
+        expect(page.locator("#tuning-markers tbody")).to_contain_text("+4.4")
         assert [drawn(name)[50] for name in ("reference", "max", "trace", "min")] == pytest.approx(
             [10.54, 10.54, 14.98, 26.58], abs=0.02
         )

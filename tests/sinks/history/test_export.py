@@ -160,6 +160,7 @@ def test_an_export_ends_while_the_history_grows(store, monkeypatch):
     assert exported == list(range(200)) and history.latest("line1")["sweep"] == 599
 
 
+@pytest.mark.system
 def test_the_command_exports_a_running_plant(store, plants):
     plant = plants(simulated(rate=200), store.section)
     process = plant.running()

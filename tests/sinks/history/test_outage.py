@@ -4,6 +4,8 @@ import csv
 import json
 from contextlib import closing
 
+import pytest
+
 from gammaline.core.bus.connection import Bus
 from gammaline.core.bus.wire import encode
 from support import wait_for
@@ -11,6 +13,7 @@ from support.plants import simulated, sweeps_of
 from support.servers import PASSWORD, Mosquitto
 
 
+@pytest.mark.system
 def test_every_sweep_arrives_and_the_password_goes_nowhere(plants, postgres, tmp_path):
     database = postgres.new_database()
     with closing(Mosquitto(tmp_path)) as broker:

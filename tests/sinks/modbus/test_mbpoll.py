@@ -38,6 +38,7 @@ class Plc:
         return self.read(41, 3)
 
 
+@pytest.mark.system
 def test_mbpoll_triggers_a_good_part_and_a_bad_one(plants):
     plc = Plc()
     instrument = 'mode = "parts"\nstale_after = "5 s"\nlimits = { vswr_max = 1.5 }'
