@@ -34,6 +34,9 @@ from .staleness import StaleTimeout
 from .tagging import Marked
 
 BLOCK_AGE_S = 0.01
+CROWDED_INSTRUMENTS = 32
+CROWDED_AGE_S = 0.12
+"""In a plant of so many, a sweep of no part waits so long for the next, to share its block."""
 _ASK_AGAIN_S = 0.1
 _MAX_PENDING_BYTES = 8 * TARGET_BYTES
 
@@ -83,7 +86,8 @@ class RunningInstrument:
         self._pending: deque[Block] = deque()
         self._pending_bytes = 0
         self._numbered = 0
-        self._sent_at = 0.0
+        self._sent_at = self._queued_at = 0.0
+        self._is_crowded = len(plant.instruments) >= CROWDED_INSTRUMENTS
 
     @property
     def finished(self) -> bool:
@@ -126,7 +130,7 @@ class RunningInstrument:
         if not self._pending:
             return math.inf
         # After a quiet spell a block leaves at once; only a fast stream waits to be gathered.
-        wait_s = self._sent_at + BLOCK_AGE_S - time.monotonic()
+        wait_s = max(self._sent_at + BLOCK_AGE_S - time.monotonic(), self._crowded_wait_s())
         if wait_s > 0 and not hurry and not (self._is_big() and self.outbox.has_takers):
             return wait_s
         if len(self._pending) > 1:
@@ -168,6 +172,16 @@ class RunningInstrument:
     def _paced(self) -> bool:
         return bool(self.runner.configuration.source.paced)
 
+    def _crowded_wait_s(self) -> float:
+        """The plant's cost is by the block. A slow instrument has no next sweep to wait for."""
+        if not self._is_crowded or self._queued_at - self._sent_at > CROWDED_AGE_S:
+            return 0.0
+        if any(block.meta for block in self._pending):
+            return 0.0
+        waited_s = time.monotonic() - self._queued_at
+        has_company = len(self._pending) > 1 and waited_s > CROWDED_AGE_S / 2
+        return 0.0 if has_company else CROWDED_AGE_S - waited_s
+
     def _is_big(self) -> bool:
         sweeps = self._numbered - self.outbox.head
         return self._pending_bytes >= TARGET_BYTES or sweeps >= TARGET_SWEEPS
@@ -184,6 +198,8 @@ class RunningInstrument:
             self._setups[setup.id] = setup
             if part := meta.get("part"):
                 meta = {"part": part | {"attempt": self._attempts.count(part["serial"])}}
+            if not self._pending:
+                self._queued_at = time.monotonic()
             first, self._numbered = self._numbered, self._numbered + len(sweeps)
             whole = Block("raw", "", "", first, len(sweeps), setup.id, sweeps.arrays, meta)
             most = max(1, min(TARGET_SWEEPS, TARGET_BYTES // sweeps.bytes_each))

@@ -20,13 +20,16 @@ class Scheduler:
     def __init__(self, names: Iterable[str], wake_bus: Callable[[], None]) -> None:
         self._names, self._wake_bus = list(names), wake_bus
         self._woken: deque[str] = deque()
+        self._is_woken = False
         self._due_at: dict[str, float] = {}
         self._round = Ticker(_ROUND_S)
 
     def wake(self, name: str) -> None:
         """This instrument's source has something new."""
         self._woken.append(name)
-        self._wake_bus()
+        if not self._is_woken:
+            self._is_woken = True
+            self._wake_bus()
 
     def plan(self, name: str, after_s: float) -> None:
         """Give this instrument a turn after so long."""
@@ -41,7 +44,7 @@ class Scheduler:
 
     def due(self) -> list[str]:
         """The instruments whose turn it is. It is theirs no longer."""
-        now = time.monotonic()
+        now, self._is_woken = time.monotonic(), False
         names = [self._woken.popleft() for _ in range(len(self._woken))]
         names += [name for name, at in self._due_at.items() if at <= now]
         turns = self._names if self._round.due() else list(dict.fromkeys(names))

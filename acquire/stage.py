@@ -22,7 +22,7 @@ from ..core.logs import log
 from ..core.model.status import InstrumentStatus
 from .calibration_file import Validator
 from .held_sense import SenseFinder
-from .instrument import RunningInstrument
+from .instrument import CROWDED_INSTRUMENTS, RunningInstrument
 from .isolation import FaultBarrier
 from .scheduler import Scheduler
 
@@ -30,6 +30,8 @@ _CONNECT_S = 1.0
 _SOURCES_STOP_S = 5.0
 _NO_PROGRESS_S = 4.0
 _DRAIN_S = 20.0
+_CROWDED_TURN_S = 0.015
+"""Waking for each sweep of so many sources costs more than sending it."""
 
 
 def run_acquire(
@@ -99,6 +101,8 @@ class _Host:
         label = ",".join(instruments) if len(instruments) < 4 else f"{len(instruments)} instruments"
         self._heartbeat = Heartbeat(bus, "acquire", label, watch.status)
         self._duplicates = DuplicateCheck(self._heartbeat)
+        paced = [each for each in instruments.values() if each.runner.configuration.source.paced]
+        self._is_crowded = len(paced) == len(instruments) >= CROWDED_INSTRUMENTS
         self._reminder = Ticker(10.0)
         self._retired: dict[str, RetiredJournal] = {}
         self._barriers = {name: FaultBarrier(name, bus.troubles) for name in instruments}
@@ -129,6 +133,8 @@ class _Host:
             log.info("acquiring", instrument=name, run=instrument.outbox.run)
         while not stop.is_set() and not (self._finished() and not self._backlog()):
             self._turn()
+            if self._is_crowded:
+                time.sleep(_CROWDED_TURN_S)
         # A source that refuses has also finished, perhaps before its turn came.
         for name, instrument in self._instruments.items():
             self._step(name, instrument)

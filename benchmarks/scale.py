@@ -31,25 +31,20 @@ class Load:
     rate: float
     """Sweeps a second, of all instruments."""
     lags_s: list[float]
-    """Of the display."""
+    """The age of the result that a page gets, from the end of its sweep."""
     memory_mb: float
 
 
 def _watch(plant: PlantUnderTest, run: Popen, seconds: float) -> Load:
-    time.sleep(_WARM_UP_S)
-    lags_s, rates = [], []
-    with Bus(plant.load().bus, [topic("health")]) as bus:
+    rates = []
+    with Bus(plant.load().bus, [topic("health", "acquire")]) as bus:
         before, started = cpu_seconds(run), time.monotonic()
         while (spent := time.monotonic() - started) < seconds:
-            for message in bus.receive(1):
-                if message.name == "acquire":
-                    rates.append(message.header["rate"])
-                elif message.header["name"] == "display":
-                    lags_s.append(message.header["lag_s"])
+            rates += [message.header["rate"] for message in bus.receive(1)]
         used = cpu_seconds(run) - before
     cores = Counter({name: used_s / spent for name, used_s in used.items()})
     memory_mb = sum(p.memory_full_info().pss for p in children(run).values()) / 1e6
-    return Load(cores, float(np.mean(rates)), lags_s, memory_mb)
+    return Load(cores, float(np.mean(rates)), [], memory_mb)
 
 
 def measure(count: int, seconds: float, *, alike: bool = True, prefix: Sequence[str] = ()) -> Load:
@@ -61,8 +56,11 @@ def measure(count: int, seconds: float, *, alike: bool = True, prefix: Sequence[
     lines = [_instrument(number, 0 if alike else number) for number in range(count)]
     with plant_of(*lines, HISTORY, display(port)) as plant:
         run = plant.running(prefix=prefix)
-        with viewers(port, 3, ["line0", f"line{count - 1}"]):
+        with viewers(port, 3, ["line0", f"line{count - 1}"]) as ages_s:
+            time.sleep(_WARM_UP_S)
+            ages_s.clear()
             load = _watch(plant, run, seconds)
+            load.lags_s = list(filter(None, ages_s))
         plant.stop(run)
         stored_whole(plant, sweeps := taken(run))
     if sweeps < count * RATE * seconds:
@@ -82,7 +80,7 @@ def _row(label: str, cores: Counter[str] | None, *more: str) -> None:
     print(f"{label:<12}" + "".join(f"{cell:>9}" for cell in cells), flush=True)
 
 
-def main(counts: tuple[int, ...] = (1, 4, 16, 64, 128, 256), seconds: float = 30) -> bool:
+def main(counts: tuple[int, ...] = (1, 16, 64, 256), seconds: float = 15) -> bool:
     """Print a row for each count, and return whether the idle plant was idle."""
     print(f"share of one core; {RATE} sweeps a second each, five displays, nothing lost")
     titles = [name.removeprefix("sink ") for name in (*_PROCESSES, "all", "MB", "lag ms")]
@@ -92,6 +90,8 @@ def main(counts: tuple[int, ...] = (1, 4, 16, 64, 128, 256), seconds: float = 30
         lag_ms = 1000 * np.median(load.lags_s)
         _row(str(count), load.cores, f"{load.memory_mb:.0f}", f"{lag_ms:.0f}")
     with plant_of(simulated(instrument=LIMITS, rate=1e-3), HISTORY, display(free_port())) as plant:
-        cores = _watch(plant, plant.running(), seconds).cores
+        run = plant.running()
+        time.sleep(_WARM_UP_S)
+        cores = _watch(plant, run, seconds).cores
     _row("idle", cores)
     return cores.total() <= MAX_IDLE_CORES

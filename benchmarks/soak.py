@@ -3,8 +3,10 @@
 import itertools
 import json
 import random
+import re
 import time
 from collections import Counter, defaultdict
+from pathlib import Path
 from subprocess import Popen
 
 import numpy as np
@@ -12,7 +14,8 @@ import psutil
 import zmq
 
 from gammaline import api
-from support import free_port
+from gammaline.core.files import write_atomically
+from support import free_port, gammaline
 from support.plants import HISTORY, PlantUnderTest, simulated
 
 from .plants import LIMITS, children, display, plant_of, stored_whole, taken
@@ -21,8 +24,9 @@ from .viewers import viewers
 WARM_UP = 0.25
 """The share of the run that is warm-up. It meets every kind of fault."""
 MAX_GROWTH = 0.10
-_FAULT_EVERY_S = 12.0
+_FAULT_EVERY_S = 9.0
 _PAUSE_S = 7.0
+_PRODUCTS = "[products.a]\nlimits.vswr_max = 1.5\n[products.b]\nfrequency = 1.4e9"
 # A killed process starts with fresh memory, which would hide a leak: each of these has a twin.
 _KILLED = ("process --shard 2/2", "solve --shard 2/2", "sink copy")
 
@@ -44,8 +48,39 @@ def _pause(process: psutil.Process) -> None:
         process.resume()
 
 
+def _set_clock(plant: PlantUnderTest, offset_s: int) -> None:
+    write_atomically(plant.folder / "clock", f"{offset_s:+}\n")
+
+
+def _with_own_clock(plant: PlantUnderTest) -> dict[str, str]:
+    """The environment in which every process's wall clock follows `_set_clock`."""
+    if not (library := next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)):
+        raise SystemExit("the soak steps the clock with Debian's libfaketime: install it")
+    _set_clock(plant, 0)
+    return {
+        "LD_PRELOAD": str(library),
+        "FAKETIME_TIMESTAMP_FILE": str(plant.folder / "clock"),
+        "FAKETIME_CACHE_DURATION": "1",
+        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+        "FAKETIME_FORCE_MONOTONIC_FIX": "0",
+        "NO_FAKE_STAT": "1",
+    }
+
+
+def _reload(plant: PlantUnderTest, rng: random.Random) -> None:
+    limit = f"vswr_max = {rng.uniform(1.45, 1.55):.4f}"
+    write_atomically(plant.path, re.sub(r"vswr_max = [\d.]+", limit, plant.path.read_text()))
+    gammaline("reload", plant.path)
+
+
 def _faults(plant: PlantUnderTest, run: Popen, rng: random.Random) -> itertools.cycle:
+    products = itertools.cycle(["b", "a"])
     faults = [("malformed messages", lambda: _garbage(plant, rng))]
+    faults += 2 * [
+        ("clock steps", lambda: _set_clock(plant, rng.choice([-7200, -90, 0, 90, 7200]))),
+        ("reloads", lambda: _reload(plant, rng)),
+        ("changeovers", lambda: api.product(plant.path, "line0", next(products))),
+    ]
     for name in children(run).keys() - {"run"}:
         if name in _KILLED:
             faults.append(("kills", lambda name=name: children(run)[name].kill()))
@@ -63,8 +98,8 @@ def main(minutes: float = 20) -> bool:
     sinks = [HISTORY, '[sinks.copy]\ntype = "sqlite"', display(port)]
     memory_mb: dict[str, list[list[float]]] = defaultdict(lambda: [[], []])
     injected: Counter[str] = Counter()
-    with plant_of("workers = 2", *lines, *sinks) as plant:
-        run = plant.running()
+    with plant_of("workers = 2", *lines, *sinks, _PRODUCTS) as plant:
+        run = plant.running(env=_with_own_clock(plant))
         faults, started = _faults(plant, run, rng), time.monotonic()
         with viewers(port, 1, ["line0"]):
             while (share := (time.monotonic() - started) / (60 * minutes)) < 1:

@@ -4,6 +4,7 @@ The browsers stand on other machines in a real plant, so their drawing is left o
 """
 
 import asyncio
+import json
 import threading
 import time
 from collections.abc import Iterator
@@ -11,9 +12,11 @@ from contextlib import contextmanager, suppress
 
 import aiohttp
 
+from gammaline.core.clock import NS, parse_time
+
 
 async def _view(
-    port: int, instrument: str | None, frames: list[int], stop: threading.Event
+    port: int, instrument: str | None, ages_s: list[float], stop: threading.Event
 ) -> None:
     query = f"?instrument={instrument}" if instrument else ""
     polled = [f"/api/trend{query}", f"/api/chart{query}"] if instrument else ["/page/sketches"]
@@ -24,8 +27,9 @@ async def _view(
                 async with session.ws_connect(f"/page/live{query}") as socket:
                     while not stop.is_set():
                         await socket.send_str("next")
-                        await socket.receive_str(timeout=8)
-                        frames[0] += 1
+                        frame = await socket.receive_str(timeout=8)
+                        shown = instrument and json.loads(frame)["instrument"]["result"]
+                        ages_s.append(time.time() - parse_time(shown["time"]) / NS if shown else 0)
                         if time.monotonic() > poll_at:
                             poll_at = time.monotonic() + (1 if instrument else 2)
                             for path in polled:
@@ -34,10 +38,13 @@ async def _view(
 
 
 @contextmanager
-def viewers(port: int, overviews: int, instruments: list[str]) -> Iterator[None]:
-    """Keep these pages open. Exits if one of them was never served."""
+def viewers(port: int, overviews: int, instruments: list[str]) -> Iterator[list[float]]:
+    """Keep these pages open. Exits if one of them was never served.
+
+    The list gets the age of the result in each frame of the last page.
+    """
     stop = threading.Event()
-    pages = [(name, [0]) for name in [None] * overviews + instruments]
+    pages = [(name, []) for name in [None] * overviews + instruments]
     threads = [
         threading.Thread(target=asyncio.run, args=(_view(port, name, frames, stop),))
         for name, frames in pages
@@ -45,10 +52,10 @@ def viewers(port: int, overviews: int, instruments: list[str]) -> Iterator[None]
     for thread in threads:
         thread.start()
     try:
-        yield
+        yield pages[-1][1]
     finally:
         stop.set()
         for thread in threads:
             thread.join()
-    if not all(frames[0] for _, frames in pages):
+    if not all(frames for _, frames in pages):
         raise SystemExit("a display got no frame")

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, cast
 
+import numpy as np
+
 from .arrays import Floats
 from .bus.blocks import Block
 from .bus.wire import WireError, expect
@@ -82,7 +84,8 @@ class ResultBlock:
 
     def newest(self) -> ResultRecord:
         """The JSON object of the last result."""
-        return self.records(slice(-1, None))[0]
+        prepare_newest([self])
+        return cast(ResultRecord, dict(vars(self)["_newest"]))
 
     def part(self) -> PartRecord | None:
         """The part's JSON object, if these are its sweeps: what `solve` found, and its identity."""
@@ -105,6 +108,20 @@ class ResultBlock:
         if self.meta.get("capture") and record["verdict"] in ("fail", "invalid"):
             record["capture"] = capture_name(self.instrument, self.run, self.first)
         return cast(PartRecord, record)
+
+
+def prepare_newest(blocks: Iterable[ResultBlock]) -> None:
+    """Make each block's `newest` ahead of time. For many it takes little longer than for one."""
+    alike: dict[float, list[ResultBlock]] = {}
+    for block in blocks:
+        if "_newest" not in vars(block):
+            alike.setdefault(block.setup.impedance_ohm, []).append(block)
+    for ohm, own in alike.items():
+        lasts = np.cumsum([len(block) for block in own]) - 1
+        results = Results.concatenate([block.results for block in own]).take(lasts)
+        identities = [(b.run, b.stop - 1, b.setup.id, b.serial) for b in own]
+        for block, record in zip(own, plant_records("", identities, results, ohm), strict=True):
+            vars(block)["_newest"] = record | {"instrument": block.instrument}
 
 
 @dataclass(frozen=True)

@@ -65,8 +65,13 @@ class Status:
     @classmethod
     def parse(cls, header: Mapping[str, Any]) -> Self:
         """Read a message's header. No header is refused."""
-        values = {name: read(header.get(name)) for name, read in _readers(cast(Hashable, cls))}
-        return cls(**{name: value for name, value in values.items() if value is not None})
+        readers, defaults = _readers(cast(Hashable, cls))
+        # Every process reads every instrument's heartbeat, and a frozen __init__ is slow.
+        (values := vars(status := object.__new__(cls))).update(defaults)
+        for key, given in header.items():
+            if given is not None and key in readers and (value := readers[key](given)) is not None:
+                values[key] = value
+        return status
 
 
 @dataclass(frozen=True)
@@ -167,6 +172,7 @@ class ProcessHealth(Status):
 
 
 @cache
-def _readers(status: Any) -> list[tuple[str, Callable[[object], Any]]]:
+def _readers(status: Any) -> tuple[dict[str, Callable[[object], Any]], dict[str, Any]]:
+    """Each field's reader, and its default."""
     annotations: dict[str, Any] = {each.name: each.type for each in fields(status)}
-    return [(name, annotation.__metadata__[0]) for name, annotation in annotations.items()]
+    return {name: each.__metadata__[0] for name, each in annotations.items()}, vars(status())

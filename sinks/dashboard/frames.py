@@ -9,6 +9,7 @@ from ...core.model.alarms import subject_label
 from ...core.model.record_types import AnyRecord
 from ...core.model.regions import Region
 from ...core.model.results import Record, coverage_factor
+from ...core.records import prepare_newest
 from . import spectrum
 from .calibration_view import calibration_record
 from .figures import figures
@@ -37,6 +38,7 @@ def frame(plant_view: PlantView, instrument: str | None) -> Record:
     }
     if instrument is None:
         views = list(plant_view.instruments.values())
+        prepare_newest(view.state.newest for view in views if view.state.newest)
         results = [view.deciding() for view in views]
         tiles = zip(views, results, _brief(results, _TILE_KEYS), strict=True)
         return common | {"tiles": [_tile(plant_view, v, r) | {"result": b} for v, r, b in tiles]}

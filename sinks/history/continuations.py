@@ -1,8 +1,8 @@
-"""Storing many instruments' next few sweeps in PostgreSQL with two statements in all.
+"""Storing many instruments' next few sweeps together.
 
-A block on its own takes seven: its rows, its batch, its run, and the checks that nothing has gone
-missing. Most blocks simply continue their instrument's last. These wait for the commit, and share
-the statements. One that fails the checks is handed back, to be stored on its own.
+A block on its own takes seven statements: for its rows, its batch and its run, and to check that
+nothing has gone missing. Most blocks simply continue their instrument's last. These wait for the
+commit, and share the statements. One that fails the checks is handed back, to be stored on its own.
 """
 
 from dataclasses import dataclass, field
@@ -17,17 +17,18 @@ from .postgres_schema import ROW_BYTES
 _MAX_SWEEPS = 256
 _KEY = "new.instrument = {0}.instrument AND new.run = {0}.run"
 _BATCH = f"{_KEY.format('batches')} AND batches.kind = 'results' AND batches.first = new.first"
+_IS_SOUND = f"""(SELECT stop FROM runs WHERE {_KEY.format("runs")}) = old_stop
+    AND (SELECT TRUE FROM setups WHERE id = new.setup)
+    AND (SELECT TRUE FROM instruments WHERE name = new.instrument)
+    AND (SELECT TRUE FROM results
+        WHERE {_KEY.format("results")} AND time_ns = old_ns AND sweep = old_stop - 1)"""
+_COLUMNS = "instrument, run, setup, first, old_stop, old_ns, stop, until_ns"
 _ADVANCE = f"""
     WITH sound AS MATERIALIZED (
         SELECT * FROM unnest(
             ?::text[], ?::text[], ?::text[],
             %b::bigint[], %b::bigint[], %b::bigint[], %b::bigint[], %b::bigint[]
-        ) AS new (instrument, run, setup, first, old_stop, old_ns, stop, until_ns)
-        WHERE (SELECT stop FROM runs WHERE {_KEY.format("runs")}) = old_stop
-        AND (SELECT TRUE FROM setups WHERE id = new.setup)
-        AND (SELECT TRUE FROM instruments WHERE name = new.instrument)
-        AND (SELECT TRUE FROM results
-            WHERE {_KEY.format("results")} AND time_ns = old_ns AND sweep = old_stop - 1)
+        ) AS new ({_COLUMNS}) WHERE {_IS_SOUND}
     ), grown AS (
         UPDATE batches SET stop = new.stop, until_ns = new.until_ns, stored_ns = ?, place = ?,
             bytes = bytes + (new.stop - old_stop) * {ROW_BYTES["results"]}
@@ -36,6 +37,13 @@ _ADVANCE = f"""
     )
     UPDATE runs SET stop = new.stop FROM grown AS new WHERE {_KEY.format("runs")}
     RETURNING new.instrument"""
+"""For PostgreSQL, where each statement is a round trip. SQLite takes these three an instrument."""
+_CHECK = f"""WITH new ({_COLUMNS}) AS (VALUES (?, ?, ?, ?, ?, ?, ?, ?))
+    SELECT 1 FROM new, batches WHERE {_BATCH} AND batches.stop = old_stop AND {_IS_SOUND}"""
+_GROW = f"""UPDATE batches SET bytes = bytes + (? - stop) * {ROW_BYTES["results"]},
+    stop = ?, until_ns = ?, stored_ns = ?, place = ?
+    WHERE instrument = ? AND kind = 'results' AND run = ? AND first = ?"""
+_COUNT = "UPDATE runs SET stop = ? WHERE instrument = ? AND run = ?"
 
 
 @dataclass(slots=True)
@@ -90,12 +98,8 @@ class Continuations:
         """Returns the last block of each instrument that is done, and the blocks handed back."""
         if not (waiting := {name: each for name, each in self._open.items() if each.blocks}):
             return [], []
-        opened = list(waiting.values())
-        self._database.insert_results(*(block for each in opened for block in each.blocks))
-        texts = [list(waiting), [each.run for each in opened], [each.setup for each in opened]]
-        numbers = np.array([(each.first, *each.stored, *each.grown) for each in opened]).T
-        rows = self._database.execute(_ADVANCE, [*texts, *numbers, now_ns, now_ns])
-        sound, done, refused = {name for (name,) in rows}, [], []
+        self._database.insert_results(*(b for each in waiting.values() for b in each.blocks))
+        sound, done, refused = self._advance(waiting, now_ns), [], []
         for name, each in waiting.items():
             if name in sound:
                 done.append(each.blocks[-1])
@@ -103,3 +107,17 @@ class Continuations:
             else:
                 refused += self._open.pop(name).blocks
         return done, refused
+
+    def _advance(self, waiting: dict[str, _Open], now_ns: int) -> set[str]:
+        """Grow the batches and runs that are as this connection left them. Returns whose."""
+        execute = self._database.execute
+        rows = [(n, e.run, e.setup, e.first, *e.stored, *e.grown) for n, e in waiting.items()]
+        if self._database.dialect == "postgres":
+            columns = list(zip(*rows, strict=True))
+            values = [*map(list, columns[:3]), *np.array(columns[3:]), now_ns, now_ns]
+            return {name for (name,) in execute(_ADVANCE, values)}
+        sound = [row for row in rows if execute(_CHECK, row)]
+        for name, run, _, first, _, _, stop, until_ns in sound:
+            execute(_GROW, [stop, stop, until_ns, now_ns, now_ns, name, run, first])
+            execute(_COUNT, [stop, name, run])
+        return {row[0] for row in sound}

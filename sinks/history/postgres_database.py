@@ -10,7 +10,6 @@ from psycopg.conninfo import conninfo_to_dict
 
 from ...core.arrays import Array
 from ...core.errors import GammalineError, InputError
-from ...core.model.results import Results
 from ...core.records import ResultBlock
 from ...core.secrets import Secret
 from . import postgres_schema, schema
@@ -172,10 +171,7 @@ class PostgresDatabase:
     def insert_results(self, *blocks: ResultBlock) -> None:
         """One statement for them all. NaN becomes NULL, which SQL's aggregates skip."""
         texts = zip(*((b.instrument, b.run, b.setup.id, b.serial) for b in blocks), strict=True)
-        results = Results.concatenate([block.results for block in blocks])
-        firsts, counts = np.array([(block.first, len(block)) for block in blocks]).T
-        own = np.repeat(np.arange(len(blocks)), counts)
-        sweeps = (firsts - counts.cumsum() + counts)[own] + np.arange(len(own))
+        results, sweeps, own = schema.joined(blocks)
         numbers = [own + 1, results.time_ns, sweeps, *schema.value_columns(results)]
         self.execute(_INSERT, [*map(list, texts), *numbers])
 

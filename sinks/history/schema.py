@@ -1,9 +1,12 @@
 """The history's tables as first released, and how a result's columns map onto a row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from ...core.arrays import Array
+import numpy as np
+
+from ...core.arrays import Array, Ints
 from ...core.model.results import COLUMNS, Results
+from ...core.records import ResultBlock
 
 VERSION = 1
 """A release refuses a history of a higher version, so `migrations` that only add leave it as is."""
@@ -52,6 +55,14 @@ def tables(clustered: str = "") -> list[str]:
         "number BIGINT NOT NULL, content TEXT NOT NULL, PRIMARY KEY (run, number))",
         "CREATE INDEX events_by_time ON events (time_ns, run, number)",
     ]
+
+
+def joined(blocks: Sequence[ResultBlock]) -> tuple[Results, Ints, Ints]:
+    """The rows of all: their results, their sweeps' numbers, and the index of each one's block."""
+    firsts, counts = np.array([(block.first, len(block)) for block in blocks]).T
+    own = np.repeat(np.arange(len(blocks)), counts)
+    sweeps = (firsts - counts.cumsum() + counts)[own] + np.arange(len(own))
+    return Results.concatenate([block.results for block in blocks]), sweeps, own
 
 
 def value_columns(results: Results) -> list[Array]:

@@ -134,8 +134,7 @@ class HistorySink(Sink):
         # Only now: a restore may have ended while this block waited for a lock.
         self._store_losses(self._rollbacks.lost((name, run)))
         self._rollbacks.advance((name, run), block.stop, block)
-        if self.database.dialect == "postgres":
-            self._continuations.stored(block, batch, self._batches.ends_ns(name))
+        self._continuations.stored(block, batch, self._batches.ends_ns(name))
 
     def write_gap(self, gap: Gap) -> None:
         """Store the gap at the time where it lies, so that a query of that period finds it."""

@@ -116,33 +116,33 @@ class SqliteDatabase:
 
     def insert_results(self, *blocks: ResultBlock) -> None:
         """Add the rows that are not there yet."""
-        for block in blocks:
-            self._insert_block(block)
-
-    def _insert_block(self, block: ResultBlock) -> None:
         assert self._files
         self._check_files()
+        results, sweeps, own = schema.joined(blocks)
+        texts = [(block.instrument, block.run, block.setup.id, block.serial) for block in blocks]
+        name, run, setup, serial = texts[0] if len(blocks) == 1 else np.array(texts, object)[own].T
+        columns = [name, results.time_ns, run, sweeps, setup, serial]
+        columns += schema.value_columns(results)
         if self._files.size_limit() is None:
-            self._insert(block, slice(None))
+            self._insert(columns, len(sweeps))
             return
         # The disk is nearly full: keep the log short, and stop while retention can still work.
         page_bytes = self.execute("PRAGMA page_size")[0][0]
-        for first in range(0, len(block), _SLICE_ROWS):
+        for first in range(0, len(sweeps), _SLICE_ROWS):
             self.commit()
             self._empty_log("PASSIVE")
             limit = self._files.size_limit()
             self.execute(f"PRAGMA max_page_count = {(limit or 0) // page_bytes}")
             try:
-                self._insert(block, slice(first, first + _SLICE_ROWS))
+                rows = slice(first, first + _SLICE_ROWS)
+                some = [c[rows] if isinstance(c, np.ndarray) else c for c in columns]
+                self._insert(some, len(sweeps[rows]))
             finally:
                 self.execute(f"PRAGMA max_page_count = {_NO_LIMIT_PAGES}")
 
-    def _insert(self, block: ResultBlock, rows: slice) -> None:
-        sweeps, results = np.arange(block.first, block.stop)[rows], block.results.take(rows)
-        key = (block.instrument, results.time_ns, block.run, sweeps)
-        columns = [*key, block.setup.id, block.serial, *schema.value_columns(results)]
+    def _insert(self, columns: Sequence[sqlite_rows.Column], count: int) -> None:
         with self._explained():
-            sqlite_rows.insert(self._connection, columns, len(sweeps))
+            sqlite_rows.insert(self._connection, columns, count)
 
     def size_bytes(self, instruments: Sequence[str]) -> int:
         """The file does not shrink, but new rows take the freed pages."""

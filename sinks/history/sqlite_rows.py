@@ -33,7 +33,7 @@ def _in_batches(connection: sqlite3.Connection, columns: Sequence[Column]) -> No
         if not isinstance(column, np.ndarray):
             shared.append(column)
         elif column.tobytes() == column[:1].tobytes() * len(column):
-            shared.append(column[0].item())
+            shared.append(column.item(0))
         else:
             varying.append(column)
         varies.append(bool(varying) and varying[-1] is column)

@@ -15,6 +15,7 @@ from ...core.config.network import BusSettings
 from ...core.logs import log
 from ...core.model.alarms import subject_label
 from ...core.model.record_types import EventRecord, PartRecord
+from ...core.records import prepare_newest
 from ..state.instrument import PlantState
 from .access import Access, secure
 from .methods import ARGUMENTS, Methods
@@ -83,6 +84,7 @@ class Server:
             await asyncio.sleep(max(_REFRESH_S, _REST * (time.thread_time() - began)))
 
     async def _refresh(self) -> None:
+        prepare_newest(each.newest for each in self._state.instruments.values() if each.newest)
         for name in list(self._state.instruments):
             if name not in self._shown:
                 await self._add_instrument(name)

@@ -11,7 +11,12 @@ from gammaline.core.model.status import InstrumentStatus, MonitorStatus, Process
 @pytest.mark.parametrize("kind", [InstrumentStatus, MonitorStatus, ProcessHealth])
 @pytest.mark.parametrize("junk", [None, b"bytes", math.nan])
 def test_absent_unknown_and_wrongly_typed_keys_give_the_defaults(kind, junk):
-    keys = {field.name for field in fields(kind)} - {"fault", "capture_fault", "standard", "unlisted"}
+    keys = {field.name for field in fields(kind)} - {
+        "fault",
+        "capture_fault",
+        "standard",
+        "unlisted",
+    }
     assert kind.parse(dict.fromkeys([*keys, "from_a_later_release"], junk)) == kind()
 
 
