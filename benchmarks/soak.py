@@ -57,7 +57,11 @@ def _with_own_clock(plant: PlantUnderTest) -> dict[str, str]:
     if not (library := next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)):
         raise SystemExit("the soak steps the clock with Debian's libfaketime: install it")
     _set_clock(plant, 0)
+    # That library breaks time.sleep.
+    sleep = "import select, time; time.sleep = lambda s: select.select([], [], [], s) and None"
+    (plant.folder / "sitecustomize.py").write_text(sleep)
     return {
+        "PYTHONPATH": str(plant.folder),
         "LD_PRELOAD": str(library),
         "FAKETIME_TIMESTAMP_FILE": str(plant.folder / "clock"),
         "FAKETIME_CACHE_DURATION": "1",

@@ -44,7 +44,8 @@ sink.open()
 first = spent = 0
 while spent < float(sys.argv[2]):
     results = Results.blank(np.array([1.5e9]), np.array([time.time_ns()]), np.zeros(1))
-    results.gamma[:], results.verdict[:], results.cov[:] = 0.2 + 1e-6j * first, 1, (1e-8, 2e-9, 3e-8)
+    results.gamma[:], results.verdict[:] = 0.2 + 1e-6j * first, 1
+    results.cov[:] = 1e-8, 2e-9, 3e-8
     blocks = [ResultBlock(f"line{n}", "r1", first, setup, results) for n in range(64)]
     started = time.monotonic()
     for block in blocks:
