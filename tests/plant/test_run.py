@@ -9,6 +9,9 @@ import socket
 import psutil
 import pytest
 
+from gammaline import api
+from gammaline.core.bus.connection import Bus
+from gammaline.core.bus.wire import topic
 from support import gammaline, refusal, wait_for
 from support.plants import HISTORY, simulated, sweeps_of
 
@@ -107,3 +110,18 @@ def test_workers_share_the_instruments(plants):
     plant.run()
     stored = plant.stored()
     assert [sweeps_of(stored, name) for name in names] == [list(range(500))] * 4
+
+
+@pytest.mark.system
+def test_a_crowd_shares_its_blocks_and_loses_nothing(plants):
+    loads = {f"line{n}": n / 100 for n in range(32)}
+    lines = [simulated(name, load=f"{load}@0", rate=10) for name, load in loads.items()]
+    plant = plants(*lines, HISTORY)
+    run = plant.running()
+    with Bus(plant.load().bus, [topic("raw", "line1")]) as bus:
+        wait_for(lambda: any(m.header["count"] > 1 for m in bus.receive(1)), "a shared block")
+    assert api.trigger(plant.path, "line7", "SN")["re"] == pytest.approx(0.07, abs=0.002)
+    plant.stop(run)
+    taken = sum(json.loads(line).get("taken", 0) for line in run.log.read_text().splitlines())
+    assert len(records := plant.stored()) == taken
+    assert max(abs(record["re"] - loads[record["instrument"]]) for record in records) < 0.002
