@@ -34,10 +34,10 @@ def _per_second(section: str, instruments: int, sweeps: int) -> float:
 
 _RELEASED = """
 import sys, time, numpy as np
-from gammaline.core.config import Plant
+from gammaline.core.plant import Plant
 from gammaline.core.records import ResultBlock
 from gammaline.core.results import Results
-from gammaline.sinks.runner import prepare
+from gammaline.sinks.stage import prepare
 plant = Plant.load(sys.argv[1])
 sink, setup = prepare(plant, "out")[1](), plant.instrument("line1").setup()
 sink.open()

@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Iterator, Mapping
 from threading import Event
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -25,6 +25,7 @@ from .noise import coloured, normal
 
 FULL_SCALE = 32767
 _SHORTEST_WAIT_S = 0.01
+_AHEAD_SWEEPS = 32
 
 
 class SimulatorOptions(Flaws):
@@ -45,6 +46,15 @@ class SimulatorOptions(Flaws):
     rate: float | None = Field(None, gt=0)
     count: int | None = Field(None, ge=1)
     seed: int | None = Field(None, ge=0)
+
+
+class _Stock(NamedTuple):
+    """Sweeps from number `first` on, made after so many marks."""
+
+    first: int
+    marks: int
+    samples: Array
+    frequency_hz: Floats
 
 
 class Simulator(Source):
@@ -77,7 +87,11 @@ class Simulator(Source):
         seed = secrets.randbits(63) if options.seed is None else options.seed
         self._rng = np.random.default_rng(seed)
         self._loads = Loads(options.load, options.drift, options.parts, seed)
-        self._taken = 0
+        self._taken = self._marks = 0
+        self._is_timeless = options.is_ideal and not (options.drift or options.parts)
+        """Whether a sweep is the same whenever it is taken, until something else is connected."""
+        self._ahead: _Stock | None = None
+        self._ahead_most = min(self._most, _AHEAD_SWEEPS)
         self._bench = SimulatedBench(options, setup, self._rng, seed)
 
     def _described(self, setup: Setup) -> Setup:
@@ -98,6 +112,7 @@ class Simulator(Source):
     def announce(self, mark: Mapping[str, Any]) -> None:
         """Put in the next part, or connect the standard."""
         self._loads.announce(mark)
+        self._marks += 1
 
     def captures(self, stop: Event) -> Iterator[Capture]:
         """Sweeps at `rate`, or as fast as they are taken."""
@@ -110,10 +125,22 @@ class Simulator(Source):
                 if wait_s > 0 and stop.wait(max(wait_s, min(_SHORTEST_WAIT_S, count / rate))):
                     return
                 count = min(count, max(1, int((time.monotonic() - began) * rate) + 1 - self._taken))
-            started_ns, elapsed_s = time.time_ns(), time.monotonic() - began
-            numbers = self._taken + np.arange(count)
-            samples, frequency_hz = self.take(numbers / rate if rate else np.full(count, elapsed_s))
-            yield Capture(samples, frequency_hz, started_ns=started_ns)
+            started_ns, elapsed_s = time.monotonic_ns(), time.monotonic() - began
+            if rate and self._is_timeless and count < self._ahead_most:
+                samples, frequency_hz = self._made_ahead(count)
+            else:
+                numbers, self._ahead = self._taken + np.arange(count), None
+                times_s = numbers / rate if rate else np.full(count, elapsed_s)
+                samples, frequency_hz = self.take(times_s)
+            yield Capture(samples, frequency_hz, started_monotonic_ns=started_ns)
+
+    def _made_ahead(self, count: int) -> tuple[Array, Floats]:
+        """The next sweeps, from a stock: many take little longer to make than one."""
+        first, marks, ahead = self._taken, self._marks, self._ahead
+        if not ahead or ahead.marks != marks or first + count > ahead.first + self._ahead_most:
+            self._ahead = ahead = _Stock(first, marks, *self.take(np.zeros(self._ahead_most)))
+        rows, self._taken = slice(first - ahead.first, first - ahead.first + count), first + count
+        return ahead.samples[rows], ahead.frequency_hz[rows]
 
     def take(self, elapsed_s: Floats) -> tuple[Array, Floats]:
         """The samples and frequency of the next sweeps, taken at these times since the start."""
