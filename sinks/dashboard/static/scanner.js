@@ -72,4 +72,8 @@ export function takeScans({ input = null, begun = () => {}, taken }) {
 
   addEventListener("keydown", onKey, { capture: true });
   input?.addEventListener("input", begun);
+  // An Enter that follows new text, typed or pasted, is no echo.
+  addEventListener("input", () => {
+    endedAt = -Infinity;
+  });
 }
