@@ -24,6 +24,9 @@ ShardOption = Annotated[
 Duration = Annotated[
     str | None, typer.Option(metavar="TIME", help="Stop after this long, such as 30 or 8h.")
 ]
+PartsTimeout = Annotated[
+    str, typer.Option(metavar="TIME", help="How long to wait for parts that are under way.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
 Until = Annotated[str | None, typer.Option(help="Like --since; not included.")]
 HistoryName = Annotated[str | None, typer.Option(help="Which history, if there are several.")]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Json, PlantFile
+from ..options import Json, PartsTimeout, PlantFile
 
 PANEL = "Run a plant"
 
@@ -22,9 +22,7 @@ def command(
     by: Annotated[
         str | None, typer.Option(metavar="NAME", help="Who changes over. By default your login.")
     ] = None,
-    timeout: Annotated[
-        str, typer.Option(metavar="TIME", help="How long to wait for parts that are under way.")
-    ] = "30",
+    timeout: PartsTimeout = "30",
     as_json: Json = False,
 ) -> None:
     """Show the product that a running instrument measures, or change over between two parts."""

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import Json, PlantFile
+from ..options import Json, PartsTimeout, PlantFile
 from ..progress import showing
 
 PANEL = "Run a plant"
@@ -16,9 +16,7 @@ def command(
     by: Annotated[
         str | None, typer.Option(metavar="NAME", help="Who has edited it. By default your login.")
     ] = None,
-    timeout: Annotated[
-        str, typer.Option(metavar="TIME", help="How long to wait for parts that are under way.")
-    ] = "30",
+    timeout: PartsTimeout = "30",
     as_json: Json = False,
 ) -> None:
     """Have a running plant take over its edited file. Exits 1 if some of it does not run."""

@@ -14,12 +14,13 @@ from ...core.errors import GammalineError, InputError, describe
 from ...core.local_time import parse_period
 from ...core.logs import log
 from ...core.model.record_types import AnyRecord
-from ...core.settings import Settings, nearest
+from ...core.settings import Settings
 from ..files import columns
 from ..history.queries import History, Selection
+from .history_gate import HistoryGate
 from .history_reader import HistoryReader, Reader
 from .plant_view import PlantView
-from .responses import RefusalError, query, to_json
+from .responses import query, to_json
 
 MAX_DOWNLOADS = 8
 _LINES_AT_ONCE = 500
@@ -68,25 +69,15 @@ class HistoryRoutes:
     """
 
     def __init__(self, plant_view: PlantView, history_reader: HistoryReader) -> None:
-        self._plant_view, self._history_reader = plant_view, history_reader
-        self._running = 0
+        self._gate = HistoryGate(plant_view, history_reader, MAX_DOWNLOADS, "queries")
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
         """The selected records, oldest first."""
         asked = query(request, _Query)
         selection = asked.selection()
-        if self._running >= MAX_DOWNLOADS:
-            raise RefusalError(503, f"more than {MAX_DOWNLOADS} queries at once: try again")
-        self._running += 1
-        try:
-            async with self._history_reader.reading() as read:
-                known = {*await read(History.instruments), *self._plant_view.instruments}
-                if (name := asked.instrument) and name not in known:
-                    raise RefusalError(404, f"no instrument {name[:64]!r}; {nearest(name, known)}")
-                lines = await read(lambda history: _lines(history, selection, asked))
-                return await _send(request, _response(asked), read, lines)
-        finally:
-            self._running -= 1
+        async with self._gate.reading(asked.instrument) as (read, _):
+            lines = await read(lambda history: _lines(history, selection, asked))
+            return await _send(request, _response(asked), read, lines)
 
 
 def _response(asked: _Query) -> web.StreamResponse:

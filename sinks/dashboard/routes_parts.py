@@ -8,10 +8,11 @@ from aiohttp import web
 from pydantic import Field
 
 from ...core.client import check_label, check_serial
-from ...core.settings import Settings, nearest
+from ...core.settings import Settings
 from ..history.queries import History, Selection
 from ..report import part_record
 from ..report.part_record import NoPartError, Stored
+from .history_gate import HistoryGate
 from .history_reader import HistoryReader, Value
 from .plant_view import PlantView
 from .responses import RefusalError, query, reply
@@ -42,8 +43,7 @@ class PartRoutes:
     """The routes that look parts up in the history."""
 
     def __init__(self, plant_view: PlantView, history_reader: HistoryReader) -> None:
-        self._plant_view, self._history_reader = plant_view, history_reader
-        self._running = 0
+        self._gate = HistoryGate(plant_view, history_reader, MAX_SEARCHES, "searches")
 
     async def search(self, request: web.Request) -> web.Response:
         """The newest first."""
@@ -90,14 +90,5 @@ class PartRoutes:
         return found
 
     async def _read(self, name: str | None, work: Callable[[History, list[str]], Value]) -> Value:
-        if self._running >= MAX_SEARCHES:
-            raise RefusalError(503, f"more than {MAX_SEARCHES} searches at once: try again")
-        self._running += 1
-        try:
-            async with self._history_reader.reading() as read:
-                known = {*await read(History.instruments), *self._plant_view.instruments}
-                if name and name not in known:
-                    raise RefusalError(404, f"no instrument {name[:64]!r}; {nearest(name, known)}")
-                return await read(lambda history: work(history, [name] if name else []))
-        finally:
-            self._running -= 1
+        async with self._gate.reading(name) as (read, _):
+            return await read(lambda history: work(history, [name] if name else []))

@@ -8,15 +8,16 @@ from ...core.client import checked_labels
 from ...core.errors import InputError
 from ...core.local_time import parse_period
 from ...core.model.results import Record
-from ...core.settings import Settings, nearest
-from ..history.queries import History, Selection
+from ...core.settings import Settings
+from ..history.queries import Selection
 from ..report import tables
 from ..report.quality import Quality
 from ..report.request import Request
 from ..report.wording import measure
+from .history_gate import HistoryGate
 from .history_reader import HistoryReader
 from .plant_view import PlantView
-from .responses import RefusalError, query, reply
+from .responses import query, reply
 
 MAX_REPORTS = 4
 
@@ -38,8 +39,8 @@ class QualityRoutes:
     """The routes that compute quality from the history. The work ends if its client hangs up."""
 
     def __init__(self, plant_view: PlantView, history_reader: HistoryReader) -> None:
-        self._plant_view, self._history_reader = plant_view, history_reader
-        self._running = 0
+        self._plant_view = plant_view
+        self._gate = HistoryGate(plant_view, history_reader, MAX_REPORTS, "reports")
 
     async def figures(self, request: web.Request) -> web.Response:
         """The object that `gammaline report --json` writes."""
@@ -70,28 +71,17 @@ class QualityRoutes:
         )
         if since_ns >= until_ns:
             raise InputError("until: is not after since, which is today unless it is given")
-        if self._running >= MAX_REPORTS:
-            raise RefusalError(503, f"more than {MAX_REPORTS} reports at once: try again")
-        self._running += 1
-        try:
-            async with self._history_reader.reading() as read:
-                known = {*await read(History.instruments), *self._plant_view.instruments}
-                if (name := asked.instrument) and name not in known:
-                    raise RefusalError(404, f"no instrument {name[:64]!r}; {nearest(name, known)}")
-                names = [name] if name else sorted(known)
-                selection = Selection(
-                    names, since_ns, until_ns, product=labels.get("product"), lot=labels.get("lot")
-                )
-                shifts = self._plant_view.plant.shifts
-                wanted = Request(
-                    selection, shifts, asked.shift or None, asked.parts_only, asked.gauge
-                )
-                return await read.at_length(
-                    lambda history, pause: Quality(history, wanted, pause).record,
-                    is_wanted=lambda: request.transport is not None,
-                )
-        finally:
-            self._running -= 1
+        async with self._gate.reading(asked.instrument) as (read, known):
+            names = [asked.instrument] if asked.instrument else sorted(known)
+            selection = Selection(
+                names, since_ns, until_ns, product=labels.get("product"), lot=labels.get("lot")
+            )
+            shifts = self._plant_view.plant.shifts
+            wanted = Request(selection, shifts, asked.shift or None, asked.parts_only, asked.gauge)
+            return await read.at_length(
+                lambda history, pause: Quality(history, wanted, pause).record,
+                is_wanted=lambda: request.transport is not None,
+            )
 
 
 def _instrument(instrument: Record) -> Record:
